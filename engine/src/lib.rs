@@ -1,0 +1,14 @@
+//! Samples to beats. No files, threads or user interface.
+//!
+//! A [`Follower`] turns audio into [`Estimate`]s, and a flywheel turns those into beats on time.
+
+mod control;
+mod estimate;
+mod settings;
+
+pub use control::Control;
+pub use estimate::{Estimate, State};
+pub use settings::{LongRest, Settings, Source, TempoRange};
+
+/// The rate at which all audio is analysed, in hertz.
+pub const SAMPLE_RATE: u32 = 16_000;
