@@ -4,10 +4,12 @@
 
 mod control;
 mod estimate;
+mod flywheel;
 mod settings;
 
 pub use control::Control;
 pub use estimate::{Estimate, State};
+pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
 pub use settings::{LongRest, Settings, Source, TempoRange};
 
 /// The rate at which all audio is analysed, in hertz.
