@@ -3,13 +3,19 @@
 //! A [`Follower`] turns audio into [`Estimate`]s, and a flywheel turns those into beats on time.
 
 mod control;
+mod downmix;
+mod error;
 mod estimate;
 mod flywheel;
+mod resample;
 mod settings;
 
 pub use control::Control;
+pub use downmix::Downmix;
+pub use error::Error;
 pub use estimate::{Estimate, State};
 pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
+pub use resample::Resampler;
 pub use settings::{LongRest, Settings, Source, TempoRange};
 
 /// The rate at which all audio is analysed, in hertz.
