@@ -1,0 +1,103 @@
+//! Audio files, read as a stream of mono blocks.
+
+mod decoder;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use tactus_engine::{Downmix, Resampler};
+
+use crate::error::{InFile, Result};
+use decoder::Decoder;
+
+const EXTENSIONS: [&str; 13] =
+    ["wav", "wave", "bwf", "rf64", "flac", "ogg", "oga", "mp3", "aif", "aiff", "aifc", "m4a", "aac"];
+
+/// Whether the file's extension is that of a supported audio format.
+pub fn is_audio_file(path: &Path) -> bool {
+    path.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)))
+}
+
+/// A fault that did not stop the audio from being read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Damage {
+    WrongSize,
+    CutOff,
+    Gaps,
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::WrongSize => "its header gives the wrong size; the audio that is there was used",
+            Self::CutOff => "the file is cut off; the audio that is there was used",
+            Self::Gaps => "parts of the file are damaged; they were taken as silence",
+        })
+    }
+}
+
+/// Reads WAV, FLAC, Ogg Vorbis, MP3, AIFF or M4A at the file's own rate, mixed to mono as in the plugin.
+pub struct AudioReader {
+    path: PathBuf,
+    decoder: Decoder,
+    downmix: Downmix,
+    mono: Vec<f32>,
+}
+
+impl AudioReader {
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let decoder = Decoder::open(path).in_file(path)?;
+        Ok(Self {
+            path: path.to_owned(),
+            downmix: Downmix::new(decoder.sample_rate),
+            decoder,
+            mono: Vec::new(),
+        })
+    }
+
+    pub fn sample_rate(&self) -> u32 {
+        self.decoder.sample_rate
+    }
+
+    /// The length in frames that the file claims: good for a progress bar, not for sizing a buffer.
+    pub fn declared_frames(&self) -> Option<u64> {
+        self.decoder.declared_frames
+    }
+
+    /// What has been found wrong so far. Ask after the last block.
+    pub fn damage(&self) -> Option<Damage> {
+        self.decoder.damage
+    }
+
+    /// The next few thousand samples, or `None` at the end.
+    pub fn next_block(&mut self) -> Result<Option<&[f32]>> {
+        let Some(planes) = self.decoder.next_planes().in_file(&self.path)? else { return Ok(None) };
+        let downmix = &mut self.downmix;
+        self.mono.clear();
+        match planes {
+            [only] => return Ok(Some(only)),
+            [left, right] => {
+                self.mono.extend(left.iter().zip(right).map(|(&left, &right)| downmix.mix([left, right])))
+            }
+            _ => {
+                let frames = 0..planes.first().map_or(0, Vec::len);
+                self.mono.extend(frames.map(|frame| downmix.mix(planes.iter().map(|plane| plane[frame]))));
+            }
+        }
+        Ok(Some(&self.mono))
+    }
+}
+
+/// A whole file as the networks hear it: mono, at [`tactus_engine::SAMPLE_RATE`].
+pub fn read_analysis_audio(path: impl AsRef<Path>) -> Result<Vec<f32>> {
+    let mut reader = AudioReader::open(&path)?;
+    let mut resampler = Resampler::new(reader.sample_rate()).in_file(path.as_ref())?;
+    let mut audio = Vec::new();
+    while let Some(block) = reader.next_block()? {
+        resampler.feed(block, &mut audio);
+    }
+    resampler.finish(&mut audio);
+    Ok(audio)
+}
