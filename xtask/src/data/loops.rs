@@ -1,0 +1,52 @@
+//! Drum patterns, clicks and strumming: what people play to try a tracker out.
+
+use anyhow::Result;
+use tactus_engine::SAMPLE_RATE;
+use tactus_synth::{Grid, Groove, Kit, Random, band_with, clicks, room_noise, strums};
+
+use super::Job;
+use super::clip::{Clip, labels};
+
+/// Each groove with the meters and tempos at which a listener would count it as written.
+const STYLES: [(Groove, &[u8], std::ops::Range<f32>); 8] = [
+    (Groove::Backbeat, &[4], 55.0..215.0),
+    (Groove::Backbeat, &[2, 3, 4, 4], 55.0..190.0),
+    (Groove::Rock, &[4], 55.0..215.0),
+    (Groove::Rock, &[2, 3, 4, 4], 70.0..180.0),
+    (Groove::OffbeatHats, &[4], 80.0..170.0),
+    (Groove::Ballad, &[3, 4, 4, 4], 55.0..95.0),
+    (Groove::Waltz, &[3], 75.0..210.0),
+    (Groove::SixEight, &[2, 2, 4], 55.0..130.0),
+];
+
+pub fn pattern(job: &mut Job) -> Result<()> {
+    let (rng, seconds) = (&mut job.rng, job.seconds);
+    let (groove, meters, tempos) = rng.pick(&STYLES).clone();
+    let bpm = f64::from(rng.within(tempos.start.ln()..tempos.end.ln()).exp());
+    let other = (bpm * f64::from(rng.within(-0.28..0.28).exp())).clamp(55.0, 215.0);
+    let grid = match rng.u8(..10) {
+        0 | 1 => Grid::step(bpm, other, seconds * f64::from(rng.within(0.25..0.75)), seconds),
+        2 | 3 => Grid::ramp(bpm, other, seconds),
+        _ => Grid::steady(bpm, seconds),
+    };
+    let meter = *rng.pick(meters);
+    let grid = grid.with_meter(meter).starting_on(rng.u8(1..=meter)).delayed(f64::from(rng.within(0.0..0.5)));
+    let (name, mut take) = match rng.u8(..10) {
+        0 => ("clicks", clicks(&grid, SAMPLE_RATE)),
+        1 | 2 => ("strums", strums(&grid, f64::from(rng.within(0.0..0.025)), SAMPLE_RATE, rng.u64(..))),
+        _ => ("band", band_with(&Kit::random(rng.u64(..)), &grid, groove, SAMPLE_RATE)),
+    };
+    if rng.chance(0.25) {
+        let from = (take.beats.len() as f64 * f64::from(rng.within(0.3..0.7))).floor() - 0.02;
+        take = take.muted(grid.time_at(from)..grid.time_at(from + f64::from(meter * rng.u8(1..=2))));
+    }
+    if rng.bool() {
+        take = take
+            .over(&room_noise(grid.seconds(), SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..5.0)));
+    }
+    job.write(
+        &Clip { beats: labels(&take.beats, true), audio: take.samples, sung: Some(Vec::new()) },
+        "loops",
+        name,
+    )
+}

@@ -1,0 +1,127 @@
+//! Makes training audio with exact beats. See docs/data.md.
+
+mod clip;
+mod loops;
+mod midi;
+mod phrasing;
+mod singing;
+mod song;
+mod spectrum;
+mod tune;
+mod voice;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use fastrand::Rng;
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+
+use self::clip::{Clip, files_under};
+use self::singing::Songbooks;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Kind {
+    /// Real syllables from --voices, re-timed and re-pitched to the tunes of --songs
+    Sung,
+    /// The tunes of --songs in a formant voice
+    Formant,
+    /// Drum patterns, clicks and strumming
+    Loops,
+    /// Writes nothing: prints how the vowels of --voices sit against their beats
+    Timing,
+}
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// What to make
+    #[arg(required = true)]
+    kinds: Vec<Kind>,
+    /// The folder that gets a subfolder for each kind
+    #[arg(long, default_value = "target/data")]
+    out: PathBuf,
+    /// A folder of MIDI songs; repeat it for several collections
+    #[arg(long, value_name = "FOLDER")]
+    songs: Vec<PathBuf>,
+    /// Lone voices with .beats files, each named after its singer
+    #[arg(long, value_name = "FOLDER", default_value = "../shared/data/train/voice")]
+    voices: PathBuf,
+    /// Singers kept for validation, whose recordings are not used
+    #[arg(long, value_name = "SINGERS", value_delimiter = ',', default_value = "bobon,stool,yifen")]
+    hold_out: Vec<String>,
+    /// Hours of each kind, instead of the amounts that the shipped models were trained on
+    #[arg(long)]
+    hours: Option<f64>,
+    /// Clips of different seeds have different names, and can share a folder
+    #[arg(long, default_value_t = 0)]
+    seed: u32,
+}
+
+/// One clip to be made. It depends on the seed, the kind and its number alone.
+struct Job<'a> {
+    rng: Rng,
+    seconds: f64,
+    number: u32,
+    arguments: &'a Arguments,
+}
+
+impl Job<'_> {
+    fn write(&self, clip: &Clip, folder: &str, label: &str) -> Result<()> {
+        clip.write(
+            &self.arguments.out.join(folder),
+            &format!("{label}_{}-{:04}", self.arguments.seed, self.number),
+        )
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let voices = || voice::read_voices(&arguments.voices, &arguments.hold_out);
+    for &kind in &arguments.kinds {
+        match kind {
+            Kind::Sung => {
+                let (books, voices) = (Songbooks::read(arguments)?, voices()?);
+                arguments.make(kind, 30.0, 55.0, |job| singing::sung(&books, &voices, job))?;
+            }
+            Kind::Formant => {
+                let books = Songbooks::read(arguments)?;
+                arguments.make(kind, 3.0, 55.0, |job| singing::formant(&books, job))?;
+            }
+            Kind::Loops => arguments.make(kind, 1.5, 40.0, loops::pattern)?,
+            Kind::Timing => voice::timing::report(&arguments.voices, &arguments.hold_out)?,
+        }
+    }
+    Ok(())
+}
+
+impl Arguments {
+    /// Runs jobs of `seconds` each on all cores, enough for `hours` unless the user chose otherwise.
+    fn make(
+        &self,
+        kind: Kind,
+        hours: f64,
+        seconds: f64,
+        make: impl Fn(&mut Job) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let count = (self.hours.unwrap_or(hours) * 3_600.0 / seconds).ceil() as u32;
+        let progress = ProgressBar::new(count.into());
+        (0..count).into_par_iter().try_for_each(|number| {
+            let rng =
+                Rng::with_seed(u64::from(self.seed) << 32 | (kind as u64) << 24 | u64::from(number)).fork();
+            make(&mut Job { rng, seconds, number, arguments: self }).inspect(|()| progress.inc(1))
+        })?;
+        progress.finish_and_clear();
+        Ok(())
+    }
+
+    /// Each folder of songs with its MIDI files.
+    fn song_files(&self) -> Result<Vec<(&Path, Vec<PathBuf>)>> {
+        ensure!(!self.songs.is_empty(), "name a folder of MIDI songs with --songs");
+        // POP909 keeps drafts of each song, without beats, in a folder named `versions`.
+        let wanted = |path: &Path| {
+            path.extension().is_some_and(|found| {
+                ["mid", "midi", "kar"].iter().any(|known| found.eq_ignore_ascii_case(known))
+            }) && !path.parent().is_some_and(|folder| folder.ends_with("versions"))
+        };
+        self.songs.iter().map(|folder| Ok((folder.as_path(), files_under(folder, &wanted)?))).collect()
+    }
+}

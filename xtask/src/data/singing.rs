@@ -1,0 +1,70 @@
+//! Lone voices that sing the tunes of MIDI songs.
+
+use anyhow::{Result, ensure};
+use fastrand::Rng;
+use rayon::prelude::*;
+use tactus_engine::SAMPLE_RATE;
+use tactus_synth::{Random, Singer, room_noise};
+
+use super::clip::{Clip, joined, labels};
+use super::phrasing::perform;
+use super::song::Song;
+use super::tune::Tune;
+use super::voice::{self, Voice};
+use super::{Arguments, Job};
+
+/// The tunes of each folder of songs.
+pub struct Songbooks(Vec<Vec<Tune>>);
+
+impl Songbooks {
+    pub fn read(arguments: &Arguments) -> Result<Self> {
+        let mut books = Vec::new();
+        for (folder, files) in arguments.song_files()? {
+            let tunes: Vec<Tune> = files.par_iter().filter_map(|path| Tune::of(&Song::read(path)?)).collect();
+            ensure!(!tunes.is_empty(), "no MIDI file in {} has a sung line on its grid", folder.display());
+            let sure = tunes.iter().filter(|tune| tune.bar_lines_sure).count();
+            eprintln!(
+                "{}: {} tunes in {} files, {sure} with sure bar lines",
+                folder.display(),
+                tunes.len(),
+                files.len()
+            );
+            books.push(tunes);
+        }
+        Ok(Self(books))
+    }
+
+    /// The first book gives three tunes for every two from each other one. Meters other than 4 are rare
+    /// in songs, and get a second chance.
+    fn pick(&self, rng: &mut Rng) -> &Tune {
+        let book = &self.0[rng.usize(..2 * self.0.len() + 1).saturating_sub(1) / 2];
+        let (first, second) = (rng.pick(book), rng.pick(book));
+        if second.meter != 4 && rng.bool() { second } else { first }
+    }
+}
+
+/// A tune in the syllables of a real singer.
+pub fn sung(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
+    let rng = &mut job.rng;
+    let (tune, voice) = (books.pick(rng), voice::pick(voices, rng));
+    let (grid, notes) = perform(tune, job.seconds, voice.centre + rng.within(-3.0..3.0), rng);
+    let clip =
+        Clip { beats: labels(&grid.beats(), tune.bar_lines_sure), ..voice.sing(&notes, grid.seconds(), rng) };
+    job.write(&clip, "sung", &voice.name)
+}
+
+/// A tune in a formant voice.
+pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
+    let rng = &mut job.rng;
+    let tune = books.pick(rng);
+    let (grid, notes) = perform(tune, job.seconds, rng.within(48.0..69.0), rng);
+    let mut audio = Singer::new(rng.u64(..)).sing(&notes, grid.seconds(), SAMPLE_RATE);
+    // Half are left in digital silence, as behind a noise gate.
+    if rng.bool() {
+        let room = room_noise(grid.seconds(), SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..0.0));
+        audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
+    }
+    let sung = joined(notes.iter().map(|note| note.start - 0.06..note.end.min(grid.seconds())));
+    let clip = Clip { audio, beats: labels(&grid.beats(), tune.bar_lines_sure), sung: Some(sung) };
+    job.write(&clip, "formant", "formant")
+}
