@@ -115,6 +115,11 @@ pub fn name_of(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+/// The singer of a clip named like `amy_12` or `pjs007`.
+pub fn singer_of(path: &Path) -> String {
+    name_of(path).chars().take_while(|letter| letter.is_alphabetic()).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -133,5 +138,10 @@ mod tests {
         assert!((audio[0] - 1.0).abs() < 1e-3 && (audio[1] + 0.5).abs() < 1e-3);
         assert_eq!(tactus_takes::read_beats(wav.with_extension("beats")).unwrap(), beats);
         assert_eq!(tactus_takes::read_spans(wav.with_extension("voice")).unwrap(), [0.0..0.5, 1.0..2.0]);
+    }
+
+    #[test]
+    fn a_clip_is_named_after_its_singer() {
+        assert_eq!(["a/amy_12.ogg", "pjs007.wav"].map(|path| singer_of(Path::new(path))), ["amy", "pjs"]);
     }
 }

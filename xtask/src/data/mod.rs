@@ -1,24 +1,33 @@
 //! Makes training audio with exact beats. See docs/data.md.
 
+mod band;
 mod clip;
+mod fluidsynth;
 mod loops;
 mod midi;
 mod phrasing;
 mod singing;
 mod song;
 mod spectrum;
+mod speech;
+mod stems;
+mod tool;
 mod tune;
 mod voice;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
 use self::clip::{Clip, files_under};
 use self::singing::Songbooks;
+use self::stems::DrumFilter;
+
+const SOUNDFONTS: [&str; 2] = ["/usr/share/sounds/sf2/FluidR3_GM.sf2", "/usr/share/sounds/sf2/TimGM6mb.sf2"];
+const MIXES: [&str; 2] = ["../shared/data/train/band", "../shared/data/train/backing"];
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Kind {
@@ -28,6 +37,16 @@ enum Kind {
     Formant,
     /// Drum patterns, clicks and strumming
     Loops,
+    /// --songs through FluidSynth, with drum and non-drum stems
+    Band,
+    /// --text read by eSpeak NG, and the syllables of --voices in the rhythm of talk
+    Speech,
+    /// --text read by the --piper-voices
+    Piper,
+    /// The drum and non-drum stems of --mixes
+    Stems,
+    /// --voices with each singer's steady lag taken out
+    RealVoice,
     /// Writes nothing: prints how the vowels of --voices sit against their beats
     Timing,
 }
@@ -49,6 +68,24 @@ pub struct Arguments {
     /// Singers kept for validation, whose recordings are not used
     #[arg(long, value_name = "SINGERS", value_delimiter = ',', default_value = "bobon,stool,yifen")]
     hold_out: Vec<String>,
+    /// The SoundFonts that bands are played on
+    #[arg(long, value_name = "FILES", value_delimiter = ',', default_values = SOUNDFONTS)]
+    soundfonts: Vec<PathBuf>,
+    /// Folders of real mixes with .beats files
+    #[arg(long, value_name = "FOLDERS", value_delimiter = ',', default_values = MIXES)]
+    mixes: Vec<PathBuf>,
+    /// A separator's output, with NAME/drums.wav for each mix, to use instead of the built-in split
+    #[arg(long, value_name = "FOLDER")]
+    separated: Option<PathBuf>,
+    /// How an empty drum stem is told
+    #[arg(long, default_value = "osfq")]
+    drum_filter: DrumFilter,
+    /// Prose to be read aloud
+    #[arg(long, value_name = "FILE")]
+    text: Option<PathBuf>,
+    /// A folder of Piper's .onnx voices
+    #[arg(long, value_name = "FOLDER")]
+    piper_voices: Option<PathBuf>,
     /// Hours of each kind, instead of the amounts that the shipped models were trained on
     #[arg(long)]
     hours: Option<f64>,
@@ -87,7 +124,25 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 arguments.make(kind, 3.0, 55.0, |job| singing::formant(&books, job))?;
             }
             Kind::Loops => arguments.make(kind, 1.5, 40.0, loops::pattern)?,
-            Kind::Timing => voice::timing::report(&arguments.voices, &arguments.hold_out)?,
+            Kind::Band => {
+                let songs: Vec<PathBuf> =
+                    arguments.song_files()?.into_iter().flat_map(|folder| folder.1).collect();
+                let voices = voices()?;
+                arguments.make(kind, 7.0, 32.0, |job| band::band(&songs, &voices, job))?;
+            }
+            Kind::Speech => {
+                let (text, voices) = (arguments.read_text()?, voices()?);
+                let words: Vec<&str> = text.split_whitespace().collect();
+                arguments.make(kind, 2.0, 45.0, |job| speech::talk(&words, &voices, job))?;
+            }
+            Kind::Piper => {
+                let (text, models) = (arguments.read_text()?, arguments.piper_models()?);
+                let words: Vec<&str> = text.split_whitespace().collect();
+                arguments.make(kind, 0.3, 60.0, |job| speech::piper(&words, &models, job))?;
+            }
+            Kind::Stems => stems::split_mixes(arguments)?,
+            Kind::RealVoice => voice::timing::realign(arguments)?,
+            Kind::Timing => voice::timing::report(arguments)?,
         }
     }
     Ok(())
@@ -122,6 +177,25 @@ impl Arguments {
                 ["mid", "midi", "kar"].iter().any(|known| found.eq_ignore_ascii_case(known))
             }) && !path.parent().is_some_and(|folder| folder.ends_with("versions"))
         };
-        self.songs.iter().map(|folder| Ok((folder.as_path(), files_under(folder, &wanted)?))).collect()
+        let mut folders = Vec::new();
+        for folder in &self.songs {
+            let files = files_under(folder, &wanted)?;
+            ensure!(!files.is_empty(), "{} has no MIDI files", folder.display());
+            folders.push((folder.as_path(), files));
+        }
+        Ok(folders)
+    }
+
+    fn read_text(&self) -> Result<String> {
+        let path = self.text.as_ref().context("name a file of prose with --text")?;
+        let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    fn piper_models(&self) -> Result<Vec<PathBuf>> {
+        let folder = self.piper_voices.as_ref().context("name a folder of voices with --piper-voices")?;
+        let models = files_under(folder, &|path| path.extension().is_some_and(|found| found == "onnx"))?;
+        ensure!(!models.is_empty(), "{} has no .onnx voices", folder.display());
+        Ok(models)
     }
 }

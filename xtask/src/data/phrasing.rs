@@ -8,6 +8,9 @@ use tactus_synth::{Grid, Note, Random};
 use super::clip::quantile;
 use super::tune::{Tune, TuneNote};
 
+/// The seconds by which real singers' vowels follow the beat, as `cargo xtask data timing` measures it.
+pub const USUAL_LAG: f32 = -0.01;
+
 /// One singer's way with time and breath, drawn afresh for each clip.
 struct Habits {
     /// Seconds by which all vowels are late.
@@ -29,7 +32,7 @@ struct Habits {
 impl Habits {
     fn draw(rng: &mut Rng) -> Self {
         Self {
-            lag: -0.01 + 0.01 * rng.normal(),
+            lag: USUAL_LAG + 0.01 * rng.normal(),
             looseness: rng.within(0.014..0.058),
             drift: rng.within(0.4..0.7),
             liberty: rng.within(-0.03..0.05),

@@ -17,7 +17,7 @@ use tactus_synth::{Note, Random, pitch_curve};
 use self::psola::Piece;
 use self::recording::Recording;
 use self::syllables::Syllable;
-use super::clip::{Clip, RATE, joined, labelled_audio, name_of, quantile};
+use super::clip::{Clip, RATE, joined, labelled_audio, quantile, singer_of};
 
 /// The samples in a frame of analysis.
 const HOP: usize = 80;
@@ -36,11 +36,6 @@ pub struct Voice {
     pub centre: f32,
     recordings: Vec<Recording>,
     clean: Vec<Address>,
-}
-
-/// The singer of a clip named like `amy_12` or `pjs007`.
-fn singer_of(path: &Path) -> String {
-    name_of(path).chars().take_while(|letter| letter.is_alphabetic()).collect()
 }
 
 fn read_recording(path: &Path) -> Result<Recording> {
@@ -206,10 +201,5 @@ mod tests {
         let clip = voice.sing(&new, 15.0, &mut Rng::with_seed(0));
         let (seconds, semitones) = misses(&new, &Recording::analyse(clip.audio, &[]));
         assert!(seconds < 0.02 && semitones < 0.7, "sung {seconds} s and {semitones} semitones off");
-    }
-
-    #[test]
-    fn a_clip_is_named_after_its_singer() {
-        assert_eq!(["a/amy_12.ogg", "pjs007.wav"].map(|path| singer_of(Path::new(path))), ["amy", "pjs"]);
     }
 }

@@ -2,40 +2,91 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
-use std::path::Path;
+use std::path::PathBuf;
 
 use anyhow::Result;
+use tactus_takes::{read_analysis_audio, read_beats, read_spans};
 
-use super::{read_recording, singer_of};
-use crate::data::clip::{labelled_audio, quantile};
+use super::read_recording;
+use crate::data::Arguments;
+use crate::data::clip::{Clip, RATE, joined, labelled_audio, name_of, quantile, singer_of};
+use crate::data::phrasing::USUAL_LAG;
 
 /// The beat is halved until its parts are shorter than this many seconds.
 const LONGEST_STEP: f64 = 0.36;
+const COLUMNS: [&str; 6] = ["lag ms", "spread ms", "carried", "a second", "a phrase", "clean"];
 
-/// Prints a row for each singer in a folder: the medians over their clips.
-pub fn report(folder: &Path, held_out: &[String]) -> Result<()> {
-    let mut singers: BTreeMap<String, Vec<[f64; 6]>> = BTreeMap::new();
-    for path in labelled_audio(folder)?.iter().filter(|path| !held_out.contains(&singer_of(path))) {
+/// One singer's clips, and the [`COLUMNS`] of each that has enough syllables.
+#[derive(Default)]
+struct Measures {
+    paths: Vec<PathBuf>,
+    rows: Vec<[f64; 6]>,
+}
+
+impl Measures {
+    fn median(&self, column: usize) -> f32 {
+        quantile(self.rows.iter().map(|row| row[column] as f32), 0.5)
+    }
+}
+
+fn measure(arguments: &Arguments) -> Result<BTreeMap<String, Measures>> {
+    let mut singers: BTreeMap<String, Measures> = BTreeMap::new();
+    for path in labelled_audio(&arguments.voices)? {
+        if arguments.hold_out.contains(&singer_of(&path)) {
+            continue;
+        }
         let beats: Vec<f64> =
-            tactus_takes::read_beats(path.with_extension("beats"))?.iter().map(|beat| beat.time).collect();
-        let syllables = read_recording(path)?.syllables;
+            read_beats(path.with_extension("beats"))?.iter().map(|beat| beat.time).collect();
+        let syllables = read_recording(&path)?.syllables;
         let vowels: Vec<f64> = syllables.iter().map(|syllable| syllable.vowel).collect();
+        let singer = singers.entry(singer_of(&path)).or_default();
+        singer.paths.push(path);
         let Some([lag, spread, correlation]) = placement(&vowels, &beats) else { continue };
         let (count, seconds) = (vowels.len() as f64, beats[beats.len() - 1] - beats[0]);
         let phrases = syllables.iter().filter(|syllable| syllable.opens_phrase).count() as f64;
         let clean = syllables.iter().filter(|syllable| syllable.clean).count() as f64;
-        let row = [1e3 * lag, 1e3 * spread, correlation, count / seconds, count / phrases, clean / count];
-        singers.entry(singer_of(path)).or_default().push(row);
+        singer.rows.push([
+            1e3 * lag,
+            1e3 * spread,
+            correlation,
+            count / seconds,
+            count / phrases,
+            clean / count,
+        ]);
     }
-    println!(
-        "{:14}{:>10}{:>10}{:>10}{:>10}{:>10}{:>10}",
-        "singer", "lag ms", "spread ms", "carried", "a second", "a phrase", "clean"
-    );
-    let all = ("(all)".to_owned(), singers.values().flatten().copied().collect());
-    for (singer, rows) in singers.into_iter().chain([all]) {
-        let cell =
-            |column: usize| format!("{:10.2}", quantile(rows.iter().map(|row| row[column] as f32), 0.5));
-        println!("{singer:14}{}", (0..6).map(cell).collect::<String>());
+    Ok(singers)
+}
+
+/// Prints a row for each singer: the medians over their clips.
+pub fn report(arguments: &Arguments) -> Result<()> {
+    println!("{:14}{}", "singer", COLUMNS.map(|title| format!("{title:>10}")).concat());
+    for (singer, measures) in measure(arguments)? {
+        let cells = (0..COLUMNS.len()).map(|column| format!("{:10.2}", measures.median(column)));
+        println!("{singer:14}{}", cells.collect::<String>());
+    }
+    Ok(())
+}
+
+/// Copies the voices, each singer's moved in time to have the usual lag. A steady lag is as likely the
+/// recording's as the singer's, and nothing in the audio tells a network of it.
+pub fn realign(arguments: &Arguments) -> Result<()> {
+    for measures in measure(arguments)?.values() {
+        let shift = f64::from(USUAL_LAG - measures.median(0) / 1e3);
+        for path in &measures.paths {
+            let mut audio = read_analysis_audio(path)?;
+            let samples = ((shift.abs() * RATE) as usize).min(audio.len());
+            if shift > 0.0 {
+                audio.rotate_right(samples)
+            } else {
+                audio.rotate_left(samples)
+            }
+            let spans = path.with_extension("voice");
+            let spans = spans.exists().then(|| read_spans(spans)).transpose()?;
+            let sung =
+                spans.map(|spans| joined(spans.iter().map(|span| span.start + shift..span.end + shift)));
+            let clip = Clip { audio, beats: read_beats(path.with_extension("beats"))?, sung };
+            clip.write(&arguments.out.join("real-voice"), &name_of(path))?;
+        }
     }
     Ok(())
 }
