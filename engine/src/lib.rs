@@ -10,6 +10,16 @@ mod flywheel;
 mod resample;
 mod settings;
 
+// Shared with training and evaluation. Unlike the rest, these may change from release to release.
+#[doc(hidden)]
+pub mod features;
+#[doc(hidden)]
+pub mod math;
+#[doc(hidden)]
+pub mod network;
+#[doc(hidden)]
+pub mod tracker;
+
 pub use control::Control;
 pub use downmix::Downmix;
 pub use error::Error;

@@ -1,6 +1,8 @@
 //! The project's own tasks, run as `cargo xtask TASK`.
 
 mod data;
+mod recipe;
+mod train;
 
 use clap::Parser;
 
@@ -9,10 +11,13 @@ use clap::Parser;
 enum Task {
     /// Make training audio with exact beats
     Data(data::Arguments),
+    /// Train the network and export it as ONNX
+    Train(Box<train::Args>),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Data(arguments) => data::run(&arguments),
+        Task::Train(args) => train::run(&args),
     }
 }

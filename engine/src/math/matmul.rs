@@ -1,0 +1,175 @@
+//! Matrix products for small layers.
+//!
+//! General-purpose libraries choose their order of summation by the matrix's size. Here every sum runs in
+//! one order, so a frame gives the same bits whether it arrives alone or among a thousand.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Results and right-hand factors have a multiple of this many columns: a whole number of any vector.
+pub const COLUMN_MULTIPLE: usize = 16;
+
+/// How many terms of each sum are taken at a time, so that the right-hand factor stays in cache.
+const DEPTH_BLOCK: usize = 96;
+
+/// A view of a matrix whose rows start `stride` values apart.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a> {
+    values: &'a [f32],
+    stride: usize,
+    transposed: bool,
+}
+
+impl<'a> Matrix<'a> {
+    pub fn new(values: &'a [f32], stride: usize) -> Self {
+        Self { values, stride, transposed: false }
+    }
+
+    /// The same values read column by column. Only a left-hand factor may be transposed.
+    pub fn transposed(self) -> Self {
+        Self { transposed: !self.transposed, ..self }
+    }
+}
+
+/// Adds `left` (rows × depth) times `right` (depth × columns) to `out`, whose rows are `stride` apart.
+pub fn multiply_add(out: &mut [f32], stride: usize, left: Matrix, right: Matrix, size: [usize; 3]) {
+    let [rows, depth, columns] = size;
+    assert!(columns.is_multiple_of(COLUMN_MULTIPLE) && !right.transposed);
+    Arch::new().dispatch(Product { out, stride, left, right, rows, depth, columns });
+}
+
+struct Product<'a> {
+    out: &'a mut [f32],
+    stride: usize,
+    left: Matrix<'a>,
+    right: Matrix<'a>,
+    rows: usize,
+    depth: usize,
+    columns: usize,
+}
+
+impl WithSimd for Product<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let roomy = S::REGISTER_COUNT >= 32;
+        for start in (0..self.depth).step_by(DEPTH_BLOCK) {
+            let terms = [start, DEPTH_BLOCK.min(self.depth - start)];
+            let mut column = 0;
+            while column < self.columns {
+                // Each shape fills the registers with running sums.
+                column += match (self.columns - column) / S::F32_LANES {
+                    3 | 6 if roomy => self.strip::<S, 8, 3>(simd, column, terms),
+                    4.. if roomy => self.strip::<S, 6, 4>(simd, column, terms),
+                    2.. => self.strip::<S, 6, 2>(simd, column, terms),
+                    _ => self.strip::<S, 8, 1>(simd, column, terms),
+                };
+            }
+        }
+    }
+}
+
+impl Product<'_> {
+    /// Works down all rows for `VECTORS` vectors of columns, and returns how many columns that was.
+    #[inline(always)]
+    fn strip<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        column: usize,
+        terms: [usize; 2],
+    ) -> usize {
+        let whole = self.rows / ROWS * ROWS;
+        for row in (0..whole).step_by(ROWS) {
+            self.tile::<S, ROWS, VECTORS>(simd, row, column, terms);
+        }
+        for row in whole..self.rows {
+            self.tile::<S, 1, VECTORS>(simd, row, column, terms);
+        }
+        VECTORS * S::F32_LANES
+    }
+
+    #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        row: usize,
+        column: usize,
+        [start, count]: [usize; 2],
+    ) {
+        let width = VECTORS * S::F32_LANES;
+        let (left, right) = (self.left, self.right);
+        let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
+        for r in 0..ROWS {
+            let out = &self.out[(row + r) * self.stride + column..][..width];
+            sums[r].copy_from_slice(S::as_simd_f32s(out).0);
+        }
+        let right_values = &right.values[start * right.stride + column..];
+        if left.transposed {
+            let left_values = &left.values[start * left.stride + row..];
+            for term in 0..count {
+                let factors = &left_values[term * left.stride..][..ROWS];
+                let vectors = S::as_simd_f32s(&right_values[term * right.stride..][..width]).0;
+                for r in 0..ROWS {
+                    accumulate(simd, &mut sums[r], factors[r], vectors);
+                }
+            }
+        } else {
+            let mut left_rows = [&left.values[..0]; ROWS];
+            for r in 0..ROWS {
+                left_rows[r] = &left.values[(row + r) * left.stride + start..][..count];
+            }
+            for term in 0..count {
+                let vectors = S::as_simd_f32s(&right_values[term * right.stride..][..width]).0;
+                for r in 0..ROWS {
+                    accumulate(simd, &mut sums[r], left_rows[r][term], vectors);
+                }
+            }
+        }
+        for r in 0..ROWS {
+            let out = &mut self.out[(row + r) * self.stride + column..][..width];
+            S::as_mut_simd_f32s(out).0.copy_from_slice(&sums[r]);
+        }
+    }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd, const VECTORS: usize>(
+    simd: S,
+    sums: &mut [S::f32s; VECTORS],
+    factor: f32,
+    vectors: &[S::f32s],
+) {
+    let factor = simd.splat_f32s(factor);
+    for index in 0..VECTORS {
+        sums[index] = simd.mul_add_e_f32s(factor, vectors[index], sums[index]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn values(count: usize, seed: usize) -> Vec<f32> {
+        (0..count).map(|index| ((index * 7 + seed) as f32).sin()).collect()
+    }
+
+    #[test]
+    fn products_match_the_definition() {
+        for [rows, depth, columns] in [[1, 5, 16], [13, 200, 48], [7, 36, 64], [17, 3, 112], [9, 97, 96]] {
+            let (left, right) = (values(rows * depth, 1), values(depth * columns, 2));
+            for transposed in [false, true] {
+                let view =
+                    if transposed { Matrix::new(&left, rows).transposed() } else { Matrix::new(&left, depth) };
+                let mut out = vec![1.0; rows * columns];
+                multiply_add(&mut out, columns, view, Matrix::new(&right, columns), [rows, depth, columns]);
+                for (index, got) in out.iter().enumerate() {
+                    let (row, column) = (index / columns, index % columns);
+                    let at = |term| if transposed { term * rows + row } else { row * depth + term };
+                    let product: f32 = (0..depth).map(|k| left[at(k)] * right[k * columns + column]).sum();
+                    assert!((got - 1.0 - product).abs() < 1e-3);
+                }
+            }
+        }
+    }
+}

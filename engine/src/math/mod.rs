@@ -1,0 +1,99 @@
+//! The arithmetic under the network and the tracker, on the widest vectors that the processor has.
+
+mod matmul;
+
+pub use matmul::{COLUMN_MULTIPLE, Matrix, multiply_add};
+
+/// Runs `work` compiled for this processor's vector instructions.
+///
+/// Only what is inlined benefits, so mark the closure and its callees `#[inline(always)]`.
+#[inline]
+pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Marks the outer loop over chunks whose inner loop is to become vector instructions.
+///
+/// Left alone, the compiler vectorises the outer loop instead, with gathers that run ten times slower.
+#[inline(always)]
+pub fn chunkwise<I: IntoIterator>(chunks: I) -> impl Iterator<Item = I::Item> {
+    chunks.into_iter().inspect(|_| std::hint::black_box(()))
+}
+
+/// e^x to five digits for |x| < 80. Unlike the library's, it vectorises.
+#[inline(always)]
+pub fn exp(x: f32) -> f32 {
+    // Adding 1.5 * 2^23 rounds to an integer and leaves it in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    let shifted = x * std::f32::consts::LOG2_E + ROUNDER;
+    let rest = x - (shifted - ROUNDER) * std::f32::consts::LN_2;
+    let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest / 120.0))));
+    series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
+}
+
+/// The natural logarithm of a positive, normal `x`, to within 1e-5. It vectorises too.
+#[inline(always)]
+pub fn ln(x: f32) -> f32 {
+    let bits = x.to_bits();
+    let exponent = (bits >> 23) as i32 - 127;
+    let mantissa = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000);
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = ratio * ratio;
+    let series = 1.0 + square * (1.0 / 3.0 + square * (0.2 + square * (1.0 / 7.0 + square / 9.0)));
+    exponent as f32 * std::f32::consts::LN_2 + 2.0 * ratio * series
+}
+
+pub fn sigmoid(x: f32) -> f32 {
+    1.0 / (1.0 + (-x).exp())
+}
+
+/// Sums in sixteen lanes, since one running total would forbid vector instructions.
+#[inline(always)]
+pub fn sum(values: &[f32]) -> f32 {
+    let (chunks, rest) = values.as_chunks::<16>();
+    let mut lanes = [0.0; 16];
+    for chunk in chunks {
+        for lane in 0..16 {
+            lanes[lane] += chunk[lane];
+        }
+    }
+    for width in [8, 4, 2, 1] {
+        for lane in 0..width {
+            lanes[lane] += lanes[lane + width];
+        }
+    }
+    lanes[0] + rest.iter().sum::<f32>()
+}
+
+/// Adds `gain` times `source` to `target`.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f32], source: &[f32], gain: f32) {
+    for (target, source) in target.iter_mut().zip(source) {
+        *target += gain * source;
+    }
+}
+
+/// `x` less the multiple of `period` nearest to it.
+pub fn wrap(x: f64, period: f64) -> f64 {
+    x - (x / period).round() * period
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp_and_ln_match_the_library() {
+        for step in -600..600 {
+            let x = step as f32 * 0.1003;
+            assert!((exp(x) / x.exp() - 1.0).abs() < 2e-5, "exp({x})");
+            assert!((ln(x.exp()) - x).abs() < 2e-5, "ln(exp({x}))");
+        }
+    }
+
+    #[test]
+    fn sum_counts_the_values_past_the_last_full_chunk() {
+        let values: Vec<f32> = (1..=37).map(|value| value as f32).collect();
+        assert_eq!(sum(&values), 703.0);
+    }
+}

@@ -1,0 +1,115 @@
+//! Each layer's arithmetic, shared by the streaming and the whole-recording paths.
+
+use super::{Block, Layer, Weights};
+use crate::features::{BANDS, Frame};
+use crate::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
+
+pub const PATCH_FRAMES: usize = 4;
+pub const PATCH_BANDS: usize = 9;
+/// Bands between one patch and the next.
+pub const PATCH_STEP: usize = 3;
+pub const PATCH_SIZE: usize = PATCH_FRAMES * PATCH_BANDS;
+/// Patches in a frame.
+pub const PATCHES: usize = (BANDS - PATCH_BANDS) / PATCH_STEP + 1;
+pub const FILTERS: usize = 16;
+
+/// How far a gate is open, from 0 to 2. A softsign costs far less than a sigmoid.
+#[inline(always)]
+pub fn gate(x: f32) -> f32 {
+    1.0 + x / (1.0 + x.abs())
+}
+
+/// Cuts patches for all but the first `PATCH_FRAMES - 1` frames, which are their past.
+pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
+    patches.clear();
+    for window in frames.array_windows::<PATCH_FRAMES>() {
+        for patch in 0..PATCHES {
+            for frame in window {
+                patches.extend_from_slice(&frame[patch * PATCH_STEP..][..PATCH_BANDS]);
+            }
+        }
+    }
+}
+
+impl Weights {
+    /// Sets each row of `out` to the layer's biases.
+    fn start_from_bias(&self, layer: Layer, out: &mut [f32]) {
+        let bias = self.values[layer.bias()].as_chunks::<16>().0;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (out, bias) in out.as_chunks_mut::<16>().0.iter_mut().zip(bias.iter().cycle()) {
+                    *out = *bias;
+                }
+            },
+        );
+    }
+
+    /// Maps each row of `input` to a row of `out`.
+    pub(super) fn affine(&self, layer: Layer, input: &[f32], out: &mut [f32]) {
+        self.start_from_bias(layer, out);
+        let matrix = Matrix::new(&self.values[layer.matrix()], layer.outputs);
+        let size = [out.len() / layer.outputs, layer.inputs, layer.outputs];
+        multiply_add(out, layer.outputs, Matrix::new(input, layer.inputs), matrix, size);
+    }
+
+    /// Patches to the first block's input, by way of the `filtered` patches.
+    pub(super) fn front(&self, patches: &[f32], filtered: &mut Vec<f32>, out: &mut [f32]) {
+        filtered.resize(patches.len() / PATCH_SIZE * FILTERS, 0.0);
+        self.affine(self.patch, patches, filtered);
+        vectorized(
+            #[inline(always)]
+            || filtered.iter_mut().for_each(|value| *value = value.max(0.0)),
+        );
+        self.affine(self.embed, filtered, out);
+    }
+
+    /// Runs a block over `input`, which starts `block.past()` frames before `out` does.
+    ///
+    /// `gains` scales the hidden channels, which is how training drops some out.
+    pub(super) fn block(
+        &self,
+        block: &Block,
+        input: &[f32],
+        gains: Option<&[f32]>,
+        [convolved, gated]: [&mut Vec<f32>; 2],
+        out: &mut [f32],
+    ) {
+        let (width, hidden) = (self.width(), block.project.inputs);
+        let frames = out.len() / width;
+        let from = |tap: isize| &input[block.past().saturating_add_signed(tap) * width..];
+
+        convolved.resize(frames * 2 * hidden, 0.0);
+        self.start_from_bias(block.convolve, convolved);
+        let matrices = self.values[block.convolve.matrix()].chunks_exact(width * 2 * hidden);
+        for (&tap, matrix) in block.taps.iter().zip(matrices) {
+            let (left, right) = (Matrix::new(from(tap), width), Matrix::new(matrix, 2 * hidden));
+            multiply_add(convolved, 2 * hidden, left, right, [frames, width, 2 * hidden]);
+        }
+
+        gated.resize(frames * hidden, 0.0);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (gated, convolved) in gated.chunks_exact_mut(hidden).zip(convolved.chunks_exact(2 * hidden)) {
+                    let (values, gates) = convolved.as_chunks::<16>().0.split_at(hidden / 16);
+                    for ((gated, values), gates) in chunkwise(gated.as_chunks_mut::<16>().0.iter_mut().zip(values).zip(gates)) {
+                        let (values, gates) = (*values, *gates);
+                        for lane in 0..16 {
+                            gated[lane] = values[lane] * gate(gates[lane]);
+                        }
+                    }
+                    if let Some(gains) = gains {
+                        gated.iter_mut().zip(gains).for_each(|(gated, gain)| *gated *= gain);
+                    }
+                }
+            },
+        );
+
+        self.affine(block.project, gated, out);
+        vectorized(
+            #[inline(always)]
+            || add_scaled(out, from(0), 1.0),
+        );
+    }
+}

@@ -1,0 +1,49 @@
+//! The network over a whole stretch of frames, keeping what training needs to run it backwards.
+
+use super::layers::{PATCH_FRAMES, cut_patches};
+use super::{OUTPUTS, Outputs, Weights};
+use crate::features::{BANDS, Frame};
+
+/// What one block read and worked out.
+#[derive(Default)]
+pub struct BlockTrace {
+    /// With zeros for the frames that the taps reach before the start and after the end.
+    pub input: Vec<f32>,
+    pub convolved: Vec<f32>,
+    pub gated: Vec<f32>,
+}
+
+/// One run's values, layer by layer. Reusing it saves its memory from being allocated again.
+#[derive(Default)]
+pub struct Pass {
+    pub patches: Vec<f32>,
+    pub filtered: Vec<f32>,
+    pub blocks: Vec<BlockTrace>,
+    /// The last block's output.
+    pub top: Vec<f32>,
+    pub outputs: Vec<Outputs>,
+}
+
+impl Pass {
+    /// `gains`, if given, scales the hidden channels of every block in turn.
+    pub fn run(&mut self, weights: &Weights, frames: &[Frame], gains: Option<&[f32]>) -> &[Outputs] {
+        let width = weights.width();
+        cut_patches(&[&[[0.0; BANDS]; PATCH_FRAMES - 1], frames].concat(), &mut self.patches);
+        self.top.resize(frames.len() * width, 0.0);
+        weights.front(&self.patches, &mut self.filtered, &mut self.top);
+
+        self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
+        for (index, (block, trace)) in weights.blocks.iter().zip(&mut self.blocks).enumerate() {
+            trace.input.clear();
+            trace.input.resize(block.past() * width, 0.0);
+            trace.input.extend_from_slice(&self.top);
+            trace.input.resize(trace.input.len() + block.future() * width, 0.0);
+            let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
+            weights.block(block, &trace.input, gains, [&mut trace.convolved, &mut trace.gated], &mut self.top);
+        }
+
+        self.outputs.resize(frames.len(), [0.0; OUTPUTS]);
+        weights.affine(weights.heads, &self.top, self.outputs.as_flattened_mut());
+        &self.outputs
+    }
+}

@@ -1,0 +1,118 @@
+//! The network's shape, and where each layer's numbers lie.
+
+use std::ops::Range;
+
+use super::OUTPUTS;
+use super::layers::{FILTERS, PATCH_SIZE, PATCHES};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Shape {
+    /// Channels between blocks; a multiple of 16.
+    pub width: usize,
+    /// Gated channels within a block; a multiple of 16.
+    pub hidden: usize,
+    /// For each block, the frames that it reads, relative to the one that it writes.
+    pub taps: Vec<Vec<isize>>,
+}
+
+impl Shape {
+    /// Blocks that read the present and two frames of the past.
+    pub fn causal(width: usize, hidden: usize, dilations: &[usize]) -> Self {
+        let taps = dilations.iter().map(|&dilation| vec![0, -(dilation as isize), -2 * dilation as isize]);
+        Self { width, hidden, taps: taps.collect() }
+    }
+}
+
+/// An affine map: a matrix of `inputs` rows, then a row of biases.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layer {
+    start: usize,
+    pub inputs: usize,
+    pub outputs: usize,
+}
+
+impl Layer {
+    pub fn matrix(self) -> Range<usize> {
+        self.start..self.start + self.inputs * self.outputs
+    }
+
+    pub fn bias(self) -> Range<usize> {
+        self.matrix().end..self.matrix().end + self.outputs
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Block {
+    pub taps: Vec<isize>,
+    /// From the tapped frames, one after another, to the hidden channels and then their gates.
+    pub convolve: Layer,
+    /// From the gated channels to what the block adds to its input.
+    pub project: Layer,
+}
+
+impl Block {
+    /// How many earlier frames it reads.
+    pub fn past(&self) -> usize {
+        self.taps.iter().map(|&tap| (-tap).max(0) as usize).max().unwrap_or(0)
+    }
+
+    /// How many later frames it reads.
+    pub fn future(&self) -> usize {
+        self.taps.iter().map(|&tap| tap.max(0) as usize).max().unwrap_or(0)
+    }
+}
+
+/// All of a network's numbers in one run, so that a gradient or an optimiser's state has the same layout.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Weights {
+    pub patch: Layer,
+    pub embed: Layer,
+    pub blocks: Vec<Block>,
+    pub heads: Layer,
+    pub values: Vec<f32>,
+}
+
+impl Weights {
+    pub fn zeros(shape: &Shape) -> Self {
+        let mut end = 0;
+        let mut next = |inputs, outputs| {
+            let layer = Layer { start: end, inputs, outputs };
+            end = layer.bias().end;
+            layer
+        };
+        let patch = next(PATCH_SIZE, FILTERS);
+        let embed = next(PATCHES * FILTERS, shape.width);
+        let blocks = (shape.taps.iter())
+            .map(|taps| Block {
+                taps: taps.clone(),
+                convolve: next(taps.len() * shape.width, 2 * shape.hidden),
+                project: next(shape.hidden, shape.width),
+            })
+            .collect();
+        let heads = next(shape.width, OUTPUTS);
+        Self { patch, embed, blocks, heads, values: vec![0.0; end] }
+    }
+
+    pub fn width(&self) -> usize {
+        self.embed.outputs
+    }
+
+    pub fn shape(&self) -> Shape {
+        Shape {
+            width: self.width(),
+            hidden: self.blocks.first().map_or(0, |block| block.project.inputs),
+            taps: self.blocks.iter().map(|block| block.taps.clone()).collect(),
+        }
+    }
+
+    /// Every layer from input to output, with its name in an ONNX file.
+    pub fn layers(&self) -> Vec<(String, Layer)> {
+        let mut layers = vec![("patch".to_owned(), self.patch), ("embed".to_owned(), self.embed)];
+        for (index, block) in self.blocks.iter().enumerate() {
+            layers.push((format!("block{index}.convolve"), block.convolve));
+            layers.push((format!("block{index}.project"), block.project));
+        }
+        layers.push(("heads".to_owned(), self.heads));
+        layers
+    }
+}

@@ -1,0 +1,20 @@
+//! The network's evidence to tempo, phase and place in the bar.
+//!
+//! The state is Heydari's: the time since the last downbeat, counted up cell by cell until it jumps back.
+//! Many such one-dimensional spaces run side by side, one for each tempo and bar length, and belief leaks
+//! between neighbours. The network is trained through this filter, so its outputs are exactly the evidence
+//! that the filter lacks, and nothing is counted twice.
+
+mod evidence;
+mod filter;
+mod motion;
+mod space;
+
+pub use evidence::{COEFFICIENTS, EVIDENCE_CHANNELS, Evidence, Group, WAVE_CHANNELS, WAVES};
+pub use filter::{Belief, Filter, fold};
+pub use motion::{Motion, Transition};
+pub use space::{CELLS, Cells, Ring, Space, TEMPO_BANDS};
+
+/// Frames between updates of the belief.
+pub const STEP_FRAMES: usize = 5;
+pub const STEP_SECONDS: f64 = STEP_FRAMES as f64 * crate::features::FRAME_SECONDS;

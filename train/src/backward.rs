@@ -1,0 +1,130 @@
+//! The network run backwards: from the loss's slope at the outputs to its slope at every weight.
+
+use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
+use tactus_engine::network::{Block, BlockTrace, Layer, Outputs, Pass, Weights, gate};
+
+/// Working memory, kept between runs.
+#[derive(Default)]
+pub struct Backward {
+    top: Vec<f32>,
+    input: Vec<f32>,
+    convolved: Vec<f32>,
+    inner: Vec<f32>,
+    flipped: Vec<f32>,
+}
+
+impl Backward {
+    /// Adds to `gradient`, which is laid out as `weights.values`. `gains` are those that `pass` ran with.
+    pub fn run(&mut self, weights: &Weights, pass: &Pass, gains: Option<&[f32]>, slopes: &[Outputs], gradient: &mut [f32]) {
+        let slopes = slopes.as_flattened();
+        learn(weights.heads, &pass.top, slopes, gradient);
+        pull_back(weights, weights.heads, slopes, &mut self.flipped, &mut self.top);
+
+        for (index, (block, trace)) in weights.blocks.iter().zip(&pass.blocks).enumerate().rev() {
+            let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
+            self.block(weights, block, trace, gains, gradient);
+        }
+
+        learn(weights.embed, &pass.filtered, &self.top, gradient);
+        pull_back(weights, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (slope, &value) in self.inner.iter_mut().zip(&pass.filtered) {
+                    *slope = if value > 0.0 { *slope } else { 0.0 };
+                }
+            },
+        );
+        learn(weights.patch, &pass.patches, &self.inner, gradient);
+    }
+
+    /// Turns `self.top` from the slope at the block's output into that at its input.
+    fn block(&mut self, weights: &Weights, block: &Block, trace: &BlockTrace, gains: Option<&[f32]>, gradient: &mut [f32]) {
+        let (width, hidden) = (weights.width(), block.project.inputs);
+        let frames = self.top.len() / width;
+        learn(block.project, &trace.gated, &self.top, gradient);
+        pull_back(weights, block.project, &self.top, &mut self.flipped, &mut self.inner);
+        self.convolved.resize(frames * 2 * hidden, 0.0);
+        open_gates(&trace.convolved, gains.unwrap_or(&vec![1.0; hidden]), hidden, &self.inner, &mut self.convolved);
+
+        add_columns(&mut gradient[block.convolve.bias()], &self.convolved);
+        self.input.clear();
+        self.input.resize(trace.input.len(), 0.0);
+        let present = block.past() * width..(block.past() + frames) * width;
+        self.input[present.clone()].copy_from_slice(&self.top);
+        let slopes = Matrix::new(&self.convolved, 2 * hidden);
+        let size = width * 2 * hidden;
+        for (index, &tap) in block.taps.iter().enumerate() {
+            let matrix = block.convolve.matrix().start + index * size;
+            let start = block.past().saturating_add_signed(tap) * width;
+            let tapped = Matrix::new(&trace.input[start..], width).transposed();
+            multiply_add(&mut gradient[matrix..], 2 * hidden, tapped, slopes, [width, frames, 2 * hidden]);
+            transpose(&weights.values[matrix..][..size], 2 * hidden, &mut self.flipped);
+            let flipped = Matrix::new(&self.flipped, width);
+            multiply_add(&mut self.input[start..], width, slopes, flipped, [frames, 2 * hidden, width]);
+        }
+        self.top.copy_from_slice(&self.input[present]);
+    }
+}
+
+/// From the slopes at the gated channels to those at the values and gates that made them.
+fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, slopes: &[f32], out: &mut [f32]) {
+    let (gains, chunks) = (gains.as_chunks::<16>().0, hidden / 16);
+    vectorized(
+        #[inline(always)]
+        || {
+            let rows = out.chunks_exact_mut(2 * hidden).zip(convolved.chunks_exact(2 * hidden));
+            for ((out, convolved), slopes) in rows.zip(slopes.chunks_exact(hidden)) {
+                let (out, convolved) = (out.as_chunks_mut::<16>().0, convolved.as_chunks::<16>().0);
+                for (chunk, &slopes) in chunkwise(slopes.as_chunks::<16>().0.iter().enumerate()) {
+                    let (values, gates, gains) = (convolved[chunk], convolved[chunks + chunk], gains[chunk]);
+                    let (mut at_values, mut at_gates) = ([0.0; 16], [0.0; 16]);
+                    for lane in 0..16 {
+                        let (slope, spread) = (slopes[lane] * gains[lane], 1.0 + gates[lane].abs());
+                        at_values[lane] = slope * gate(gates[lane]);
+                        at_gates[lane] = slope * values[lane] / (spread * spread);
+                    }
+                    (out[chunk], out[chunks + chunk]) = (at_values, at_gates);
+                }
+            }
+        },
+    );
+}
+
+/// Adds an affine layer's own gradient, given its input and the slopes at its output.
+fn learn(layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
+    let (left, right) = (Matrix::new(input, layer.inputs).transposed(), Matrix::new(slopes, layer.outputs));
+    let size = [layer.inputs, slopes.len() / layer.outputs, layer.outputs];
+    multiply_add(&mut gradient[layer.matrix()], layer.outputs, left, right, size);
+    add_columns(&mut gradient[layer.bias()], slopes);
+}
+
+/// Sets `out` to the slopes at an affine layer's input.
+fn pull_back(weights: &Weights, layer: Layer, slopes: &[f32], flipped: &mut Vec<f32>, out: &mut Vec<f32>) {
+    let rows = slopes.len() / layer.outputs;
+    transpose(&weights.values[layer.matrix()], layer.outputs, flipped);
+    out.clear();
+    out.resize(rows * layer.inputs, 0.0);
+    let (left, right) = (Matrix::new(slopes, layer.outputs), Matrix::new(flipped, layer.inputs));
+    multiply_add(out, layer.inputs, left, right, [rows, layer.outputs, layer.inputs]);
+}
+
+fn add_columns(sums: &mut [f32], rows: &[f32]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in rows.chunks_exact(sums.len()) {
+                for (sums, row) in chunkwise(sums.as_chunks_mut::<16>().0.iter_mut().zip(row.as_chunks::<16>().0)) {
+                    add_scaled(sums, &{ *row }, 1.0);
+                }
+            }
+        },
+    );
+}
+
+pub fn transpose(matrix: &[f32], columns: usize, out: &mut Vec<f32>) {
+    out.clear();
+    for column in 0..columns {
+        out.extend(matrix.chunks_exact(columns).map(|row| row[column]));
+    }
+}

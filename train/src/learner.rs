@@ -1,0 +1,129 @@
+//! One scene's loss, and its gradient through filter and network.
+
+use tactus_engine::features::FRAME_SECONDS;
+use tactus_engine::math::{sigmoid, wrap};
+use tactus_engine::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, OUTPUTS, Outputs, Pass, VOICE, Weights};
+use tactus_engine::tracker::{Motion, Space};
+
+use crate::backward::Backward;
+use crate::credit::Tally;
+use crate::filter_loss::FilterLoss;
+use crate::scene::Scene;
+
+/// Rows to a tempo band. The product uses more; scenes are stretched to suit these.
+const FINENESS: usize = 2;
+/// A scene whose slopes are steeper than this, per frame, counts for less: one lost song must not undo a batch.
+const MAX_SLOPE: f32 = 12.0;
+const ACTIVATION_WEIGHT: f32 = 8.0;
+const VOICE_WEIGHT: f32 = 1.0;
+
+pub struct Learner {
+    pass: Pass,
+    backward: Backward,
+    filter: FilterLoss,
+    slopes: Vec<Outputs>,
+}
+
+impl Default for Learner {
+    fn default() -> Self {
+        let filter = FilterLoss::new(Self::space());
+        Self { pass: Pass::default(), backward: Backward::default(), filter, slopes: Vec::new() }
+    }
+}
+
+impl Learner {
+    /// The space that training tracks in.
+    pub fn space() -> Space {
+        Space::new(FINENESS, None)
+    }
+
+    pub fn score(&mut self, weights: &Weights, scene: &Scene, gains: Option<&[f32]>) -> Tally {
+        let outputs = self.pass.run(weights, &scene.log_mel(), gains);
+        self.filter.forward(outputs, &scene.truth, motion(scene))
+    }
+
+    /// Scores the scene and adds its gradient to `gradient`.
+    pub fn learn(&mut self, weights: &Weights, scene: &Scene, gains: Option<&[f32]>, gradient: &mut [f32]) -> Tally {
+        let tally = self.score(weights, scene, gains);
+        self.slopes.clear();
+        self.slopes.resize(scene.frames(), [0.0; OUTPUTS]);
+        self.filter.backward(&scene.truth, motion(scene), &mut self.slopes);
+
+        let squares: f32 = self.slopes.iter().map(|frame| tactus_engine::math::sum(&frame.map(|slope| slope * slope))).sum();
+        let steepness = (squares / scene.frames() as f32).sqrt();
+        if steepness > MAX_SLOPE {
+            self.slopes.as_flattened_mut().iter_mut().for_each(|slope| *slope *= MAX_SLOPE / steepness);
+        }
+        add_head_slopes(&self.pass.outputs, scene, &mut self.slopes);
+        self.backward.run(weights, &self.pass, gains, &self.slopes, gradient);
+        tally
+    }
+}
+
+fn motion(scene: &Scene) -> Motion {
+    if scene.has_free_tempo() { Motion::FREE } else { Motion::STEADY }
+}
+
+/// Cross-entropy for the beat, downbeat and voice heads, whose dense targets speed early learning.
+fn add_head_slopes(outputs: &[Outputs], scene: &Scene, slopes: &mut [Outputs]) {
+    for (frame, (outputs, slopes)) in outputs.iter().zip(slopes).enumerate().skip(ACTIVATION_DELAY) {
+        let mut pull = |head: usize, target: f32, weight: f32| slopes[head] = weight * (sigmoid(outputs[head]) - target);
+        if let Some(sung) = scene.sung[frame] {
+            pull(VOICE, f32::from(sung), VOICE_WEIGHT);
+        }
+        let truth = scene.truth[frame - ACTIVATION_DELAY];
+        if let Some(pulse) = truth.pulse() {
+            // The frames beside a beat's count in part.
+            let nearness = |beats: f64| (1.5 - beats.abs() * 60.0 / pulse.bpm / FRAME_SECONDS).clamp(0.0, 1.0) as f32;
+            pull(BEAT, nearness(wrap(pulse.phase, 1.0)), ACTIVATION_WEIGHT);
+            if let Some(bar) = pulse.bar {
+                pull(DOWNBEAT, nearness(wrap(f64::from(bar.beat) + pulse.phase, bar.meter.into())), ACTIVATION_WEIGHT);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tactus_engine::network::Shape;
+
+    use super::*;
+    use crate::optimiser::initial_weights;
+    use crate::random::{Draw, Rng};
+    use crate::truth::{Bar, Pulse, Truth};
+
+    #[test]
+    fn the_gradient_matches_finite_differences_in_every_layer() {
+        let rng = &mut Rng::with_seed(1);
+        let mut weights = initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1], vec![0, -3, 2]] }, rng);
+        weights.values.iter_mut().for_each(|value| *value += 0.05 * rng.normal());
+        let mut scene = Scene::silence(60, Truth::NoBeat);
+        scene.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
+        for (frame, truth) in scene.truth.iter_mut().enumerate().skip(15) {
+            let position = frame as f64 * 0.04;
+            let bar = Some(Bar { beat: position as u8, meter: 3 });
+            *truth = Truth::Pulse(Pulse { phase: position.fract(), bpm: 120.0, bar });
+        }
+        let gains: Vec<f32> = (0..32).map(|_| rng.between(0.5..1.5)).collect();
+
+        let mut learner = Learner::default();
+        let (mut slopes, mut gradient) = (vec![[0.0; OUTPUTS]; 60], vec![0.0; weights.values.len()]);
+        learner.score(&weights, &scene, Some(&gains));
+        learner.filter.backward(&scene.truth, motion(&scene), &mut slopes);
+        learner.backward.run(&weights, &learner.pass, Some(&gains), &slopes, &mut gradient);
+
+        for (name, layer) in weights.layers() {
+            for range in [layer.matrix(), layer.bias()] {
+                let norm = gradient[range.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+                let step = 0.02 / norm.max(1.0);
+                let mut loss_after = |step: f32| {
+                    let mut moved = weights.clone();
+                    range.clone().for_each(|index| moved.values[index] += step * gradient[index] / norm);
+                    learner.score(&moved, &scene, Some(&gains)).loss()
+                };
+                let measured = (loss_after(step) - loss_after(-step)) / (2.0 * step);
+                assert!((measured / norm - 1.0).abs() < 0.03, "{name}: measured {measured}, worked out {norm}");
+            }
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! One training example: mel power, frame by frame, with the truth at each frame's end.
+
+use tactus_engine::features::{BANDS, FRAME_SECONDS, Frame, Leveller};
+use tactus_engine::math::add_scaled;
+
+use crate::corpus::{CENTRE_SECONDS, Clip};
+use crate::truth::{Pulse, Truth};
+
+/// Which moment of a clip each frame is centred on, and how fast the clip plays there.
+pub struct Playback(Vec<(f64, f64)>);
+
+impl Playback {
+    /// Up to `frames` frames from `start` on, at a `speed` that may change with the scene's time.
+    pub fn new(clip: &Clip, start: f64, frames: usize, speed: impl Fn(f64) -> f64) -> Self {
+        let mut time = start - CENTRE_SECONDS;
+        let moments = (0..frames).map(|frame| {
+            let speed = speed(frame as f64 * FRAME_SECONDS);
+            time += speed * FRAME_SECONDS;
+            (time, speed)
+        });
+        Self(moments.take_while(|(time, _)| *time < clip.seconds() - CENTRE_SECONDS).collect())
+    }
+
+    pub fn power(&self, clip: &Clip) -> Vec<Frame> {
+        self.0.iter().map(|&(time, _)| clip.power_at(time)).collect()
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Scene {
+    pub power: Vec<Frame>,
+    pub truth: Vec<Truth>,
+    pub sung: Vec<Option<bool>>,
+}
+
+impl Scene {
+    pub fn play(clip: &Clip, playback: &Playback) -> Self {
+        let mut scene = Self { power: playback.power(clip), ..Self::default() };
+        let mut begun = false;
+        for &(time, speed) in &playback.0 {
+            let sung = clip.sung_at(time);
+            // Nobody could know the beat before the first note.
+            begun |= sung != Some(false);
+            scene.sung.push(sung);
+            scene.truth.push(match Truth::at(&clip.beats, time + CENTRE_SECONDS * speed) {
+                Truth::Pulse(_) if !begun => Truth::Unknown,
+                Truth::Pulse(pulse) => Truth::Pulse(Pulse { bpm: pulse.bpm * speed, ..pulse }),
+                other => other,
+            });
+        }
+        scene
+    }
+
+    /// The whole clip as it was recorded.
+    pub fn plain(clip: &Clip) -> Self {
+        Self::play(clip, &Playback::new(clip, 0.0, usize::MAX, |_| 1.0))
+    }
+
+    pub fn silence(frames: usize, truth: Truth) -> Self {
+        Self { power: vec![[0.0; BANDS]; frames], truth: vec![truth; frames], sung: vec![Some(false); frames] }
+    }
+
+    pub fn frames(&self) -> usize {
+        self.power.len()
+    }
+
+    pub fn append(&mut self, other: Self) {
+        self.power.extend(other.power);
+        self.truth.extend(other.truth);
+        self.sung.extend(other.sung);
+    }
+
+    /// Adds another sound, repeating it if it is shorter.
+    pub fn mix(&mut self, other: &[Frame], gain: f32) {
+        for (power, other) in self.power.iter_mut().zip(other.iter().cycle()) {
+            add_scaled(power, other, gain);
+        }
+    }
+
+    /// The network's input.
+    pub fn log_mel(&self) -> Vec<Frame> {
+        let mut leveller = Leveller::default();
+        self.power.iter().map(|power| leveller.level(power)).collect()
+    }
+
+    /// Whether the tempo wanders or leaps, rather than holding as to a click.
+    pub fn has_free_tempo(&self) -> bool {
+        let tempos = self.truth.iter().filter_map(|truth| truth.pulse()).map(|pulse| pulse.bpm);
+        let (low, high) = tempos.fold((f64::MAX, 0.0), |(low, high), bpm| (bpm.min(low), bpm.max(high)));
+        high > 1.05 * low
+    }
+}
