@@ -83,7 +83,8 @@ impl MelAnalyser {
     pub fn feed(&mut self, mut samples: &[f32], mut on_frame: impl FnMut(&Frame)) {
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(WINDOW - self.recent.len()));
-            let tame = |&sample: &f32| if sample.is_finite() { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 };
+            let tame =
+                |&sample: &f32| if sample.is_finite() { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 };
             self.recent.extend(now.iter().map(tame));
             samples = later;
             if self.recent.len() == WINDOW {

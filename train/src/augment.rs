@@ -35,7 +35,8 @@ fn colour(rng: &mut Rng, decibels: f32) -> Frame {
     let ripples: [f32; 5] = std::array::from_fn(|order| decibels * rng.normal() / (order + 1) as f32);
     std::array::from_fn(|band| {
         let angle = std::f32::consts::PI * band as f32 / BANDS as f32;
-        let level: f32 = (1_u8..).zip(ripples).map(|(order, size)| size * (f32::from(order) * angle).cos()).sum();
+        let level: f32 =
+            (1_u8..).zip(ripples).map(|(order, size)| size * (f32::from(order) * angle).cos()).sum();
         10_f32.powf(level / 10.0)
     })
 }

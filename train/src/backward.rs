@@ -15,10 +15,17 @@ pub struct Backward {
 
 impl Backward {
     /// Adds to `gradient`, which is laid out as `weights.values`. `gains` are those that `pass` ran with.
-    pub fn run(&mut self, weights: &Weights, pass: &Pass, gains: Option<&[f32]>, slopes: &[Outputs], gradient: &mut [f32]) {
+    pub fn run(
+        &mut self,
+        weights: &Weights,
+        pass: &Pass,
+        gains: Option<&[f32]>,
+        slopes: &[Outputs],
+        gradient: &mut [f32],
+    ) {
         let slopes = slopes.as_flattened();
         learn(weights.heads, &pass.top, slopes, gradient);
-        pull_back(weights, weights.heads, slopes, &mut self.flipped, &mut self.top);
+        pull_back(&weights.values, weights.heads, slopes, &mut self.flipped, &mut self.top);
 
         for (index, (block, trace)) in weights.blocks.iter().zip(&pass.blocks).enumerate().rev() {
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
@@ -26,7 +33,7 @@ impl Backward {
         }
 
         learn(weights.embed, &pass.filtered, &self.top, gradient);
-        pull_back(weights, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
+        pull_back(&weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
         vectorized(
             #[inline(always)]
             || {
@@ -39,13 +46,26 @@ impl Backward {
     }
 
     /// Turns `self.top` from the slope at the block's output into that at its input.
-    fn block(&mut self, weights: &Weights, block: &Block, trace: &BlockTrace, gains: Option<&[f32]>, gradient: &mut [f32]) {
+    fn block(
+        &mut self,
+        weights: &Weights,
+        block: &Block,
+        trace: &BlockTrace,
+        gains: Option<&[f32]>,
+        gradient: &mut [f32],
+    ) {
         let (width, hidden) = (weights.width(), block.project.inputs);
         let frames = self.top.len() / width;
         learn(block.project, &trace.gated, &self.top, gradient);
-        pull_back(weights, block.project, &self.top, &mut self.flipped, &mut self.inner);
+        pull_back(&weights.values, block.project, &self.top, &mut self.flipped, &mut self.inner);
         self.convolved.resize(frames * 2 * hidden, 0.0);
-        open_gates(&trace.convolved, gains.unwrap_or(&vec![1.0; hidden]), hidden, &self.inner, &mut self.convolved);
+        open_gates(
+            &trace.convolved,
+            gains.unwrap_or(&vec![1.0; hidden]),
+            hidden,
+            &self.inner,
+            &mut self.convolved,
+        );
 
         add_columns(&mut gradient[block.convolve.bias()], &self.convolved);
         self.input.clear();
@@ -92,7 +112,7 @@ fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, slopes: &[f32], o
 }
 
 /// Adds an affine layer's own gradient, given its input and the slopes at its output.
-fn learn(layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
+pub(crate) fn learn(layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
     let (left, right) = (Matrix::new(input, layer.inputs).transposed(), Matrix::new(slopes, layer.outputs));
     let size = [layer.inputs, slopes.len() / layer.outputs, layer.outputs];
     multiply_add(&mut gradient[layer.matrix()], layer.outputs, left, right, size);
@@ -100,9 +120,15 @@ fn learn(layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
 }
 
 /// Sets `out` to the slopes at an affine layer's input.
-fn pull_back(weights: &Weights, layer: Layer, slopes: &[f32], flipped: &mut Vec<f32>, out: &mut Vec<f32>) {
+pub(crate) fn pull_back(
+    values: &[f32],
+    layer: Layer,
+    slopes: &[f32],
+    flipped: &mut Vec<f32>,
+    out: &mut Vec<f32>,
+) {
     let rows = slopes.len() / layer.outputs;
-    transpose(&weights.values[layer.matrix()], layer.outputs, flipped);
+    transpose(&values[layer.matrix()], layer.outputs, flipped);
     out.clear();
     out.resize(rows * layer.inputs, 0.0);
     let (left, right) = (Matrix::new(slopes, layer.outputs), Matrix::new(flipped, layer.inputs));
@@ -114,7 +140,9 @@ fn add_columns(sums: &mut [f32], rows: &[f32]) {
         #[inline(always)]
         || {
             for row in rows.chunks_exact(sums.len()) {
-                for (sums, row) in chunkwise(sums.as_chunks_mut::<16>().0.iter_mut().zip(row.as_chunks::<16>().0)) {
+                for (sums, row) in
+                    chunkwise(sums.as_chunks_mut::<16>().0.iter_mut().zip(row.as_chunks::<16>().0))
+                {
                     add_scaled(sums, &{ *row }, 1.0);
                 }
             }

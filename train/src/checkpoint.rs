@@ -22,7 +22,8 @@ impl Checkpoint {
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        let parts = [&self.weights.values, &self.average.values, &self.optimiser.momentum, &self.optimiser.power];
+        let parts =
+            [&self.weights.values, &self.average.values, &self.optimiser.momentum, &self.optimiser.power];
         let values = parts.into_iter().flatten().flat_map(|value| value.to_le_bytes());
         let bytes: Vec<u8> = self.optimiser.steps.to_le_bytes().into_iter().chain(values).collect();
         write_atomically(path, |file| file.write_all(&bytes))

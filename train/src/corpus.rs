@@ -39,7 +39,12 @@ impl Clip {
         Self::new(name.to_owned(), analyse(samples), beats, None)
     }
 
-    fn new(name: String, spectrum: Vec<[u8; BANDS]>, beats: Vec<Beat>, sung: Option<Vec<Range<f64>>>) -> Self {
+    fn new(
+        name: String,
+        spectrum: Vec<[u8; BANDS]>,
+        beats: Vec<Beat>,
+        sung: Option<Vec<Range<f64>>>,
+    ) -> Self {
         let mut levels: Vec<f32> = spectrum.iter().step_by(7).map(|codes| sum(&decode(codes, 1.0))).collect();
         levels.sort_by(f32::total_cmp);
         let gain = levels.get(levels.len() * 9 / 10).map_or(1.0, |loud| loud.max(1e-8).recip());

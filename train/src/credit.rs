@@ -13,7 +13,6 @@ const HOPELESS: f32 = 2e-4;
 /// How much the place in the bar counts, against tempo and phase.
 const BAR_WEIGHT: f32 = 0.4;
 
-
 /// Sums over steps.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
@@ -43,7 +42,6 @@ impl Tally {
     }
 }
 
-
 /// Scores `belief`. Given a `slope`, adds the loss's slope to it and returns that slope's mean under the belief.
 pub fn score(space: &Space, belief: &Belief, truth: Truth, mut slope: Option<&mut Belief>) -> (Tally, f32) {
     let mut tally = Tally::default();
@@ -65,10 +63,15 @@ pub fn score(space: &Space, belief: &Belief, truth: Truth, mut slope: Option<&mu
     // `windows` pairs slots with how right each of their cells is.
     let mut judge = |windows: &[(usize, Cells)], weight: f32| {
         let states = || {
-            rows.iter().flat_map(|&(row, near)| windows.iter().map(move |(slot, cells)| (row * space.slots() + slot, near, cells)))
+            rows.iter().flat_map(|&(row, near)| {
+                windows.iter().map(move |(slot, cells)| (row * space.slots() + slot, near, cells))
+            })
         };
-        let dot = |a: &Cells, b: &Cells| tactus_engine::math::sum(&std::array::from_fn::<_, CELLS, _>(|cell| a[cell] * b[cell]));
-        let credit: f32 = states().map(|(state, near, window)| near * dot(&belief.cells[state], window)).sum();
+        let dot = |a: &Cells, b: &Cells| {
+            tactus_engine::math::sum(&std::array::from_fn::<_, CELLS, _>(|cell| a[cell] * b[cell]))
+        };
+        let credit: f32 =
+            states().map(|(state, near, window)| near * dot(&belief.cells[state], window)).sum();
         if let Some(slope) = slope.as_deref_mut() {
             for (state, near, window) in states() {
                 add_scaled(&mut slope.cells[state], window, -weight * near / (credit + HOPELESS));
@@ -85,7 +88,9 @@ pub fn score(space: &Space, belief: &Belief, truth: Truth, mut slope: Option<&mu
         && let Some(ring) = space.rings.iter().find(|ring| ring.meter == bar.meter)
     {
         let position = f64::from(bar.beat) + pulse.phase;
-        let in_bar = (0_u8..).zip(ring.slots.clone()).map(|(beat, slot)| (slot, window(pulse, position - f64::from(beat), bar.meter)));
+        let in_bar = (0_u8..)
+            .zip(ring.slots.clone())
+            .map(|(beat, slot)| (slot, window(pulse, position - f64::from(beat), bar.meter)));
         tally.bar_steps = 1.0;
         tally.bar_loss = judge(&in_bar.collect::<Vec<_>>(), BAR_WEIGHT);
     }
@@ -101,7 +106,8 @@ fn bell(deviations: f64) -> f32 {
 
 fn rows_near(space: &Space, bpm: f64) -> Vec<(usize, f32)> {
     let (centre, spread) = (space.row_of(bpm), TEMPO_TOLERANCE / space.row_spacing());
-    let rows = (centre - 2.5 * spread).ceil() as usize..((centre + 2.5 * spread) as usize + 1).min(space.rows());
+    let rows =
+        (centre - 2.5 * spread).ceil() as usize..((centre + 2.5 * spread) as usize + 1).min(space.rows());
     rows.map(|row| (row, bell((row as f64 - centre) / spread))).collect()
 }
 

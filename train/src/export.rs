@@ -14,7 +14,7 @@ use tactus_engine::network::{
 
 const FLOAT: i32 = 1;
 const INT64: i32 = 7;
-const INT_ATTRIBUTE: i32 = 2;
+pub(crate) const INT_ATTRIBUTE: i32 = 2;
 
 pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let mut graph = Builder::default();
@@ -29,95 +29,122 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let picks = graph.integers(&picks.collect::<Vec<_>>());
     let patches = graph.along("Gather", &[&window, &picks], 1);
     let patches = graph.reshape(&patches, PATCH_SIZE);
-    let filtered = graph.affine(&patches, "patch", weights, weights.patch);
+    let filtered = graph.affine(&patches, "patch", &weights.values, weights.patch);
     let filtered = graph.node("Relu", &[&filtered]);
     let filtered = graph.reshape(&filtered, PATCHES * FILTERS);
-    let mut top = graph.affine(&filtered, "embed", weights, weights.embed);
+    let mut top = graph.affine(&filtered, "embed", &weights.values, weights.embed);
 
     for (index, block) in weights.blocks.iter().enumerate() {
         // No node reads the taps: they tell `Weights::from_onnx` the shape.
-        graph.named_integers(format!("block{index}.taps"), block.taps.iter().map(|&tap| tap as i64).collect());
+        graph
+            .named_integers(format!("block{index}.taps"), block.taps.iter().map(|&tap| tap as i64).collect());
         let hidden = block.project.inputs as i64;
         let tapped = graph.tapped(&top, &block.taps, weights.width());
-        let convolved = graph.affine(&tapped, &format!("block{index}.convolve"), weights, block.convolve);
-        let (values, gates) = (graph.slice(&convolved, 1, 0, hidden), graph.slice(&convolved, 1, hidden, 2 * hidden));
+        let convolved =
+            graph.affine(&tapped, &format!("block{index}.convolve"), &weights.values, block.convolve);
+        let (values, gates) =
+            (graph.slice(&convolved, 1, 0, hidden), graph.slice(&convolved, 1, hidden, 2 * hidden));
         let gates = graph.node("Softsign", &[&gates]);
         let swing = graph.node("Mul", &[&values, &gates]);
         let gated = graph.node("Add", &[&values, &swing]);
-        let change = graph.affine(&gated, &format!("block{index}.project"), weights, block.project);
+        let change = graph.affine(&gated, &format!("block{index}.project"), &weights.values, block.project);
         top = graph.node("Add", &[&top, &change]);
     }
 
-    let outputs = graph.affine(&top, "heads", weights, weights.heads);
+    let outputs = graph.affine(&top, "heads", &weights.values, weights.heads);
     graph.expose(&outputs, matrix_info("outputs", None, OUTPUTS));
     graph.finish()
 }
 
 #[derive(Default)]
-struct Builder(Graph);
+pub(crate) struct Builder(pub Graph);
 
 impl Builder {
-    fn finish(self) -> Vec<u8> {
+    pub fn finish(self) -> Vec<u8> {
         let graph = Some(Graph { name: "tactus".to_owned(), ..self.0 });
         let opset_import = vec![OperatorSet { version: 13 }];
         Model { ir_version: 7, producer_name: "tactus".to_owned(), graph, opset_import }.to_bytes()
     }
 
-    fn node(&mut self, operator: &str, inputs: &[&str]) -> String {
+    pub fn node(&mut self, operator: &str, inputs: &[&str]) -> String {
         self.node_with(operator, inputs, format!("v{}", self.0.node.len()), Vec::new())
     }
 
-    fn along(&mut self, operator: &str, inputs: &[&str], axis: i64) -> String {
+    pub fn along(&mut self, operator: &str, inputs: &[&str], axis: i64) -> String {
         let axis = Attribute { name: "axis".to_owned(), int: Some(axis), kind: INT_ATTRIBUTE };
         self.node_with(operator, inputs, format!("v{}", self.0.node.len()), vec![axis])
     }
 
-    fn node_with(&mut self, operator: &str, inputs: &[&str], output: String, attribute: Vec<Attribute>) -> String {
+    pub fn node_with(
+        &mut self,
+        operator: &str,
+        inputs: &[&str],
+        output: String,
+        attribute: Vec<Attribute>,
+    ) -> String {
         let input = inputs.iter().map(|&name| name.to_owned()).collect();
-        self.0.node.push(Node { input, output: vec![output.clone()], op_type: operator.to_owned(), attribute });
+        self.0.node.push(Node {
+            input,
+            output: vec![output.clone()],
+            op_type: operator.to_owned(),
+            attribute,
+        });
         output
     }
 
-    fn expose(&mut self, value: &str, info: ValueInfo) {
+    pub fn expose(&mut self, value: &str, info: ValueInfo) {
         self.node_with("Identity", &[value], info.name.clone(), Vec::new());
         self.0.output.push(info);
     }
 
-    fn integers(&mut self, values: &[i64]) -> String {
+    pub fn integers(&mut self, values: &[i64]) -> String {
         self.named_integers(format!("c{}", self.0.initializer.len()), values.to_vec())
     }
 
     fn named_integers(&mut self, name: String, int64_data: Vec<i64>) -> String {
         let dims = vec![int64_data.len() as i64];
-        self.0.initializer.push(Tensor { dims, data_type: INT64, int64_data, name: name.clone(), ..Tensor::default() });
+        self.0.initializer.push(Tensor {
+            dims,
+            data_type: INT64,
+            int64_data,
+            name: name.clone(),
+            ..Tensor::default()
+        });
         name
     }
 
-    fn floats(&mut self, name: String, dims: &[usize], values: &[f32]) -> String {
+    pub fn floats(&mut self, name: String, dims: &[usize], values: &[f32]) -> String {
         let (dims, float_data) = (dims.iter().map(|&size| size as i64).collect(), values.to_vec());
-        self.0.initializer.push(Tensor { dims, data_type: FLOAT, float_data, name: name.clone(), ..Tensor::default() });
+        self.0.initializer.push(Tensor {
+            dims,
+            data_type: FLOAT,
+            float_data,
+            name: name.clone(),
+            ..Tensor::default()
+        });
         name
     }
 
-    fn slice(&mut self, value: &str, axis: i64, start: i64, end: i64) -> String {
+    pub fn slice(&mut self, value: &str, axis: i64, start: i64, end: i64) -> String {
         let [start, end, axis] = [start, end, axis].map(|bound| self.integers(&[bound]));
         self.node("Slice", &[value, &start, &end, &axis])
     }
 
-    fn reshape(&mut self, value: &str, columns: usize) -> String {
+    pub fn reshape(&mut self, value: &str, columns: usize) -> String {
         let shape = self.integers(&[-1, columns as i64]);
         self.node("Reshape", &[value, &shape])
     }
 
-    fn affine(&mut self, input: &str, name: &str, weights: &Weights, layer: Layer) -> String {
-        let matrix = self.floats(format!("{name}.matrix"), &[layer.inputs, layer.outputs], &weights.values[layer.matrix()]);
-        let bias = self.floats(format!("{name}.bias"), &[layer.outputs], &weights.values[layer.bias()]);
+    pub fn affine(&mut self, input: &str, name: &str, values: &[f32], layer: Layer) -> String {
+        let matrix =
+            self.floats(format!("{name}.matrix"), &[layer.inputs, layer.outputs], &values[layer.matrix()]);
+        let bias = self.floats(format!("{name}.bias"), &[layer.outputs], &values[layer.bias()]);
         let product = self.node("MatMul", &[input, &matrix]);
         self.node("Add", &[&product, &bias])
     }
 
     /// The rows of `value` at each tap, side by side, with a carried past and a silent future.
-    fn tapped(&mut self, value: &str, taps: &[isize], columns: usize) -> String {
+    pub fn tapped(&mut self, value: &str, taps: &[isize], columns: usize) -> String {
         let past = -taps.iter().fold(0, |least, &tap| least.min(tap as i64));
         let future = taps.iter().fold(0, |most, &tap| most.max(tap as i64));
         let index = self.0.input.len() - 1;
@@ -138,8 +165,9 @@ impl Builder {
 }
 
 /// A matrix of floats with a row for each new frame, unless `rows` says otherwise.
-fn matrix_info(name: &str, rows: Option<i64>, columns: usize) -> ValueInfo {
-    let dim = [rows, Some(columns as i64)].map(|value| Dimension { value, name: value.is_none().then(|| "N".to_owned()) });
+pub(crate) fn matrix_info(name: &str, rows: Option<i64>, columns: usize) -> ValueInfo {
+    let dim = [rows, Some(columns as i64)]
+        .map(|value| Dimension { value, name: value.is_none().then(|| "N".to_owned()) });
     let tensor = Some(TensorType { element: FLOAT, shape: Some(TensorShape { dim: dim.to_vec() }) });
     ValueInfo { name: name.to_owned(), kind: Some(Type { tensor }) }
 }

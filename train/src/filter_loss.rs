@@ -41,11 +41,12 @@ impl FilterLoss {
         };
         Self {
             flipped_curves: (groups(&evidence))
-.map(|group| {
- let mut padded = group.curves.clone();
- padded.resize(MAX_CURVES * group.slots.len() * CELLS, 0.0);
- flip(&padded, group.slots.len() * CELLS)
-}).collect(),
+                .map(|group| {
+                    let mut padded = group.curves.clone();
+                    padded.resize(MAX_CURVES * group.slots.len() * CELLS, 0.0);
+                    flip(&padded, group.slots.len() * CELLS)
+                })
+                .collect(),
             flipped_carriers: (evidence.carriers.chunks_exact(Evidence::CARRIER_SIZE))
                 .map(|carrier| flip(carrier, 2 * TEMPO_BANDS))
                 .collect(),
@@ -67,7 +68,8 @@ impl FilterLoss {
         }
         let mut tally = Tally::default();
         for (step, coefficients) in self.coefficients.iter().enumerate() {
-            let [before, now] = self.records.get_disjoint_mut([step, step + 1]).expect("both were made above");
+            let [before, now] =
+                self.records.get_disjoint_mut([step, step + 1]).expect("both were made above");
             transition.predict(space, step as u64, &before.belief, &mut now.belief);
             self.evidence.likelihood(coefficients, 1.0, &mut now.likelihood);
             now.total = now.belief.correct(space, &now.likelihood);
@@ -81,14 +83,16 @@ impl FilterLoss {
         let space = &self.space;
         let transition = Transition::new(motion, space);
         let zeros = |count| vec![[0.0; CELLS]; count];
-        let mut slope = Belief { cells: zeros(space.rows() * space.slots()), phases: zeros(space.rows()), idle: 0.0 };
+        let mut slope =
+            Belief { cells: zeros(space.rows() * space.slots()), phases: zeros(space.rows()), idle: 0.0 };
         let mut turned = slope.cells.clone();
         let mut at_likelihood = zeros(TEMPO_BANDS * space.slots());
 
         for step in (0..self.coefficients.len()).rev() {
             let record = &self.records[step + 1];
             // Later steps' slopes already sum to nothing under the belief; only this step's need centring.
-            let (_, mean) = score(space, &record.belief, truth[(step + 1) * STEP_FRAMES - 1], Some(&mut slope));
+            let (_, mean) =
+                score(space, &record.belief, truth[(step + 1) * STEP_FRAMES - 1], Some(&mut slope));
             uncorrect(space, record, mean, &mut slope, &mut at_likelihood);
             transition.retrodict(space, step as u64, &mut slope, &mut turned);
 
@@ -117,14 +121,25 @@ impl FilterLoss {
             #[inline(always)]
             || std::array::from_fn(|band| fold(&slopes[band * slots..][..slots])),
         );
-        let rings = self.evidence.bars.iter().map(|bar| Matrix::new(slopes[bar.slots.start..].as_flattened(), slots * CELLS));
+        let rings = self
+            .evidence
+            .bars
+            .iter()
+            .map(|bar| Matrix::new(slopes[bar.slots.start..].as_flattened(), slots * CELLS));
         let drawn = std::iter::once(Matrix::new(folded.as_flattened(), CELLS)).chain(rings);
         let mut coefficients = [0.0; COEFFICIENTS];
         for ((group, curves), drawn) in groups(&self.evidence).zip(&self.flipped_curves).zip(drawn) {
             let mut by_band = [[0.0; MAX_CURVES]; TEMPO_BANDS];
             let size = [TEMPO_BANDS, group.slots.len() * CELLS, MAX_CURVES];
-            multiply_add(by_band.as_flattened_mut(), MAX_CURVES, drawn, Matrix::new(curves, MAX_CURVES), size);
-            let by_curve = &mut coefficients.as_chunks_mut::<TEMPO_BANDS>().0[2 * group.waves.start..2 * group.waves.end];
+            multiply_add(
+                by_band.as_flattened_mut(),
+                MAX_CURVES,
+                drawn,
+                Matrix::new(curves, MAX_CURVES),
+                size,
+            );
+            let by_curve = &mut coefficients.as_chunks_mut::<TEMPO_BANDS>().0
+                [2 * group.waves.start..2 * group.waves.end];
             for (curve, bands) in by_curve.iter_mut().enumerate() {
                 *bands = std::array::from_fn(|band| by_band[band][curve]);
             }

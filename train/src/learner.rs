@@ -43,13 +43,20 @@ impl Learner {
     }
 
     /// Scores the scene and adds its gradient to `gradient`.
-    pub fn learn(&mut self, weights: &Weights, scene: &Scene, gains: Option<&[f32]>, gradient: &mut [f32]) -> Tally {
+    pub fn learn(
+        &mut self,
+        weights: &Weights,
+        scene: &Scene,
+        gains: Option<&[f32]>,
+        gradient: &mut [f32],
+    ) -> Tally {
         let tally = self.score(weights, scene, gains);
         self.slopes.clear();
         self.slopes.resize(scene.frames(), [0.0; OUTPUTS]);
         self.filter.backward(&scene.truth, motion(scene), &mut self.slopes);
 
-        let squares: f32 = self.slopes.iter().map(|frame| tactus_engine::math::sum(&frame.map(|slope| slope * slope))).sum();
+        let squares: f32 =
+            self.slopes.iter().map(|frame| tactus_engine::math::sum(&frame.map(|slope| slope * slope))).sum();
         let steepness = (squares / scene.frames() as f32).sqrt();
         if steepness > MAX_SLOPE {
             self.slopes.as_flattened_mut().iter_mut().for_each(|slope| *slope *= MAX_SLOPE / steepness);
@@ -67,17 +74,23 @@ fn motion(scene: &Scene) -> Motion {
 /// Cross-entropy for the beat, downbeat and voice heads, whose dense targets speed early learning.
 fn add_head_slopes(outputs: &[Outputs], scene: &Scene, slopes: &mut [Outputs]) {
     for (frame, (outputs, slopes)) in outputs.iter().zip(slopes).enumerate().skip(ACTIVATION_DELAY) {
-        let mut pull = |head: usize, target: f32, weight: f32| slopes[head] = weight * (sigmoid(outputs[head]) - target);
+        let mut pull =
+            |head: usize, target: f32, weight: f32| slopes[head] = weight * (sigmoid(outputs[head]) - target);
         if let Some(sung) = scene.sung[frame] {
             pull(VOICE, f32::from(sung), VOICE_WEIGHT);
         }
         let truth = scene.truth[frame - ACTIVATION_DELAY];
         if let Some(pulse) = truth.pulse() {
             // The frames beside a beat's count in part.
-            let nearness = |beats: f64| (1.5 - beats.abs() * 60.0 / pulse.bpm / FRAME_SECONDS).clamp(0.0, 1.0) as f32;
+            let nearness =
+                |beats: f64| (1.5 - beats.abs() * 60.0 / pulse.bpm / FRAME_SECONDS).clamp(0.0, 1.0) as f32;
             pull(BEAT, nearness(wrap(pulse.phase, 1.0)), ACTIVATION_WEIGHT);
             if let Some(bar) = pulse.bar {
-                pull(DOWNBEAT, nearness(wrap(f64::from(bar.beat) + pulse.phase, bar.meter.into())), ACTIVATION_WEIGHT);
+                pull(
+                    DOWNBEAT,
+                    nearness(wrap(f64::from(bar.beat) + pulse.phase, bar.meter.into())),
+                    ACTIVATION_WEIGHT,
+                );
             }
         }
     }
@@ -95,7 +108,8 @@ mod tests {
     #[test]
     fn the_gradient_matches_finite_differences_in_every_layer() {
         let rng = &mut Rng::with_seed(1);
-        let mut weights = initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1], vec![0, -3, 2]] }, rng);
+        let mut weights =
+            initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1], vec![0, -3, 2]] }, rng);
         weights.values.iter_mut().for_each(|value| *value += 0.05 * rng.normal());
         let mut scene = Scene::silence(60, Truth::NoBeat);
         scene.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
@@ -122,7 +136,10 @@ mod tests {
                     learner.score(&moved, &scene, Some(&gains)).loss()
                 };
                 let measured = (loss_after(step) - loss_after(-step)) / (2.0 * step);
-                assert!((measured / norm - 1.0).abs() < 0.03, "{name}: measured {measured}, worked out {norm}");
+                assert!(
+                    (measured / norm - 1.0).abs() < 0.03,
+                    "{name}: measured {measured}, worked out {norm}"
+                );
             }
         }
     }

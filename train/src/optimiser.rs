@@ -59,7 +59,8 @@ impl Optimiser {
                 self.adam_on(&mut weights.values, layer.matrix(), rate);
                 continue;
             }
-            let ahead = layer.matrix().map(|at| MOMENTUM * self.momentum[at] + (1.0 - MOMENTUM) * gradient[at]);
+            let ahead =
+                layer.matrix().map(|at| MOMENTUM * self.momentum[at] + (1.0 - MOMENTUM) * gradient[at]);
             let update = orthogonalise(ahead.collect(), layer);
             // Scaled to move each weight about as far as Adam would.
             let size = 0.2 * (layer.inputs.max(layer.outputs) as f32).sqrt();
@@ -108,7 +109,13 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
         let mut gram = vec![0.0; columns * columns];
         multiply_add(&mut gram, columns, view.transposed(), view, [columns, rows, columns]);
         let (mut factor, squared) = (scaled(&gram, -4.775), scaled(&gram, 2.0315));
-        multiply_add(&mut factor, columns, Matrix::new(&squared, columns), Matrix::new(&gram, columns), [columns; 3]);
+        multiply_add(
+            &mut factor,
+            columns,
+            Matrix::new(&squared, columns),
+            Matrix::new(&gram, columns),
+            [columns; 3],
+        );
         let mut next = scaled(&matrix, 3.4445);
         multiply_add(&mut next, columns, view, Matrix::new(&factor, columns), [rows, columns, columns]);
         matrix = next;

@@ -35,7 +35,7 @@ pub struct Pool {
 pub struct Sampler<'a> {
     pools: &'a [Pool],
     backings: HashMap<&'a str, &'a Clip>,
-    voices: HashMap<&'a str, &'a Clip>,
+    pub(crate) voices: HashMap<&'a str, &'a Clip>,
     space: &'a Space,
     augment: bool,
 }
@@ -74,8 +74,9 @@ impl<'a> Sampler<'a> {
         scene
     }
 
-    fn pick(&self, rng: &mut Rng, wanted: impl Fn(Role) -> bool) -> Option<(Role, &'a Clip)> {
-        let pools = self.pools.iter().filter(|pool| wanted(pool.role) && pool.share > 0.0 && !pool.clips.is_empty());
+    pub(crate) fn pick(&self, rng: &mut Rng, wanted: impl Fn(Role) -> bool) -> Option<(Role, &'a Clip)> {
+        let pools =
+            self.pools.iter().filter(|pool| wanted(pool.role) && pool.share > 0.0 && !pool.clips.is_empty());
         let mut left = rng.f32() * pools.clone().map(|pool| pool.share).sum::<f32>();
         let pool = pools.into_iter().find(|pool| {
             left -= pool.share;
@@ -124,7 +125,10 @@ impl<'a> Sampler<'a> {
             let mut remains = playback.power(backing);
             for (remains, voice) in remains.iter_mut().zip(&scene.power) {
                 // What a separator lets through hides under the voice.
-                remains.iter_mut().zip(voice).for_each(|(remains, voice)| *remains *= (30.0 * voice).min(1.0) + 0.02);
+                remains
+                    .iter_mut()
+                    .zip(voice)
+                    .for_each(|(remains, voice)| *remains *= (30.0 * voice).min(1.0) + 0.02);
             }
             scene.mix(&remains, rng.decibels(-18.0..-6.0));
         }
@@ -154,7 +158,7 @@ impl<'a> Sampler<'a> {
 }
 
 /// Where to begin, so that every part of a clip is heard and most scenes are whole.
-fn start(clip: &Clip, rng: &mut Rng, frames: usize, speed: f64) -> f64 {
+pub(crate) fn start(clip: &Clip, rng: &mut Rng, frames: usize, speed: f64) -> f64 {
     let spare = clip.seconds() - 0.7 * frames as f64 * FRAME_SECONDS * speed;
     rng.f64() * spare.max(0.1 * clip.seconds())
 }

@@ -57,7 +57,11 @@ impl Scene {
     }
 
     pub fn silence(frames: usize, truth: Truth) -> Self {
-        Self { power: vec![[0.0; BANDS]; frames], truth: vec![truth; frames], sung: vec![Some(false); frames] }
+        Self {
+            power: vec![[0.0; BANDS]; frames],
+            truth: vec![truth; frames],
+            sung: vec![Some(false); frames],
+        }
     }
 
     pub fn frames(&self) -> usize {

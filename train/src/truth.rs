@@ -41,7 +41,11 @@ impl Truth {
         if !(0.8..1.25).contains(&(gap / period)) {
             return Self::Unknown;
         }
-        Self::Pulse(Pulse { phase: (time - beats[next - 1].time) / gap, bpm: 60.0 / period, bar: bar(beats, next - 1) })
+        Self::Pulse(Pulse {
+            phase: (time - beats[next - 1].time) / gap,
+            bpm: 60.0 / period,
+            bar: bar(beats, next - 1),
+        })
     }
 
     pub fn pulse(self) -> Option<Pulse> {
@@ -64,8 +68,10 @@ mod tests {
 
     #[test]
     fn a_waltz_gives_phase_tempo_and_bar() {
-        let beats: Vec<_> = (0..6).map(|n| Beat { time: 1.0 + 0.5 * f64::from(n), place: Some((n + 2) % 3 + 1) }).collect();
-        let pulse = |phase, beat| Truth::Pulse(Pulse { phase, bpm: 120.0, bar: Some(Bar { beat, meter: 3 }) });
+        let beats: Vec<_> =
+            (0..6).map(|n| Beat { time: 1.0 + 0.5 * f64::from(n), place: Some((n + 2) % 3 + 1) }).collect();
+        let pulse =
+            |phase, beat| Truth::Pulse(Pulse { phase, bpm: 120.0, bar: Some(Bar { beat, meter: 3 }) });
         assert_eq!(Truth::at(&beats, 1.125), pulse(0.25, 2));
         assert_eq!(Truth::at(&beats, 3.25), pulse(0.5, 0));
         assert_eq!(Truth::at(&beats, 0.5), Truth::Unknown);

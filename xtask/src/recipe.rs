@@ -51,13 +51,16 @@ pub struct Split {
 
 impl Sources {
     pub fn load(&self) -> Result<Split> {
-        let recordings = self.recordings.canonicalize().with_context(|| self.recordings.display().to_string())?;
+        let recordings =
+            self.recordings.canonicalize().with_context(|| self.recordings.display().to_string())?;
         ensure!(!recordings.ends_with("dev"), "{}: dev clips are for scoring only", recordings.display());
-        let mut split = Split { training: Vec::new(), validation_voices: Vec::new(), validation_bands: Vec::new() };
+        let mut split =
+            Split { training: Vec::new(), validation_voices: Vec::new(), validation_bands: Vec::new() };
         for (name, role, share) in POOLS {
             let share = self.share.iter().rfind(|(pool, _)| pool == name).map_or(share, |(_, share)| *share);
             let clips = self.read(name, share)?;
-            let (held_back, clips): (Vec<_>, Vec<_>) = clips.into_iter().partition(|clip| is_validation(&clip.name));
+            let (held_back, clips): (Vec<_>, Vec<_>) =
+                clips.into_iter().partition(|clip| is_validation(&clip.name));
             let hours = clips.iter().map(Clip::seconds).sum::<f64>().abs() / 3600.0;
             eprintln!("{name:>13}: {:5} clips, {hours:5.1} h, share {share}", clips.len());
             match name {
@@ -67,9 +70,23 @@ impl Sources {
             }
             split.training.push(Pool { role, share, clips });
         }
+        self.prefer_realigned(&mut split.training)?;
         let usable = |pool: &Pool| pool.share > 0.0 && !pool.clips.is_empty();
         ensure!(split.training.iter().any(usable), "{}: no audio with .beats files", recordings.display());
         Ok(split)
+    }
+
+    /// Swaps recorded voices for the copies in which each singer's constant lag is taken out, if those were made.
+    fn prefer_realigned(&self, pools: &mut [Pool]) -> Result<()> {
+        let voices =
+            pools.iter_mut().filter(|pool| pool.role == Role::Voice).flat_map(|pool| &mut pool.clips);
+        let mut realigned = self.read("real-voice", 1.0)?;
+        for clip in voices {
+            if let Some(index) = realigned.iter().position(|copy| copy.name == clip.name) {
+                *clip = realigned.swap_remove(index);
+            }
+        }
+        Ok(())
     }
 
     fn read(&self, pool: &str, share: f32) -> Result<Vec<Clip>> {
@@ -88,7 +105,8 @@ impl Sources {
             kind.is_empty() || is_pjs == (kind == "pjs")
         };
         let cache = self.cache.join(pool.replace(':', "-"));
-        let files = labelled_files(&folder, &labels)?.into_iter().progress().filter(|(audio, _)| of_kind(audio));
+        let files =
+            labelled_files(&folder, &labels)?.into_iter().progress().filter(|(audio, _)| of_kind(audio));
         Ok(files.map(|(audio, beats)| Clip::load(&audio, &beats, &cache)).collect::<Result<_, _>>()?)
     }
 }
@@ -104,7 +122,9 @@ pub fn is_validation(name: &str) -> bool {
 
 fn parse_share(text: &str) -> Result<(String, f32)> {
     match text.split_once('=') {
-        Some((pool, share)) if POOLS.iter().any(|(name, ..)| *name == pool) => Ok((pool.to_owned(), share.parse()?)),
+        Some((pool, share)) if POOLS.iter().any(|(name, ..)| *name == pool) => {
+            Ok((pool.to_owned(), share.parse()?))
+        }
         _ => bail!("the pools are {}", POOLS.map(|(name, ..)| name).join(", ")),
     }
 }

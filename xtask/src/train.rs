@@ -77,14 +77,15 @@ pub fn run(args: &Args) -> Result<()> {
     let split = args.sources.load()?;
     let space = Learner::space();
     let sampler = Sampler::new(&split.training, &space, !args.no_augmentation);
-    let [voices, bands] =
-        [&split.validation_voices, &split.validation_bands].map(|clips| clips.iter().map(Scene::plain).collect::<Vec<_>>());
+    let [voices, bands] = [&split.validation_voices, &split.validation_bands]
+        .map(|clips| clips.iter().map(Scene::plain).collect::<Vec<_>>());
     let Args { seed, steps, rate, weight_decay, dropout, .. } = *args;
     let batch_frames = args.batch_frames as usize;
     let mut trainer = Trainer::new(state, Plan { seed, steps, batch_frames, rate, weight_decay, dropout });
 
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} steps, {eta} left")?;
-    let progress = ProgressBar::new(steps.into()).with_style(style).with_position(trainer.steps_taken().into());
+    let progress =
+        ProgressBar::new(steps.into()).with_style(style).with_position(trainer.steps_taken().into());
     let (mut recent, started) = (Tally::default(), Instant::now());
     while trainer.steps_taken() < steps {
         recent += trainer.step(&sampler);
@@ -95,9 +96,12 @@ pub fn run(args: &Args) -> Result<()> {
             trainer.state.save(&args.checkpoint)?;
             write_atomically(&args.out, |file| file.write_all(&to_onnx(&trainer.state.average)))?;
             let [training, voices, bands] =
-                [std::mem::take(&mut recent), trainer.validate(&voices), trainer.validate(&bands)].map(describe);
+                [std::mem::take(&mut recent), trainer.validate(&voices), trainer.validate(&bands)]
+                    .map(describe);
             let seconds = started.elapsed().as_secs();
-            progress.suspend(|| println!("step {step} {seconds} s | training {training} | voice {voices} | band {bands}"));
+            progress.suspend(|| {
+                println!("step {step} {seconds} s | training {training} | voice {voices} | band {bands}")
+            });
         }
     }
     progress.finish_and_clear();
@@ -111,7 +115,10 @@ impl Args {
         }
         let usable = |channels: usize| channels > 0 && channels.is_multiple_of(16);
         ensure!(usable(self.width) && usable(self.hidden), "--width and --hidden must be multiples of 16");
-        Ok(initial_weights(&Shape::causal(self.width, self.hidden, &self.dilations), &mut Rng::with_seed(self.seed)))
+        Ok(initial_weights(
+            &Shape::causal(self.width, self.hidden, &self.dilations),
+            &mut Rng::with_seed(self.seed),
+        ))
     }
 }
 

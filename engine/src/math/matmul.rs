@@ -159,8 +159,11 @@ mod tests {
         for [rows, depth, columns] in [[1, 5, 16], [13, 200, 48], [7, 36, 64], [17, 3, 112], [9, 97, 96]] {
             let (left, right) = (values(rows * depth, 1), values(depth * columns, 2));
             for transposed in [false, true] {
-                let view =
-                    if transposed { Matrix::new(&left, rows).transposed() } else { Matrix::new(&left, depth) };
+                let view = if transposed {
+                    Matrix::new(&left, rows).transposed()
+                } else {
+                    Matrix::new(&left, depth)
+                };
                 let mut out = vec![1.0; rows * columns];
                 multiply_add(&mut out, columns, view, Matrix::new(&right, columns), [rows, depth, columns]);
                 for (index, got) in out.iter().enumerate() {

@@ -31,10 +31,10 @@ pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
     }
 }
 
-impl Weights {
+impl Layer {
     /// Sets each row of `out` to the layer's biases.
-    fn start_from_bias(&self, layer: Layer, out: &mut [f32]) {
-        let bias = self.values[layer.bias()].as_chunks::<16>().0;
+    fn start_from_bias(self, values: &[f32], out: &mut [f32]) {
+        let bias = values[self.bias()].as_chunks::<16>().0;
         vectorized(
             #[inline(always)]
             || {
@@ -46,11 +46,17 @@ impl Weights {
     }
 
     /// Maps each row of `input` to a row of `out`.
+    pub(crate) fn apply(self, values: &[f32], input: &[f32], out: &mut [f32]) {
+        self.start_from_bias(values, out);
+        let matrix = Matrix::new(&values[self.matrix()], self.outputs);
+        let size = [out.len() / self.outputs, self.inputs, self.outputs];
+        multiply_add(out, self.outputs, Matrix::new(input, self.inputs), matrix, size);
+    }
+}
+
+impl Weights {
     pub(super) fn affine(&self, layer: Layer, input: &[f32], out: &mut [f32]) {
-        self.start_from_bias(layer, out);
-        let matrix = Matrix::new(&self.values[layer.matrix()], layer.outputs);
-        let size = [out.len() / layer.outputs, layer.inputs, layer.outputs];
-        multiply_add(out, layer.outputs, Matrix::new(input, layer.inputs), matrix, size);
+        layer.apply(&self.values, input, out);
     }
 
     /// Patches to the first block's input, by way of the `filtered` patches.
@@ -80,7 +86,7 @@ impl Weights {
         let from = |tap: isize| &input[block.past().saturating_add_signed(tap) * width..];
 
         convolved.resize(frames * 2 * hidden, 0.0);
-        self.start_from_bias(block.convolve, convolved);
+        block.convolve.start_from_bias(&self.values, convolved);
         let matrices = self.values[block.convolve.matrix()].chunks_exact(width * 2 * hidden);
         for (&tap, matrix) in block.taps.iter().zip(matrices) {
             let (left, right) = (Matrix::new(from(tap), width), Matrix::new(matrix, 2 * hidden));
@@ -91,9 +97,13 @@ impl Weights {
         vectorized(
             #[inline(always)]
             || {
-                for (gated, convolved) in gated.chunks_exact_mut(hidden).zip(convolved.chunks_exact(2 * hidden)) {
+                for (gated, convolved) in
+                    gated.chunks_exact_mut(hidden).zip(convolved.chunks_exact(2 * hidden))
+                {
                     let (values, gates) = convolved.as_chunks::<16>().0.split_at(hidden / 16);
-                    for ((gated, values), gates) in chunkwise(gated.as_chunks_mut::<16>().0.iter_mut().zip(values).zip(gates)) {
+                    for ((gated, values), gates) in
+                        chunkwise(gated.as_chunks_mut::<16>().0.iter_mut().zip(values).zip(gates))
+                    {
                         let (values, gates) = (*values, *gates);
                         for lane in 0..16 {
                             gated[lane] = values[lane] * gate(gates[lane]);

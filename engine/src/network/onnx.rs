@@ -4,7 +4,7 @@
 
 use prost::Message;
 
-use super::{Shape, Weights};
+use super::{Layer, Shape, Weights};
 use crate::Error;
 
 #[derive(Clone, PartialEq, Message)]
@@ -118,8 +118,23 @@ impl Model {
 }
 
 impl Graph {
+    /// Copies each named layer's numbers to its place in `values`.
+    pub(crate) fn read_layers(&self, layers: &[(String, Layer)], values: &mut [f32]) -> Result<(), Error> {
+        for (name, layer) in layers {
+            for (part, range) in [("matrix", layer.matrix()), ("bias", layer.bias())] {
+                let stored = &self.tensor(&format!("{name}.{part}"))?.float_data;
+                if stored.len() != range.len() || !stored.iter().all(|value| value.is_finite()) {
+                    return Err(Error::Model(format!("{name}.{part} is damaged")));
+                }
+                values[range].copy_from_slice(stored);
+            }
+        }
+        Ok(())
+    }
+
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        let model = Model::decode(bytes).map_err(|cause| Error::Model(format!("not an ONNX file: {cause}")))?;
+        let model =
+            Model::decode(bytes).map_err(|cause| Error::Model(format!("not an ONNX file: {cause}")))?;
         model.graph.ok_or_else(|| Error::Model("it has no graph".to_owned()))
     }
 
@@ -145,7 +160,8 @@ impl Weights {
             .collect();
         let width = graph.tensor("embed.bias")?.float_data.len();
         let hidden = graph.tensor("block0.convolve.bias")?.float_data.len() / 2;
-        let fits = |channels: usize| (1..=Self::MAX_CHANNELS).contains(&channels) && channels.is_multiple_of(16);
+        let fits =
+            |channels: usize| (1..=Self::MAX_CHANNELS).contains(&channels) && channels.is_multiple_of(16);
         let near = |taps: &&[i64]| {
             taps.len() <= Self::MAX_TAPS && taps.iter().all(|tap| tap.unsigned_abs() <= Self::MAX_REACH)
         };
@@ -155,15 +171,7 @@ impl Weights {
 
         let taps = taps.iter().map(|taps| taps.iter().map(|&tap| tap as isize).collect()).collect();
         let mut weights = Self::zeros(&Shape { width, hidden, taps });
-        for (name, layer) in weights.layers() {
-            for (part, range) in [("matrix", layer.matrix()), ("bias", layer.bias())] {
-                let values = &graph.tensor(&format!("{name}.{part}"))?.float_data;
-                if values.len() != range.len() || !values.iter().all(|value| value.is_finite()) {
-                    return Err(Error::Model(format!("{name}.{part} is damaged")));
-                }
-                weights.values[range].copy_from_slice(values);
-            }
-        }
+        graph.read_layers(&weights.layers(), &mut weights.values)?;
         Ok(weights)
     }
 }

@@ -39,7 +39,13 @@ impl Pass {
             trace.input.extend_from_slice(&self.top);
             trace.input.resize(trace.input.len() + block.future() * width, 0.0);
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
-            weights.block(block, &trace.input, gains, [&mut trace.convolved, &mut trace.gated], &mut self.top);
+            weights.block(
+                block,
+                &trace.input,
+                gains,
+                [&mut trace.convolved, &mut trace.gated],
+                &mut self.top,
+            );
         }
 
         self.outputs.resize(frames.len(), [0.0; OUTPUTS]);

@@ -32,6 +32,13 @@ pub struct Layer {
 }
 
 impl Layer {
+    /// A layer whose numbers start at `end`, which moves past them.
+    pub(crate) fn append(end: &mut usize, inputs: usize, outputs: usize) -> Self {
+        let layer = Self { start: *end, inputs, outputs };
+        *end = layer.bias().end;
+        layer
+    }
+
     pub fn matrix(self) -> Range<usize> {
         self.start..self.start + self.inputs * self.outputs
     }
@@ -75,11 +82,7 @@ pub struct Weights {
 impl Weights {
     pub fn zeros(shape: &Shape) -> Self {
         let mut end = 0;
-        let mut next = |inputs, outputs| {
-            let layer = Layer { start: end, inputs, outputs };
-            end = layer.bias().end;
-            layer
-        };
+        let mut next = |inputs, outputs| Layer::append(&mut end, inputs, outputs);
         let patch = next(PATCH_SIZE, FILTERS);
         let embed = next(PATCHES * FILTERS, shape.width);
         let blocks = (shape.taps.iter())

@@ -15,10 +15,27 @@ use crate::network::{OUTPUTS, Outputs};
 
 /// Each wave's cycles a beat.
 pub const WAVES: [f64; 21] = [
-    0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, // for every bar length
-    0.0, 0.5, 1.5, 3.0, // for two beats, which may be the two of 6/8
-    0.0, 1.0 / 3.0, 2.0 / 3.0, 4.0 / 3.0, // for three
-    0.25, 0.5, 0.75, 1.25, 1.5, 1.75, // for four
+    0.0,
+    1.0,
+    2.0,
+    3.0,
+    4.0,
+    6.0,
+    8.0, // for every bar length
+    0.0,
+    0.5,
+    1.5,
+    3.0, // for two beats, which may be the two of 6/8
+    0.0,
+    1.0 / 3.0,
+    2.0 / 3.0,
+    4.0 / 3.0, // for three
+    0.25,
+    0.5,
+    0.75,
+    1.25,
+    1.5,
+    1.75, // for four
 ];
 const BEAT_WAVES: Range<usize> = 0..7;
 
@@ -64,7 +81,13 @@ impl Group {
         let cells = self.slots.len() * CELLS;
         let left = Matrix::new(&coefficients[self.waves.start * 2 * TEMPO_BANDS..], TEMPO_BANDS).transposed();
         let size = [TEMPO_BANDS, 2 * self.waves.len(), cells];
-        multiply_add(out[self.slots.start..].as_flattened_mut(), stride, left, Matrix::new(&self.curves, cells), size);
+        multiply_add(
+            out[self.slots.start..].as_flattened_mut(),
+            stride,
+            left,
+            Matrix::new(&self.curves, cells),
+            size,
+        );
     }
 }
 
@@ -94,7 +117,8 @@ impl Evidence {
             };
             Group::new(waves, ring.slots.clone(), beats)
         });
-        let carriers = WAVES.iter().flat_map(|&cycles| (0..STEP_FRAMES).map(move |frame| carrier(cycles, frame)));
+        let carriers =
+            WAVES.iter().flat_map(|&cycles| (0..STEP_FRAMES).map(move |frame| carrier(cycles, frame)));
         Self {
             carriers: carriers.flatten().collect(),
             beat: Group::new(BEAT_WAVES, 0..1, &[0]),
@@ -170,9 +194,12 @@ fn carrier(cycles: f64, frame: usize) -> Vec<f32> {
         let turns: [_; TEMPO_BANDS] =
             std::array::from_fn(|band| (TAU * cycles * age * Space::tempo_at(height(band)) / 60.0).sin_cos());
         for anchor in 0..anchors {
-            let parts: [fn((f64, f64)) -> f64; 4] = [|(_, cos)| cos, |(sin, _)| sin, |(sin, _)| -sin, |(_, cos)| cos];
+            let parts: [fn((f64, f64)) -> f64; 4] =
+                [|(_, cos)| cos, |(sin, _)| sin, |(sin, _)| -sin, |(_, cos)| cos];
             for part in parts {
-                matrix.extend((0..TEMPO_BANDS).map(|band| (share(anchor, anchors, band) * part(turns[band])) as f32));
+                matrix.extend(
+                    (0..TEMPO_BANDS).map(|band| (share(anchor, anchors, band) * part(turns[band])) as f32),
+                );
             }
         }
     }

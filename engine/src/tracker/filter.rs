@@ -34,7 +34,9 @@ impl Belief {
             #[inline(always)]
             || {
                 for (row, cells) in self.cells.chunks_exact_mut(slots).enumerate() {
-                    for (slot, &likelihood) in chunkwise(cells.iter_mut().zip(&likelihood[row / fineness * slots..])) {
+                    for (slot, &likelihood) in
+                        chunkwise(cells.iter_mut().zip(&likelihood[row / fineness * slots..]))
+                    {
                         for cell in 0..CELLS {
                             slot[cell] *= likelihood[cell];
                         }

@@ -78,9 +78,10 @@ impl Transition {
             || {
                 for (row, after) in after.cells.chunks_exact_mut(space.slots()).enumerate() {
                     let phases = before.phases[row];
-                    let anywhere = (self.pause * sum(&phases) + fresh * space.tempo_prior[row]) / CELLS as f32;
+                    let anywhere =
+                        (self.pause * sum(&phases) + fresh * space.tempo_prior[row]) / CELLS as f32;
                     let mut arriving = [anywhere; CELLS];
- add_scaled(&mut arriving, &phases, self.slip);
+                    add_scaled(&mut arriving, &phases, self.slip);
                     self.blend_rows(space, &before.cells, row, &mut mixed);
                     for (slot, &prior) in chunkwise(mixed.iter_mut().zip(&space.slot_prior)) {
                         for cell in 0..CELLS {
@@ -101,7 +102,12 @@ impl Transition {
             || {
                 let mut fresh = 0.0;
                 for (row, turned) in turned.chunks_exact_mut(slots).enumerate() {
-                    self.turn(space, &worth.cells[row * slots..], -(space.advance(row, step) as isize), turned);
+                    self.turn(
+                        space,
+                        &worth.cells[row * slots..],
+                        -(space.advance(row, step) as isize),
+                        turned,
+                    );
                     let mut phases = [0.0; CELLS];
                     for (slot, &prior) in turned.iter().zip(&space.slot_prior) {
                         add_scaled(&mut phases, slot, prior);
@@ -115,8 +121,8 @@ impl Transition {
                     let anywhere = self.pause * sum(&phases) / CELLS as f32 + leaving;
                     self.blend_rows(space, turned, row, cells);
                     let mut arriving = [anywhere; CELLS];
- add_scaled(&mut arriving, &phases, self.slip);
- for slot in chunkwise(cells) {
+                    add_scaled(&mut arriving, &phases, self.slip);
+                    for slot in chunkwise(cells) {
                         for cell in 0..CELLS {
                             slot[cell] += arriving[cell];
                         }
@@ -161,7 +167,8 @@ impl Transition {
                 let near = &flat.as_flattened()[(slot + 2 * index) * CELLS + start..][..CELLS + 2];
                 let mut turned = [0.0; CELLS];
                 for cell in 0..CELLS {
-                    turned[cell] = (1.0 - 2.0 * wobble) * near[cell + 1] + wobble * (near[cell] + near[cell + 2]);
+                    turned[cell] =
+                        (1.0 - 2.0 * wobble) * near[cell + 1] + wobble * (near[cell] + near[cell + 2]);
                 }
                 out[slot] = turned;
             }

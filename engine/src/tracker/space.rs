@@ -47,7 +47,8 @@ impl Space {
             rings.push(Ring { meter, slots });
         }
         let rows = fineness * TEMPO_BANDS;
-        let tempos: Vec<f64> = (0..rows).map(|row| Self::tempo_at((row as f64 + 0.5) / rows as f64)).collect();
+        let tempos: Vec<f64> =
+            (0..rows).map(|row| Self::tempo_at((row as f64 + 0.5) / rows as f64)).collect();
         let liking = |bpm: &f64| (-0.5 * ((bpm / 108.0).ln() / 0.35).powi(2)).exp();
         let total: f64 = tempos.iter().map(liking).sum();
         let tempo_prior = tempos.iter().map(|bpm| (liking(bpm) / total) as f32).collect();

@@ -39,7 +39,9 @@ pub fn band(songs: &[PathBuf], voices: &[Voice], job: &mut Job) -> Result<()> {
     for _ in 0..ATTEMPTS {
         let rng = &mut job.rng;
         // Songs in 4 are so many that some make way for the other meters.
-        let Some(song) = Song::read(rng.pick(songs).as_path()).filter(|song| song.meter != 4 || rng.chance(0.6)) else {
+        let Some(song) =
+            Song::read(rng.pick(songs).as_path()).filter(|song| song.meter != 4 || rng.chance(0.6))
+        else {
             continue;
         };
         let Some(excerpt) = Excerpt::draw(&song, job.seconds, rng) else { continue };
