@@ -47,6 +47,8 @@ enum Kind {
     Stems,
     /// --voices with each singer's steady lag taken out
     RealVoice,
+    /// The demo take: a generated tune in a formant voice
+    Demo,
     /// Writes nothing: prints how the vowels of --voices sit against their beats
     Timing,
 }
@@ -138,10 +140,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Kind::Piper => {
                 let (text, models) = (arguments.read_text()?, arguments.piper_models()?);
                 let words: Vec<&str> = text.split_whitespace().collect();
-                arguments.make(kind, 0.3, 60.0, |job| speech::piper(&words, &models, job))?;
+                arguments.make(kind, 0.25, 60.0, |job| speech::piper(&words, &models, job))?;
             }
             Kind::Stems => stems::split_mixes(arguments)?,
             Kind::RealVoice => voice::timing::realign(arguments)?,
+            Kind::Demo => singing::demo().write(&arguments.out, "demo")?,
             Kind::Timing => voice::timing::report(arguments)?,
         }
     }

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use fastrand::Rng;
 use rayon::prelude::*;
 use tactus_engine::SAMPLE_RATE;
-use tactus_synth::{Random, Singer, room_noise};
+use tactus_synth::{Grid, Random, Singer, room_noise, sung_take};
 
 use super::clip::{Clip, joined, labels};
 use super::phrasing::perform;
@@ -67,4 +67,12 @@ pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
     let sung = joined(notes.iter().map(|note| note.start - 0.06..note.end.min(grid.seconds())));
     let clip = Clip { audio, beats: labels(&grid.beats(), tune.bar_lines_sure), sung: Some(sung) };
     job.write(&clip, "formant", "formant")
+}
+
+/// Sixteen bars at 100 BPM. Nothing in it comes from a recording or a song, so it is ours to hand out.
+pub fn demo() -> Clip {
+    let grid = Grid::steady(100.0, 38.4).delayed(0.6);
+    let take =
+        sung_take(&grid, SAMPLE_RATE, 3).over(&room_noise(grid.seconds(), SAMPLE_RATE, 3).amplified(-15.0));
+    Clip { beats: labels(&take.beats, true), audio: take.samples, sung: None }
 }

@@ -8,7 +8,7 @@ use realfft::num_complex::Complex32;
 use tactus_takes::{is_audio_file, read_analysis_audio, read_beats};
 
 use super::Arguments;
-use super::clip::{Clip, RATE, files_under, labelled_audio, name_of, rms, singer_of};
+use super::clip::{Clip, RATE, files_under, name_of, rms, singer_of};
 use super::spectrum::{Spectrum, smoothed};
 
 const WINDOW: usize = 1_024;
@@ -64,7 +64,7 @@ impl Stems {
 /// Writes the stems of every real mix, under the mix's own name.
 pub fn split_mixes(arguments: &Arguments) -> Result<()> {
     for folder in &arguments.mixes {
-        let mut paths = labelled_audio(folder)?;
+        let mut paths = files_under(folder, &is_audio_file)?;
         paths.retain(|path| !arguments.hold_out.contains(&singer_of(path)));
         paths.par_iter().try_for_each(|path| -> Result<()> {
             let (name, audio) = (name_of(path), read_analysis_audio(path)?);
@@ -72,10 +72,11 @@ pub fn split_mixes(arguments: &Arguments) -> Result<()> {
                 Some(separated) => separated_drums(&separated.join(&name))?,
                 None => percussive(&audio),
             };
-            let stems = Stems::new(
-                Clip { audio, beats: read_beats(path.with_extension("beats"))?, sung: None },
-                drums,
-            );
+            // An accompaniment shares the beat file of its voice.
+            let (beside, of_voice) =
+                (path.with_extension("beats"), arguments.voices.join(format!("{name}.beats")));
+            let beats = read_beats(if of_voice.exists() && !beside.exists() { of_voice } else { beside })?;
+            let stems = Stems::new(Clip { audio, beats, sung: None }, drums);
             if stems.has_drums(arguments.drum_filter) {
                 stems.drums().write(&arguments.out.join("real-drum"), &name)?;
             }
