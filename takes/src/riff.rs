@@ -7,12 +7,17 @@ use std::io::{Read, Seek, SeekFrom};
 
 use crate::audio::Damage;
 use crate::error::Cause;
-use crate::limits::{MAX_WAV_CHUNK_BYTES, MAX_WAV_CHUNKS};
+use crate::limits::{MAX_HEADER_BYTES, MAX_WAV_CHUNKS};
 
 const FILE_HEADER: u64 = 12;
 pub(crate) const CHUNK_HEADER: u64 = 8;
 /// The size written by a recorder that does not know it yet, and by RF64.
 pub(crate) const UNKNOWN_SIZE: u32 = u32::MAX;
+
+/// A whole chunk: its name, size and contents, padded to an even length.
+pub(crate) fn encode_chunk(id: &[u8; 4], contents: &[u8]) -> Vec<u8> {
+    [id, &(contents.len() as u32).to_le_bytes(), contents, &[0][..contents.len() % 2]].concat()
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Chunk {
@@ -30,8 +35,8 @@ impl Chunk {
     }
 
     pub fn read(&self, file: impl Read + Seek) -> Result<Vec<u8>, Cause> {
-        if self.len > MAX_WAV_CHUNK_BYTES {
-            let (id, limit) = (self.id.escape_ascii(), MAX_WAV_CHUNK_BYTES >> 20);
+        if self.len > MAX_HEADER_BYTES {
+            let (id, limit) = (self.id.escape_ascii(), MAX_HEADER_BYTES >> 20);
             return Err(Cause::Limit(format!("its '{id}' chunk is larger than the limit of {limit} MB")));
         }
         let mut contents = Vec::new();
@@ -78,14 +83,14 @@ impl Wave {
                 let declared = if size == UNKNOWN_SIZE { long_data_size } else { Some(len) };
                 (len, damage) = match declared {
                     Some(len) if len > left => (left, Some(Damage::CutOff)),
-                    Some(len) if len > 0 || left == 0 || is_chunk_at(file, start, end)? => (len, None),
+                    Some(len) if !is_audio_at(file, start + len, end)? => (len, None),
                     _ => (left, Some(Damage::WrongSize)),
                 };
             }
             chunks.push(Chunk { id, start, len });
             position = start + len;
             // Some writers leave out the pad byte after an odd size.
-            if len % 2 == 1 && (is_chunk_at(file, position + 1, end)? || !is_chunk_at(file, position, end)?) {
+            if len % 2 == 1 && !is_chunk_at(file, position, end)? {
                 position += 1;
             }
         }
@@ -95,14 +100,17 @@ impl Wave {
             chunks.iter().find(|chunk| &chunk.id == id).copied().ok_or_else(missing)
         };
         let (format, data) = (find(b"fmt ", "format chunk")?, find(b"data", "audio")?);
-        let is_size_right =
-            (data.start + data.len..=end + 1).contains(&riff_size.saturating_add(CHUNK_HEADER));
+        let last_byte = chunks.last().map_or(end, |last| last.start + last.len);
+        let is_size_right = (last_byte..=end + 1).contains(&riff_size.saturating_add(CHUNK_HEADER));
         let damage = damage.or((!is_size_right).then_some(Damage::WrongSize));
         Ok(Some(Self { chunks, format, data, damage }))
     }
 }
 
-fn bytes_at<const N: usize>(file: &mut (impl Read + Seek), position: u64) -> Result<[u8; N], Cause> {
+pub(crate) fn bytes_at<const N: usize>(
+    file: &mut (impl Read + Seek),
+    position: u64,
+) -> Result<[u8; N], Cause> {
     let mut bytes = [0; N];
     file.seek(SeekFrom::Start(position))?;
     file.read_exact(&mut bytes)?;
@@ -119,4 +127,14 @@ fn is_chunk_at(file: &mut (impl Read + Seek), position: u64, end: u64) -> Result
     let Some(left) = end.checked_sub(position + CHUNK_HEADER) else { return Ok(false) };
     let (id, size) = header_at(file, position)?;
     Ok(&id == b"data" || (id.iter().all(|byte| (b' '..=b'~').contains(byte)) && u64::from(size) <= left))
+}
+
+/// Whether more audio follows the declared end, as when a recorder died between updates of its header.
+fn is_audio_at(file: &mut (impl Read + Seek), position: u64, end: u64) -> Result<bool, Cause> {
+    const LONGEST_TRAILER: u64 = 4096;
+    if end - position <= LONGEST_TRAILER {
+        return Ok(false);
+    }
+    let is_tag = matches!(&bytes_at(file, position)?, b"ID3" | b"APE");
+    Ok(!is_tag && !is_chunk_at(file, position, end)? && !is_chunk_at(file, position + 1, end)?)
 }

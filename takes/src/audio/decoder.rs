@@ -1,111 +1,222 @@
-//! Symphonia, with our limits and our words for its errors.
+//! Packets to samples, keeping time through damage and within our limits.
 
-use std::fs::File;
-use std::io::{self, Cursor, Read, Seek};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
 use symphonia::core::errors::Error as SymphoniaError;
-use symphonia::core::formats::probe::Hint;
-use symphonia::core::formats::{FormatReader, TrackType};
-use symphonia::core::io::{MediaSource, MediaSourceStream, ReadOnlySource};
+use symphonia::core::formats::well_known::{FORMAT_ID_AIFF, FORMAT_ID_FLAC, FORMAT_ID_MP3, FORMAT_ID_OGG};
+use symphonia::core::formats::{FormatReader, Track, TrackType};
+use symphonia::core::packet::Packet;
+use symphonia::core::units::Duration;
 use tactus_engine::Resampler;
 
 use super::Damage;
+use super::container::{Container, check_channels, explain, is_end_of_file};
 use crate::error::Cause;
-use crate::limits::{MAX_CHANNELS, MAX_SECONDS};
-use crate::riff::{UNKNOWN_SIZE, Wave};
+use crate::limits::MAX_SECONDS;
 
-pub(super) struct Decoder {
+/// A file is given up once its lost audio exceeds its good audio by this many seconds.
+const MAX_LOST_SECONDS: u64 = 60;
+/// The frames of silence given at a time.
+const SILENCE_BLOCK: u64 = 4096;
+
+pub(crate) struct Decoder {
     pub sample_rate: u32,
-    pub declared_frames: Option<u64>,
     pub damage: Option<Damage>,
     format: Box<dyn FormatReader>,
-    codec: Box<dyn AudioDecoder>,
-    track: u32,
-    frames: u64,
+    stream: Stream,
+    /// A packet that waits for the silence before it to be given.
+    waiting: Option<Packet>,
+    silence_owed: u64,
+    priming_left: usize,
+    good_frames: u64,
+    lost_frames: u64,
     planes: Vec<Vec<f32>>,
 }
 
 impl Decoder {
     pub fn open(path: &Path) -> Result<Self, Cause> {
-        let mut file = File::open(path)?;
-        if file.metadata()?.len() == 0 {
-            return Err(Cause::invalid("the file is empty"));
-        }
-        let wave = Wave::scan(&mut file)?;
-        file.rewind()?;
-        let source = match &wave {
-            Some(wave) => bare_wave(wave, file)?,
-            None => Box::new(file),
-        };
-        let stream = MediaSourceStream::new(source, Default::default());
-        let format = symphonia::default::get_probe()
-            .probe(&Hint::new(), stream, Default::default(), Default::default())
-            .map_err(explain)?;
-        let no_audio = || Cause::invalid("the file holds no audio");
-        let track = format.default_track(TrackType::Audio).ok_or_else(no_audio)?;
-        let params = track.codec_params.as_ref().and_then(|params| params.audio()).ok_or_else(no_audio)?;
-        let sample_rate = params.sample_rate.unwrap_or(0);
-        if !Resampler::RATES.contains(&sample_rate) {
-            return Err(tactus_engine::Error::SampleRate(sample_rate).into());
-        }
-        if params.channels.as_ref().is_some_and(|channels| channels.count() > MAX_CHANNELS) {
-            return Err(Cause::Limit(format!("it has more than the limit of {MAX_CHANNELS} channels")));
-        }
-        let codec = symphonia::default::get_codecs()
-            .make_audio_decoder(params, &AudioDecoderOptions::default())
-            .map_err(explain)?;
-        Ok(Self {
-            sample_rate,
-            declared_frames: track.num_frames,
-            damage: wave.and_then(|wave| wave.damage),
-            track: track.id,
-            format,
-            codec,
-            frames: 0,
-            planes: Vec::new(),
+        contain_panics(|| {
+            let Container { format, priming, damage } = Container::open(path)?;
+            let stream = Stream::first_of(format.as_ref())?;
+            Ok(Self {
+                sample_rate: stream.sample_rate,
+                damage,
+                waiting: None,
+                silence_owed: 0,
+                priming_left: (priming * f64::from(stream.sample_rate)).round() as usize,
+                good_frames: 0,
+                lost_frames: 0,
+                planes: vec![Vec::new(); stream.channels],
+                format,
+                stream,
+            })
         })
     }
 
-    /// The next packet's samples, a vector for each channel.
+    pub fn channels(&self) -> usize {
+        self.planes.len()
+    }
+
+    pub fn progress(&self) -> f32 {
+        self.stream.track.num_frames.map_or(0.0, |frames| (self.good_frames as f32 / frames as f32).min(1.0))
+    }
+
+    /// The next few thousand samples, a vector for each channel.
     pub fn next_planes(&mut self) -> Result<Option<&[Vec<f32>]>, Cause> {
-        loop {
-            let packet = match self.format.next_packet() {
-                Ok(Some(packet)) if packet.track_id == self.track => packet,
-                Ok(Some(_)) => continue,
-                Ok(None) => return Ok(None),
-                Err(SymphoniaError::IoError(error)) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                    self.damage = Some(Damage::CutOff);
-                    return Ok(None);
+        if !contain_panics(|| self.fill_planes())? {
+            return self.finish().map(|()| None);
+        }
+        if (self.good_frames + self.lost_frames) as f64 > MAX_SECONDS * f64::from(self.sample_rate) {
+            return Err(Cause::Limit(format!(
+                "it is longer than the limit of {} hours",
+                MAX_SECONDS / 3600.0
+            )));
+        }
+        let priming = self.priming_left.min(self.planes.first().map_or(0, Vec::len));
+        self.priming_left -= priming;
+        for plane in &mut self.planes {
+            plane.drain(..priming);
+        }
+        Ok(Some(&self.planes))
+    }
+
+    /// Whether there was more audio.
+    fn fill_planes(&mut self) -> Result<bool, Cause> {
+        while self.silence_owed == 0 {
+            let Some(packet) = self.waiting.take() else {
+                if self.read_packet()? {
+                    continue;
                 }
-                Err(error) => return Err(explain(error)),
+                return Ok(false);
             };
-            let decoded = self.codec.decode(&packet).map_err(explain)?;
-            decoded.copy_to_vecs_planar(&mut self.planes);
-            self.frames += decoded.frames() as u64;
-            if self.frames as f64 > MAX_SECONDS * f64::from(self.sample_rate) {
-                return Err(Cause::Limit(format!("it is longer than {} hours", MAX_SECONDS / 3600.0)));
+            match self.stream.codec.decode(&packet) {
+                Ok(audio)
+                    if audio.spec().rate() == self.sample_rate && audio.num_planes() == self.planes.len() =>
+                {
+                    audio.copy_to_vecs_planar(&mut self.planes);
+                    self.good_frames += audio.frames() as u64;
+                    return Ok(true);
+                }
+                Err(error @ SymphoniaError::Unsupported(_)) if self.good_frames == 0 => {
+                    return Err(explain(error));
+                }
+                _ => self.lose(packet.dur.get().max(1))?,
             }
-            return Ok(Some(&self.planes));
+        }
+        let frames = self.silence_owed.min(SILENCE_BLOCK);
+        self.silence_owed -= frames;
+        self.planes.fill(vec![0.0; frames as usize]);
+        Ok(true)
+    }
+
+    /// Whether there was another packet, of our track or not.
+    fn read_packet(&mut self) -> Result<bool, Cause> {
+        match self.format.next_packet() {
+            Ok(Some(packet)) if packet.track_id == self.stream.track.id => self.accept(packet)?,
+            Ok(Some(_)) => {}
+            Ok(None) => return Ok(false),
+            Err(SymphoniaError::ResetRequired) => {
+                let next = Stream::first_of(self.format.as_ref())?;
+                if (next.sample_rate, next.channels) != (self.sample_rate, self.planes.len()) {
+                    return Err(Cause::invalid("its sample rate or channels change part of the way through"));
+                }
+                self.stream = next;
+            }
+            Err(error) if is_end_of_file(&error) => {
+                self.damage.get_or_insert(Damage::CutOff);
+                return Ok(false);
+            }
+            Err(error) => return Err(explain(error)),
+        }
+        Ok(true)
+    }
+
+    fn accept(&mut self, mut packet: Packet) -> Result<(), Cause> {
+        let start = packet.pts.get();
+        let expected =
+            self.stream.next_start.replace(start.saturating_add_unsigned(packet.block_dur().get()));
+        match self.format.format_info().format {
+            // Symphonia cuts an MP3 at its length, which without a header is a guess from the first frames.
+            FORMAT_ID_MP3 => packet.trim_end = Duration::ZERO,
+            // It skips a damaged page or frame without a word, which would move every later beat.
+            FORMAT_ID_OGG | FORMAT_ID_FLAC => {
+                if let Some(gap @ 1..) = expected.map(|expected| start.saturating_sub(expected)) {
+                    self.lose(gap as u64)?;
+                }
+            }
+            _ => {}
+        }
+        self.waiting = Some(packet);
+        Ok(())
+    }
+
+    fn lose(&mut self, frames: u64) -> Result<(), Cause> {
+        self.lost_frames = self.lost_frames.saturating_add(frames);
+        if self.lost_frames > self.good_frames + MAX_LOST_SECONDS * u64::from(self.sample_rate) {
+            return Err(too_damaged());
+        }
+        self.silence_owed += frames;
+        self.damage = Some(Damage::Gaps);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), Cause> {
+        let is_length_exact = self.stream.track.delay.is_some()
+            || matches!(self.format.format_info().format, FORMAT_ID_FLAC | FORMAT_ID_AIFF);
+        let heard = self.good_frames + self.lost_frames + u64::from(self.sample_rate) / 10;
+        if is_length_exact && self.stream.track.num_frames.is_some_and(|declared| declared > heard) {
+            self.damage.get_or_insert(Damage::CutOff);
+        }
+        if self.lost_frames > self.good_frames {
+            Err(too_damaged())
+        } else if self.good_frames == 0 && self.damage == Some(Damage::CutOff) {
+            Err(Cause::invalid("the file is cut off before its audio"))
+        } else {
+            Ok(())
         }
     }
 }
 
-/// The file's format and audio alone, with true sizes: Symphonia refuses wrong ones, and RF64.
-fn bare_wave(wave: &Wave, mut file: File) -> Result<Box<dyn MediaSource>, Cause> {
-    let mut format = wave.format.read(&mut file)?;
-    let format_size = (format.len() as u32).to_le_bytes();
-    format.resize(format.len().next_multiple_of(2), 0);
-    let data_size = u32::try_from(wave.data.len).unwrap_or(UNKNOWN_SIZE).to_le_bytes();
-    let unknown = UNKNOWN_SIZE.to_le_bytes();
-    let header = [b"RIFF", &unknown[..], b"WAVEfmt ", &format_size, &format, b"data", &data_size].concat();
-    Ok(Box::new(ReadOnlySource::new(Cursor::new(header).chain(wave.data.open(file)?))))
+/// One track and its codec. A chained Ogg file has several, one after another.
+struct Stream {
+    track: Track,
+    codec: Box<dyn AudioDecoder>,
+    sample_rate: u32,
+    channels: usize,
+    /// The timestamp that the next packet should have.
+    next_start: Option<i64>,
 }
 
-fn explain(error: SymphoniaError) -> Cause {
-    match error {
-        SymphoniaError::IoError(error) => error.into(),
-        other => Cause::invalid(format!("it cannot be read as audio ({other})")),
+impl Stream {
+    fn first_of(format: &dyn FormatReader) -> Result<Self, Cause> {
+        let no_audio = || Cause::invalid("the file holds no audio");
+        let track = format.default_track(TrackType::Audio).ok_or_else(no_audio)?.clone();
+        let params = track.codec_params.as_ref().and_then(|params| params.audio()).ok_or_else(no_audio)?;
+        // Asked before the codec sizes its buffers.
+        check_channels(params.channels.as_ref().map_or(0, |channels| channels.count()))?;
+        let codec = symphonia::default::get_codecs()
+            .make_audio_decoder(params, &AudioDecoderOptions::default())
+            .map_err(explain)?;
+        // The codec knows better than the container: an M4A header has no room for rates above 65,535 Hz.
+        let spec = codec.last_decoded().spec().clone();
+        let sample_rate = if spec.rate() > 0 { spec.rate() } else { params.sample_rate.unwrap_or(0) };
+        let channels = Some(spec.channels()).filter(|found| found.count() > 0).or(params.channels.as_ref());
+        let channels =
+            channels.map(|channels| channels.count()).filter(|&count| count > 0).ok_or_else(no_audio)?;
+        if !Resampler::RATES.contains(&sample_rate) {
+            return Err(tactus_engine::Error::SampleRate(sample_rate).into());
+        }
+        Ok(Self { track, codec, sample_rate, channels, next_start: None })
     }
+}
+
+fn too_damaged() -> Cause {
+    Cause::invalid("most of the file is damaged, or it is not audio")
+}
+
+/// Symphonia asserts on some malformed files, which must not end a batch or a DAW.
+fn contain_panics<T>(read: impl FnOnce() -> Result<T, Cause>) -> Result<T, Cause> {
+    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(Cause::invalid("the file is damaged")))
 }

@@ -1,6 +1,8 @@
 //! Audio files, read as a stream of mono blocks.
 
+mod container;
 mod decoder;
+mod priming;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -8,7 +10,7 @@ use std::path::{Path, PathBuf};
 use tactus_engine::{Downmix, Resampler};
 
 use crate::error::{InFile, Result};
-use decoder::Decoder;
+pub(crate) use decoder::Decoder;
 
 const EXTENSIONS: [&str; 13] =
     ["wav", "wave", "bwf", "rf64", "flac", "ogg", "oga", "mp3", "aif", "aiff", "aifc", "m4a", "aac"];
@@ -61,9 +63,9 @@ impl AudioReader {
         self.decoder.sample_rate
     }
 
-    /// The length in frames that the file claims: good for a progress bar, not for sizing a buffer.
-    pub fn declared_frames(&self) -> Option<u64> {
-        self.decoder.declared_frames
+    /// The share that has been read, from 0 to 1, by the length that the file claims.
+    pub fn progress(&self) -> f32 {
+        self.decoder.progress()
     }
 
     /// What has been found wrong so far. Ask after the last block.

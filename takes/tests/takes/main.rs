@@ -1,0 +1,8 @@
+//! Reading and writing files, through the crate's public surface.
+
+mod audio;
+mod beat_files;
+mod exports;
+mod scores;
+mod support;
+mod wav_copies;
