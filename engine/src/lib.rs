@@ -7,12 +7,16 @@ mod downmix;
 mod error;
 mod estimate;
 mod flywheel;
+mod live;
+mod model;
 mod resample;
 mod settings;
 
 // Shared with training and evaluation. Unlike the rest, these may change from release to release.
 #[doc(hidden)]
 pub mod features;
+#[doc(hidden)]
+pub mod follower;
 #[doc(hidden)]
 pub mod math;
 #[doc(hidden)]
@@ -25,8 +29,17 @@ pub use downmix::Downmix;
 pub use error::Error;
 pub use estimate::{Estimate, State};
 pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
+pub use features::BANDS;
+pub use follower::Follower;
+pub use live::Live;
+pub use model::{Model, Runtime};
 pub use resample::Resampler;
 pub use settings::{LongRest, Settings, Source, TempoRange};
 
 /// The rate at which all audio is analysed, in hertz.
 pub const SAMPLE_RATE: u32 = 16_000;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    KNOBS.with_borrow(|knobs| knobs.iter().find(|(key, _)| key == name).map_or(default, |(_, value)| *value))
+}
+thread_local! { pub static KNOBS: std::cell::RefCell<Vec<(String, f64)>> = const { std::cell::RefCell::new(Vec::new()) }; }

@@ -67,6 +67,17 @@ pub struct Settings {
 impl Settings {
     pub const METERS: RangeInclusive<u8> = 2..=7;
     pub const MAX_OFFSET_MS: f32 = 100.0;
+
+    /// The nearest settings that make sense.
+    pub(crate) fn within_limits(self) -> Self {
+        let within = |value: f32, low: f32, high: f32| if value.is_nan() { (low + high) / 2.0 } else { value.clamp(low, high) };
+        Self {
+            meter: self.meter.map(|meter| meter.clamp(*Self::METERS.start(), *Self::METERS.end())),
+            tightness: within(self.tightness, 0.0, 1.0),
+            offset_ms: within(self.offset_ms, -Self::MAX_OFFSET_MS, Self::MAX_OFFSET_MS),
+            ..self
+        }
+    }
 }
 
 impl Default for Settings {

@@ -1,95 +1,24 @@
-//! Bayes' rule over the space, a step at a time.
+//! The live belief, a step at a time.
+//!
+//! Music to a click is best followed by a stiff filter, and a free singer by a supple one. Both run, and each
+//! counts for as much as it has lately explained.
 
-use super::{CELLS, COEFFICIENTS, Cells, Evidence, Motion, Space, TEMPO_BANDS, Transition};
-use crate::math::{chunkwise, sum, vectorized};
+use super::{Belief, CELLS, COEFFICIENTS, Cells, Evidence, Motion, Space, TEMPO_BANDS, Transition};
 
-/// The probability of every state.
-#[derive(Clone, Debug)]
-pub struct Belief {
-    /// Row after row of slots.
-    pub cells: Vec<Cells>,
-    /// Each row with its slots added up: the belief in tempo and phase, whatever the bar.
-    pub phases: Vec<Cells>,
-    /// That there is no beat: silence, noise or talk.
-    pub idle: f32,
-}
+/// The chance, each step, that steady music turns free or free music steady.
+const CHANGE_OF_MANNER: f32 = 0.001;
+/// The two beliefs learn from each other only this often, since that costs as much as a step.
+const EXCHANGE_STEPS: u64 = 10;
 
-impl Belief {
-    /// Before anything is heard.
-    pub fn initial(space: &Space) -> Self {
-        let phases = space.tempo_prior.iter().map(|prior| [0.5 * prior / CELLS as f32; CELLS]);
-        Self::from_phases(space, phases.collect(), 0.5)
-    }
-
-    /// A belief in tempo and phase that knows nothing of the bar.
-    pub fn from_phases(space: &Space, phases: Vec<Cells>, idle: f32) -> Self {
-        let slots = |row: Cells| space.slot_prior.iter().map(move |prior| row.map(|cell| cell * prior));
-        Self { cells: phases.iter().copied().flat_map(slots).collect(), phases, idle }
-    }
-
-    /// Multiplies by a likelihood given for each tempo band, and returns the total before normalising.
-    pub fn correct(&mut self, space: &Space, likelihood: &[Cells]) -> f32 {
-        let (slots, fineness) = (space.slots(), space.fineness());
-        vectorized(
-            #[inline(always)]
-            || {
-                for (row, cells) in self.cells.chunks_exact_mut(slots).enumerate() {
-                    for (slot, &likelihood) in
-                        chunkwise(cells.iter_mut().zip(&likelihood[row / fineness * slots..]))
-                    {
-                        for cell in 0..CELLS {
-                            slot[cell] *= likelihood[cell];
-                        }
-                    }
-                    self.phases[row] = fold(cells);
-                }
-            },
-        );
-        self.scale_to_one()
-    }
-
-    /// Makes the belief whole again after its cells were edited.
-    pub fn normalise(&mut self, space: &Space) {
-        for (phases, cells) in self.phases.iter_mut().zip(self.cells.chunks_exact(space.slots())) {
-            *phases = fold(cells);
-        }
-        self.scale_to_one();
-    }
-
-    fn scale_to_one(&mut self) -> f32 {
-        vectorized(
-            #[inline(always)]
-            || {
-                let total = sum(self.phases.as_flattened()) + self.idle;
-                let scale = total.recip();
-                self.cells.as_flattened_mut().iter_mut().for_each(|cell| *cell *= scale);
-                self.phases.as_flattened_mut().iter_mut().for_each(|cell| *cell *= scale);
-                self.idle *= scale;
-                total
-            },
-        )
-    }
-}
-
-/// Adds slots up, cell by cell.
-#[inline(always)]
-pub fn fold(slots: &[Cells]) -> Cells {
-    let mut phases = [0.0; CELLS];
-    for slot in slots {
-        for cell in 0..CELLS {
-            phases[cell] += slot[cell];
-        }
-    }
-    phases
-}
-
-/// A belief and all that moves it.
 pub struct Filter {
     pub space: Space,
     pub evidence: Evidence,
-    pub belief: Belief,
     /// Steps taken.
     pub steps: u64,
+    /// Under steady motion and under free.
+    beliefs: [Belief; 2],
+    /// The probability that the motion is free.
+    free: f32,
     spare: Belief,
     likelihood: Vec<Cells>,
 }
@@ -99,20 +28,86 @@ impl Filter {
         let belief = Belief::initial(&space);
         Self {
             evidence: Evidence::new(&space),
-            spare: belief.clone(),
-            belief,
             steps: 0,
+            beliefs: [belief.clone(), belief.clone()],
+            free: crate::knob("FREE0", 0.2) as f32,
+            spare: belief,
             likelihood: vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()],
             space,
         }
     }
 
-    /// Takes one step, and returns how much likelier its evidence was than with no beat.
-    pub fn step(&mut self, motion: Motion, coefficients: &[f32; COEFFICIENTS], weight: f32) -> f32 {
-        Transition::new(motion, &self.space).predict(&self.space, self.steps, &self.belief, &mut self.spare);
-        std::mem::swap(&mut self.belief, &mut self.spare);
-        self.steps += 1;
+    /// Each belief with its probability.
+    pub fn beliefs(&self) -> [(f32, &Belief); 2] {
+        [(1.0 - self.free, &self.beliefs[0]), (self.free, &self.beliefs[1])]
+    }
+
+    /// The probability that there is no beat.
+    pub fn idle(&self) -> f32 {
+        self.beliefs().iter().map(|(share, belief)| share * belief.idle).sum()
+    }
+
+    /// The belief in tempo and phase.
+    pub fn phases(&self) -> Vec<Cells> {
+        let mut phases = vec![[0.0; CELLS]; self.space.rows()];
+        for (share, belief) in self.beliefs() {
+            crate::math::add_scaled(phases.as_flattened_mut(), belief.phases.as_flattened(), share);
+        }
+        phases
+    }
+
+    /// Starts again from a belief in tempo and phase, which need not add up to 1.
+    pub fn believe(&mut self, phases: Vec<Cells>, idle: f32) {
+        let mut belief = Belief::from_phases(&self.space, phases, idle);
+        belief.normalise(&self.space);
+        self.beliefs = [belief.clone(), belief];
+    }
+
+    pub fn forget(&mut self) {
+        let Belief { phases, idle, .. } = Belief::initial(&self.space);
+        self.believe(phases, idle);
+    }
+
+    /// Scales each row's slots by `likelihood(row)`, and the idle state by `idle`.
+    pub fn weigh(&mut self, idle: f32, likelihood: impl Fn(usize) -> Cells) {
+        for belief in &mut self.beliefs {
+            for (row, slots) in belief.cells.chunks_exact_mut(self.space.slots()).enumerate() {
+                let likelihood = likelihood(row);
+                for slot in crate::math::chunkwise(slots) {
+                    slot.iter_mut().zip(likelihood).for_each(|(cell, likelihood)| *cell *= likelihood);
+                }
+            }
+            belief.idle *= idle;
+            belief.normalise(&self.space);
+        }
+    }
+
+    /// Takes one step under the steady and the free `motions`, with the evidence scaled by `weight`.
+    pub fn step(&mut self, motions: [Motion; 2], coefficients: &[f32; COEFFICIENTS], weight: f32) {
         self.evidence.likelihood(coefficients, weight, &mut self.likelihood);
-        self.belief.correct(&self.space, &self.likelihood)
+        let mut shares = [1.0 - self.free, self.free];
+        for ((belief, motion), share) in self.beliefs.iter_mut().zip(motions).zip(&mut shares) {
+            Transition::new(motion, &self.space).predict(&self.space, self.steps, belief, &mut self.spare);
+            std::mem::swap(belief, &mut self.spare);
+            *share *= belief.correct(&self.space, &self.likelihood);
+        }
+        // Kept off 0 and 1 by more than rounding, so that neither belief is ever past recall.
+        self.free = (shares[1] / (shares[0] + shares[1])).clamp(1e-5, 1.0 - 1e-5);
+        self.steps += 1;
+        if self.steps.is_multiple_of(EXCHANGE_STEPS) {
+            self.exchange();
+        }
+    }
+
+    fn exchange(&mut self) {
+        let change = crate::knob("MANNER", CHANGE_OF_MANNER.into()) as f32 * EXCHANGE_STEPS as f32;
+        let (freed, steadied) = ((1.0 - self.free) * change, self.free * change);
+        self.free += freed - steadied;
+        let [steady, free] = &mut self.beliefs;
+        self.spare.cells.copy_from_slice(&steady.cells);
+        self.spare.phases.copy_from_slice(&steady.phases);
+        self.spare.idle = steady.idle;
+        steady.blend(free, steadied / (1.0 - self.free));
+        free.blend(&self.spare, freed / self.free);
     }
 }

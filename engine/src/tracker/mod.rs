@@ -5,13 +5,17 @@
 //! between neighbours. The network is trained through this filter, so its outputs are exactly the evidence
 //! that the filter lacks, and nothing is counted twice.
 
+mod belief;
 mod evidence;
 mod filter;
 mod motion;
+mod readout;
 mod space;
 
 pub use evidence::{COEFFICIENTS, EVIDENCE_CHANNELS, Evidence, Group, WAVE_CHANNELS, WAVES};
-pub use filter::{Belief, Filter, fold};
+pub use belief::{Belief, fold};
+pub use filter::Filter;
+pub use readout::{Peak, Reading, View};
 pub use motion::{Motion, Transition};
 pub use space::{CELLS, Cells, Ring, Space, TEMPO_BANDS};
 

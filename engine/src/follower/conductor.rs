@@ -1,0 +1,308 @@
+//! Decides what to count and when: the tracker's belief, the user's word, and rests.
+
+use super::Heard;
+use super::corrections::{Corrections, Count, distance_outside};
+use super::taps::{COUNT_IN, Taps};
+use super::tempo_fit::TempoFit;
+use crate::knob;
+use crate::math::wrap;
+use crate::tracker::{CELLS, COEFFICIENTS, Filter, Motion, Reading, STEP_SECONDS, Space};
+use crate::{Control, Estimate, LongRest, Settings, Source, State, TempoRange};
+
+const NUDGE_SECONDS: f64 = 0.01;
+const COAST_AFTER_SECONDS: f64 = 1.2;
+const LONG_REST_SECONDS: f64 = 20.0;
+
+pub struct Conductor {
+    settings: Settings,
+    filter: Filter,
+    coefficients: Vec<[f32; COEFFICIENTS]>,
+    reading: Option<Reading>,
+    fit: TempoFit,
+    /// The tracker's own count.
+    heard: Count,
+    corrections: Corrections,
+    taps: Taps,
+    /// The tempo of a count-in, followed as it drifts.
+    tapped_bpm: Option<f64>,
+    nudge: f64,
+    /// The count that runs on by itself while the tempo is frozen.
+    frozen: Option<Count>,
+    held: bool,
+    stopped: bool,
+    counting: bool,
+    /// Whether the count began by the user's word, and so must not end for want of evidence.
+    forced: bool,
+    rest: f64,
+    beatless: f64,
+    singing: bool,
+    too_quiet: bool,
+}
+
+impl Conductor {
+    pub fn new(settings: Settings) -> Self {
+        let settings = settings.within_limits();
+        Self {
+            settings,
+            filter: Filter::new(Space::new(knob("FINE", 4.0) as usize, settings.meter)),
+            coefficients: Vec::new(),
+            reading: None,
+            fit: TempoFit::default(),
+            heard: Count { time: 0.0, beats: 0.0, bpm: 120.0, downbeat: 0.0, meter: settings.meter.unwrap_or(4) },
+            corrections: Corrections::default(),
+            taps: Taps::default(),
+            tapped_bpm: None,
+            nudge: 0.0,
+            frozen: None,
+            held: false,
+            stopped: false,
+            counting: false,
+            forced: false,
+            rest: 0.0,
+            beatless: 0.0,
+            singing: false,
+            too_quiet: false,
+        }
+    }
+
+    pub fn set_settings(&mut self, settings: Settings) {
+        let settings = settings.within_limits();
+        if settings.meter != self.settings.meter {
+            let (phases, idle, steps) = (self.filter.phases(), self.filter.idle(), self.filter.steps);
+            self.filter = Filter::new(Space::new(self.filter.space.fineness(), settings.meter));
+            self.filter.steps = steps;
+            self.filter.believe(phases, idle);
+        }
+        self.settings = settings;
+    }
+
+    pub fn step(&mut self, heard: &Heard) {
+        (self.singing, self.too_quiet) = (heard.singing > 0.5, heard.too_quiet);
+        let sounding = self.singing || self.settings.source != Source::Voice && heard.band > 0.5;
+        self.rest = if sounding { 0.0 } else { self.rest + STEP_SECONDS };
+        let resting = self.rest > knob("COAST", COAST_AFTER_SECONDS);
+
+        self.filter.evidence.gather(&heard.outputs, &mut self.coefficients);
+        let weight = if resting { knob("RESTW", 0.0) } else { knob("WEIGHT", 1.0) } as f32;
+        self.filter.step(self.motions(), &self.coefficients[0], weight);
+        self.favour_wanted_tempos(resting);
+        self.read(resting);
+        self.decide(resting);
+    }
+
+    fn motions(&self) -> [Motion; 2] {
+        let suppleness = 9_f32.powf(self.settings.tightness - 0.5);
+        let k = |name, default: f32| knob(name, default.into()) as f32;
+        let steady = Motion { drift: k("DRIFT0", 0.003), wobble: k("WOB0", 0.014), slips: k("SLIP", 0.004), pauses: k("PAUSE", 0.002), restarts: k("RESTART", 0.001), ..Motion::STEADY };
+        let free = Motion { drift: k("DRIFT1", 0.02), wobble: k("WOB1", 0.025), ..steady };
+        [steady, free].map(|motion| Motion { drift: motion.drift * suppleness, wobble: motion.wobble * suppleness.sqrt(), ..motion })
+    }
+
+    /// Rules out tempos that the range or a count-in exclude. Their octaves are only discouraged: if the network
+    /// is sure of one, halving or doubling it serves better than following a beat that it does not hear.
+    fn favour_wanted_tempos(&mut self, resting: bool) {
+        let tapped = self.tapped_bpm.map(|bpm| TempoRange::new(bpm as f32 / 1.1, bpm as f32 * 1.1));
+        if self.settings.tempo == TempoRange::FULL && tapped.is_none() {
+            return;
+        }
+        let near = |range: TempoRange, bpm: f64| distance_outside(range, bpm) < 0.02;
+        let octave = knob("OCTPEN", 0.85) as f32;
+        let weights: Vec<f32> = (self.filter.space.tempos.iter())
+            .map(|&bpm| {
+                let range = self.settings.tempo;
+                let allowed = match (near(range, bpm), near(range, bpm * 2.0) || near(range, bpm / 2.0)) {
+                    (true, _) => 1.0,
+                    (false, true) => octave,
+                    (false, false) => 1e-3,
+                };
+                allowed * if resting || tapped.is_none_or(|range| near(range, bpm)) { 1.0 } else { knob("TAPPEN", 0.9) as f32 }
+            })
+            .collect();
+        self.filter.weigh(if resting { 1.0 } else { octave }, |row| [weights[row]; CELLS]);
+    }
+
+    fn read(&mut self, resting: bool) {
+        let loyalty = match () {
+            () if resting && self.counting => f32::INFINITY,
+            () if self.counting => knob("LOYAL", 1.3) as f32,
+            () => 1.0,
+        };
+        let reading = Reading::next(&self.filter, self.reading, loyalty);
+        self.reading = Some(reading);
+        let time = self.filter.steps as f64 * STEP_SECONDS;
+        let before = self.heard.at(time);
+        let beats = before.beats + wrap(reading.peak.phase - before.beats, 1.0);
+        if reading.jumped {
+            self.fit.clear();
+        }
+        let downbeat = (beats - reading.peak.phase).round() - f64::from(reading.beat);
+        // Of all the downbeats, the one numbered as before, so that a halved or doubled bar keeps its place.
+        let downbeat = downbeat - ((downbeat - before.downbeat) / f64::from(reading.meter)).round() * f64::from(reading.meter);
+        self.heard = if resting && self.counting {
+            self.fit.refine(before.beats, before.bpm);
+            Count { meter: self.settings.meter.unwrap_or(before.meter), ..before }
+        } else {
+            Count { time, beats, bpm: self.fit.refine(beats, reading.peak.bpm), downbeat, meter: reading.meter }
+        };
+        if reading.jumped && self.frozen.is_none() {
+            self.corrections.rejoin(self.heard, self.corrections.apply(before));
+        }
+        self.corrections.fit_range(self.heard, self.settings.tempo);
+        if let Some(tapped) = &mut self.tapped_bpm
+            && (self.heard.bpm / *tapped).ln().abs() < 0.15
+        {
+            *tapped += 0.01 * (self.heard.bpm - *tapped);
+        }
+    }
+
+    /// Starts and ends the count.
+    fn decide(&mut self, resting: bool) {
+        let idle = self.filter.idle();
+        self.beatless = match () {
+            () if idle < 0.9 => 0.0,
+            () if resting => self.beatless,
+            () => self.beatless + STEP_SECONDS,
+        };
+        if !self.counting {
+            if !resting && idle < knob("IDLE", 0.05) as f32 && self.confidence() > knob("LOCK", 0.25) as f32 {
+                self.counting = true;
+                self.thaw();
+            }
+        } else if self.rest > LONG_REST_SECONDS || self.beatless > if self.forced { LONG_REST_SECONDS } else { 2.0 } {
+            if self.settings.long_rest == LongRest::KeepGoing {
+                self.frozen = Some(self.count());
+            }
+            (self.counting, self.forced, self.tapped_bpm) = (false, false, None);
+            if self.frozen.is_none() {
+                self.corrections = Corrections::default();
+            }
+            self.filter.forget();
+        }
+        if !self.counting && self.settings.long_rest == LongRest::Stop {
+            self.thaw();
+        }
+    }
+
+    /// Hands a frozen count back to the tracker, unless the user is holding it.
+    fn thaw(&mut self) {
+        if let Some(frozen) = self.frozen.take_if(|_| !self.held) {
+            self.corrections.rejoin(self.heard, frozen.at(self.heard.time));
+        }
+    }
+
+    fn confidence(&self) -> f32 {
+        self.reading.map_or(0.0, |reading| reading.peak.belief.clamp(0.0, 1.0))
+    }
+
+    fn count(&self) -> Count {
+        let count = self.frozen.unwrap_or_else(|| self.corrections.apply(self.heard));
+        Count { meter: self.settings.meter.unwrap_or(count.meter), ..count }
+    }
+
+    /// Obeys a press at `time`, in seconds.
+    pub fn control(&mut self, control: Control, time: f64) {
+        let (heard, sent) = (self.heard.at(time), self.count().at(time));
+        match control {
+            Control::Tap => self.tap(time),
+            Control::One => {
+                let downbeat = (sent.beats - self.delay() * sent.bpm / 60.0).round();
+                self.corrections.name_downbeat(downbeat);
+                self.frozen = self.frozen.map(|frozen| Count { downbeat, ..frozen });
+            }
+            Control::Hold(held) => {
+                self.held = held;
+                if held && self.counting {
+                    self.frozen = Some(sent);
+                } else if self.counting {
+                    self.thaw();
+                }
+            }
+            Control::Halve | Control::Double => {
+                let factor = if control == Control::Halve { 0.5 } else { 2.0 };
+                self.corrections.rescale(heard, factor);
+                self.refreeze(|corrections| corrections.rescale(sent, factor));
+            }
+            Control::Shift => {
+                self.corrections.shift_half_a_beat();
+                self.refreeze(Corrections::shift_half_a_beat);
+            }
+            Control::NudgeEarlier => self.nudge -= NUDGE_SECONDS,
+            Control::NudgeLater => self.nudge += NUDGE_SECONDS,
+            Control::Start => self.start(),
+            Control::Stop => self.stopped = true,
+        }
+    }
+
+    /// Makes a correction to the frozen count too.
+    fn refreeze(&mut self, correct: impl FnOnce(&mut Corrections)) {
+        let mut corrections = Corrections::default();
+        correct(&mut corrections);
+        self.frozen = self.frozen.map(|frozen| corrections.apply(frozen));
+    }
+
+    fn start(&mut self) {
+        (self.stopped, self.counting, self.forced) = (false, true, true);
+        (self.rest, self.beatless) = (self.rest.min(2.0 * COAST_AFTER_SECONDS), 0.0);
+        self.frozen = self.held.then(|| self.count());
+    }
+
+    fn tap(&mut self, time: f64) {
+        let run = self.taps.tap(time);
+        let now = self.filter.steps as f64 * STEP_SECONDS;
+        let bell = |deviations: f64| (-0.5 * deviations * deviations).max(-30.0).exp() as f32;
+        let on_beat = |bpm: f64, beat_time: f64, deviation: f64| -> [f32; CELLS] {
+            let phase = (now - beat_time) * bpm / 60.0;
+            std::array::from_fn(|cell| bell(wrap(cell as f64 / CELLS as f64 - phase, 1.0) * 60.0 / bpm / deviation))
+        };
+        let tempos = self.filter.space.tempos.clone();
+        if run < COUNT_IN {
+            if run > 0 {
+                self.filter.weigh(0.3, |row| on_beat(tempos[row], time, 0.04).map(|near| near + 0.05));
+            }
+            return;
+        }
+        let (bpm, beat_time) = self.taps.beat();
+        let tracked = bpm.clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());
+        let rows = tempos.iter().map(|&row| on_beat(row, beat_time, 0.025).map(|near| near * bell((row / tracked).ln() / knob("TAPSD", 0.015)) + 1e-9));
+        self.filter.believe(rows.collect(), 0.0);
+
+        let sent = self.count().at(beat_time);
+        let meter = self.settings.meter.unwrap_or(if self.counting { sent.meter } else { 4 });
+        // Tapping on past the count-in leaves its downbeat where it was.
+        let downbeat = if run == COUNT_IN { 1.0 } else { sent.downbeat - sent.beats.round() };
+        self.heard = Count { time: beat_time, beats: 0.0, bpm, downbeat, meter }.at(now);
+        self.corrections = Corrections::counted_in(Some(downbeat));
+        self.reading = None;
+        self.reading = Some(Reading::next(&self.filter, None, 1.0));
+        self.fit.clear();
+        (self.tapped_bpm, self.frozen) = (Some(tracked), None);
+        self.start();
+    }
+
+    /// How much later than the music the user wants the beats, in seconds.
+    fn delay(&self) -> f64 {
+        f64::from(self.settings.offset_ms) / 1000.0 + self.nudge
+    }
+
+    /// The estimate at sample `heard`, which is at or soon after the last step.
+    pub fn estimate(&self, heard: u64, sample_rate: f64) -> Estimate {
+        let count = self.count().at(heard as f64 / sample_rate - self.delay());
+        let state = match () {
+            () if self.stopped => State::Stopped,
+            () if self.frozen.is_some() => State::Held,
+            () if !self.counting => State::Listening,
+            () if self.rest > COAST_AFTER_SECONDS => State::Coasting,
+            () => State::Locked,
+        };
+        Estimate {
+            heard,
+            state,
+            position: count.position(),
+            bpm: count.bpm,
+            meter: count.meter,
+            confidence: self.confidence(),
+            singing: self.singing,
+            too_quiet: self.too_quiet,
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! A trained network, ready to share among followers.
+
+use std::sync::{Arc, LazyLock};
+
+use crate::Error;
+use crate::features::Frame;
+use crate::network::{Outputs, Stream, Weights};
+
+static LIVE: LazyLock<Result<Model, Error>> =
+    LazyLock::new(|| Model::from_onnx(include_bytes!("../../models/live.onnx")));
+
+#[derive(Clone, Debug)]
+pub struct Model {
+    weights: Arc<Weights>,
+}
+
+impl Model {
+    /// The shipped model for following music as it happens.
+    pub fn live() -> Result<Self, Error> {
+        LIVE.clone()
+    }
+
+    /// Reads a model that `cargo xtask train` exported.
+    pub fn from_onnx(bytes: &[u8]) -> Result<Self, Error> {
+        Weights::from_onnx(bytes).map(Self::from_weights)
+    }
+
+    #[doc(hidden)]
+    pub fn from_weights(weights: Weights) -> Self {
+        Self { weights: Arc::new(weights) }
+    }
+
+    #[doc(hidden)]
+    pub fn weights(&self) -> &Weights {
+        &self.weights
+    }
+
+    pub(crate) fn stream(&self) -> Result<Stream, Error> {
+        if self.weights.blocks.iter().any(|block| block.future() > 0) {
+            return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
+        }
+        Ok(Stream::new(Arc::clone(&self.weights)))
+    }
+}
+
+/// Anything that runs a causal network a few frames at a time.
+#[doc(hidden)]
+pub trait Runtime: Send {
+    /// One entry for each frame.
+    fn run(&mut self, frames: &[Frame]) -> &[Outputs];
+}
+
+impl Runtime for Stream {
+    fn run(&mut self, frames: &[Frame]) -> &[Outputs] {
+        Stream::run(self, frames)
+    }
+}
