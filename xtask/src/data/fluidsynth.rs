@@ -60,10 +60,10 @@ pub fn render(events: &[Event], seconds: f64, soundfont: &Path, room_size: f32) 
     let header = Header::new(Format::SingleTrack, Timing::Metrical(TICKS_PER_QUARTER.into()));
 
     let folder = tempfile::tempdir()?;
-    let (midi, wav) = (folder.path().join("song.mid"), folder.path().join("song.wav"));
+    let midi = folder.path().join("song.mid");
     Smf { header, tracks: vec![track.collect()] }.save(&midi)?;
     let mut command = Command::new("fluidsynth");
-    command.args(["-niq", "-C0", "-O", "float", "-r", &SAMPLE_RATE.to_string(), "-F"]).arg(&wav);
+    command.args("-niq -C0 -F - -T raw -O float -E little -r".split(' ')).arg(SAMPLE_RATE.to_string());
     for setting in [
         "dynamic-sample-loading=1",
         "lock-memory=0",
@@ -73,8 +73,12 @@ pub fn render(events: &[Event], seconds: f64, soundfont: &Path, room_size: f32) 
     ] {
         command.arg("-o").arg(format!("synth.{setting}"));
     }
-    let mut audio = tool::record(command.arg(soundfont).arg(&midi), &wav)?;
-    audio.resize(((drums_start + seconds) * RATE) as usize + LATENCY + 1, 0.0);
+    // FluidSynth plays on for as long as any note sounds, which with a stuck one is for ever.
+    let length = ((drums_start + seconds) * RATE) as usize + LATENCY + 1;
+    let bytes = tool::first_bytes(command.arg(soundfont).arg(&midi), length * size_of::<[f32; 2]>())?;
+    let stereo = bytes.as_chunks().0.as_chunks::<2>().0.iter().map(|pair| pair.map(f32::from_le_bytes));
+    let mut audio: Vec<f32> = stereo.map(|[left, right]| left.midpoint(right)).collect();
+    audio.resize(length, 0.0);
     Ok([0.0, drums_start]
         .map(|start| audio[(start * RATE) as usize + LATENCY..][..(seconds * RATE) as usize].to_vec()))
 }
