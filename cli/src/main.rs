@@ -1,1 +1,76 @@
-fn main() {}
+//! The `tactus` command: arguments, progress and messages.
+
+mod batch;
+mod console;
+mod eval;
+mod follow;
+mod inputs;
+mod settings;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use console::Console;
+
+/// What shells report for a program that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
+
+const EXAMPLES: &str = "\
+Examples:
+  tactus follow song.wav --out beats                  the beats that the plugin would send
+  tactus eval tapped.txt tagged/song.beats            how well two sets of beats agree
+
+Run `tactus COMMAND --help` for more.";
+
+/// Hears the beat in a lone singing voice, or a band.
+#[derive(Parser)]
+#[command(name = "tactus", version, propagate_version = true, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print results and errors only: no progress and no warnings
+    #[arg(short, long, global = true, display_order = 100)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Follow(follow::Follow),
+    Eval(eval::Eval),
+    /// Print a script that completes Tactus's commands and flags in a shell
+    #[command(
+        after_help = "Example:\n  tactus completions bash > ~/.local/share/bash-completion/completions/tactus"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, quiet } = Arguments::parse();
+    let console = Console::new(quiet);
+    // Without the handler, Ctrl-C would only leave a hidden draft behind, so its absence stops nothing.
+    let _ = ctrlc::set_handler(|| {
+        tactus_takes::abandon_drafts();
+        std::process::exit(INTERRUPTED);
+    });
+    let outcome = match command {
+        Command::Follow(follow) => follow.run(&console),
+        Command::Eval(eval) => eval.run(&console),
+        Command::Completions { shell } => print_completions(shell),
+    };
+    if let Err(error) = outcome {
+        console.error(&error);
+    }
+    if console.has_failed() { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    // Through a buffer, since `generate` panics when it cannot write.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "tactus", &mut script);
+    Ok(io::stdout().write_all(&script)?)
+}

@@ -1,0 +1,69 @@
+//! The flags that tell `follow` and `tag` about the music.
+
+use std::ops::RangeInclusive;
+
+use clap::{Args, ValueEnum};
+use tactus_engine::{Settings, Source, TempoRange};
+
+#[derive(Args)]
+#[command(next_help_heading = "The music")]
+pub struct Music {
+    /// What was recorded: a lone voice, a band, or whichever it sounds like
+    #[arg(long, value_enum, default_value = "auto")]
+    source: SourceName,
+    /// Beats in a bar, from 2 to 7, or auto
+    #[arg(long, value_name = "N", value_parser = parse_meter, default_value = "auto")]
+    // Spelled out, so that clap takes the option as the value rather than as the flag's absence.
+    meter: std::option::Option<u8>,
+    /// The tempos that may be reported, in BPM
+    #[arg(long, value_name = "LOW-HIGH", value_parser = parse_tempo, default_value = "55-215")]
+    tempo: TempoRange,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SourceName {
+    Auto,
+    Voice,
+    Band,
+}
+
+impl Music {
+    pub fn settings(&self) -> Settings {
+        let source = match self.source {
+            SourceName::Auto => Source::Auto,
+            SourceName::Voice => Source::Voice,
+            SourceName::Band => Source::Band,
+        };
+        Settings { source, meter: self.meter, tempo: self.tempo, ..Settings::default() }
+    }
+}
+
+pub fn parse_within(text: &str, range: RangeInclusive<f32>) -> Result<f32, String> {
+    let number = text.trim().parse().ok().filter(|number| range.contains(number));
+    number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+}
+
+fn parse_meter(text: &str) -> Result<Option<u8>, String> {
+    let meters = Settings::METERS;
+    match text.parse() {
+        Ok(meter) if meters.contains(&meter) => Ok(Some(meter)),
+        _ if text == "auto" => Ok(None),
+        _ => Err(format!("give the beats in a bar, from {} to {}, or auto", meters.start(), meters.end())),
+    }
+}
+
+/// A range may reach beyond what the tracker hears, as long as some of it is within.
+fn parse_tempo(text: &str) -> Result<TempoRange, String> {
+    let (slowest, fastest) = (TempoRange::FULL.low(), TempoRange::FULL.high());
+    let ends = text
+        .split_once(['-', '–'])
+        .and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
+    match ends {
+        Some((low, high)) if low <= high && low <= fastest && high >= slowest => {
+            Ok(TempoRange::new(low, high))
+        }
+        _ => Err(format!(
+            "give the lower tempo and then the higher, within {slowest} to {fastest}, as in 90-110"
+        )),
+    }
+}
