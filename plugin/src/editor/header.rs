@@ -1,0 +1,93 @@
+//! The name, the page tabs, whatever is wrong, and the input level.
+
+use egui::{Align, Align2, Button, Label, Layout, Rect, RichText, Role, Sense, Ui, WidgetInfo, pos2, vec2};
+use nice_plug::util::gain_to_db;
+
+use super::theme::{AMBER, DIM, MINT, RAISED, RED, TEXT, bold, regular};
+use super::{Page, View};
+use crate::rig::Health;
+use crate::worker::Lag;
+
+const METER_FLOOR_DB: f32 = -60.0;
+const METER_SEGMENTS: usize = 20;
+
+pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
+    ui.horizontal_centered(|ui| {
+        mark(ui);
+        ui.label(RichText::new("TACTUS").font(bold(19.0)).extra_letter_spacing(2.5));
+        ui.add_space(14.0);
+        for tab in [Page::Stage, Page::Outputs, Page::Setup] {
+            let is_open = *page == tab;
+            let name =
+                RichText::new(format!("{tab:?}")).font(bold(14.0)).color(if is_open { TEXT } else { DIM });
+            let response = ui.add(Button::new(name).frame_when_inactive(false).min_size(vec2(0.0, 30.0)));
+            if is_open {
+                let under = response.rect.shrink2(vec2(11.0, 0.0));
+                ui.painter().hline(under.x_range(), under.bottom() + 1.0, (2.0, MINT));
+            }
+            if response.clicked() {
+                *page = tab;
+            }
+        }
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            level(ui, view.reading.level);
+            if let Some(trouble) = trouble(view) {
+                ui.add(
+                    Label::new(RichText::new(format!("⚠ {trouble}")).font(bold(14.0)).color(RED)).truncate(),
+                );
+            }
+        });
+    });
+}
+
+/// The worst thing that is wrong.
+fn trouble(view: &View) -> Option<String> {
+    if view.shared.has_crashed() {
+        return Some("Internal error: only audio passes".into());
+    }
+    if let Some(failure) = &*view.shared.worker_failure.lock() {
+        return Some(format!("Not listening: {failure}"));
+    }
+    let rig = view.shared.rig.lock();
+    let outputs = [("MIDI port", &rig.midi), ("Host tempo", &rig.tempo), ("Lights", &rig.lights)];
+    match view.reading.lag {
+        Some(Lag::Stalled) => Some("Listener stalled: coasting".into()),
+        Some(Lag::AudioLost) => Some("Listener missed audio: coasting".into()),
+        None => outputs.into_iter().find_map(|(name, health)| match health {
+            Health::Failing(reason) => Some(format!("{name}: {reason}")),
+            _ => None,
+        }),
+    }
+}
+
+/// A downbeat and three beats.
+fn mark(ui: &mut Ui) {
+    let (rect, _) = ui.allocate_exact_size(vec2(28.0, 22.0), Sense::hover());
+    for (index, height) in [22.0, 11.0, 15.0, 11.0].into_iter().enumerate() {
+        let bar = Rect::from_center_size(
+            rect.left_center() + vec2(3.0 + 7.0 * index as f32, 0.0),
+            vec2(4.0, height),
+        );
+        ui.painter().rect_filled(bar, 2, if index == 0 { AMBER } else { MINT });
+    }
+}
+
+fn level(ui: &mut Ui, peak: f32) {
+    let (rect, response) = ui.allocate_exact_size(vec2(166.0, 16.0), Sense::hover());
+    let decibels = gain_to_db(peak).max(METER_FLOOR_DB);
+    ui.painter().text(rect.left_center() + vec2(6.0, 0.0), Align2::LEFT_CENTER, "IN", regular(12.0), DIM);
+    for segment in 0..METER_SEGMENTS {
+        let threshold = METER_FLOOR_DB * (1.0 - segment as f32 / METER_SEGMENTS as f32);
+        let colour = match threshold {
+            _ if decibels <= threshold => RAISED,
+            -3.5.. => RED,
+            -12.5.. => AMBER,
+            _ => MINT,
+        };
+        let corner = pos2(rect.left() + 28.0 + 7.0 * segment as f32, rect.top());
+        ui.painter().rect_filled(Rect::from_min_size(corner, vec2(5.0, rect.height())), 1, colour);
+    }
+    let text = format!("Input level: {decibels:.0} dB");
+    response.widget_info(|| WidgetInfo::labeled(Role::Label, true, &text));
+    response.on_hover_text(text);
+}

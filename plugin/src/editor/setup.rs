@@ -1,0 +1,90 @@
+//! How to follow, the foot switches, and the standalone's devices.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use egui::{Button, Ui, ViewportCommand, vec2};
+
+use super::form::{Knobs, card, menu, row, switch, two_columns};
+use super::{View, actions};
+use crate::standalone::{self, Session};
+use crate::switches::Action;
+
+pub fn show(ui: &mut Ui, view: &View) {
+    let left = |ui: &mut Ui| {
+        if let Some(session) = standalone::session() {
+            card(ui, "Devices", None, |ui| devices(ui, session));
+        }
+        card(ui, "Following", None, |ui| following(ui, view));
+    };
+    two_columns(ui, left, |ui| card(ui, "Foot switches", None, |ui| foot_switches(ui, view)));
+}
+
+fn following(ui: &mut Ui, view: &View) {
+    let (params, knobs) = (&view.shared.params.following, Knobs(view.setter));
+    let help = "What the microphone hears. With Voice, sounds during the singer's rests are ignored.";
+    row(ui, "Source", help, |ui| knobs.choice(ui, &params.source));
+    let help = "A narrow range round the song's tempo is the best help that you can give.";
+    row(ui, "Slowest tempo", help, |ui| knobs.slider(ui, &params.slowest));
+    row(ui, "Fastest tempo", help, |ui| knobs.slider(ui, &params.fastest));
+    row(ui, "Meter", "Beats in a bar. A bar of 6/8 has two.", |ui| knobs.choice(ui, &params.meter));
+    let help = "Low keeps a steady tempo; high follows every push and pull.";
+    row(ui, "Tightness", help, |ui| knobs.slider(ui, &params.tightness));
+    let help = "What to do when a rest outlasts any that a song would hold.";
+    row(ui, "In a long rest", help, |ui| knobs.choice(ui, &params.long_rest));
+    let help = "Moves every beat. Go below zero to make up for a slow drum machine.";
+    row(ui, "Offset", help, |ui| knobs.slider(ui, &params.offset));
+}
+
+fn foot_switches(ui: &mut Ui, view: &View) {
+    let bindings = &view.shared.params.bindings;
+    ui.weak("Click Learn, then press a switch that sends a note, a CC or a program change to Tactus.");
+    for action in Action::ALL {
+        let (look, trigger) = (actions::look(action), bindings.get(action));
+        let is_learning = bindings.learning() == Some(action);
+        row(ui, look.name, look.help, |ui| {
+            let text = match trigger {
+                _ if is_learning => "Press the switch…".into(),
+                Some(trigger) => trigger.to_string(),
+                None => "Learn".into(),
+            };
+            let response = ui.add(Button::new(text).selected(is_learning).min_size(vec2(150.0, 0.0)));
+            if response.clicked() {
+                bindings.learn((!is_learning).then_some(action));
+            }
+            if trigger.is_some() && ui.button("Forget").clicked() {
+                bindings.bind(action, None);
+            }
+            response
+        });
+    }
+}
+
+fn devices(ui: &mut Ui, session: &Session) {
+    let mut choices = session.choices.lock();
+    let before = choices.clone();
+    let option = |name: &String| (name.clone(), Some(name.clone()));
+    row(ui, "Audio input", "Changing it restarts Tactus.", |ui| {
+        let current = session.devices.audio_input(&before).map_or("None found", |input| &input.name);
+        let options = session.devices.audio_inputs.iter().map(|input| option(&input.name)).collect();
+        menu(ui, current, options, |name| choices.audio_input = name)
+    });
+    row(ui, "MIDI input", "Where the foot switches are. Changing it restarts Tactus.", |ui| {
+        let options =
+            [("None".into(), None)].into_iter().chain(session.devices.midi_inputs.iter().map(option));
+        let current = match &before.midi_input {
+            Some(name) if !session.devices.midi_inputs.contains(name) => format!("{name} (unplugged)"),
+            name => name.clone().unwrap_or("None".into()),
+        };
+        menu(ui, &current, options.collect(), |name| choices.midi_input = name)
+    });
+    row(ui, "Hear the input", "Pass the input to the speakers. Beware of feedback.", |ui| {
+        let mut hears = !session.shared.mutes_input.load(Relaxed);
+        let response = switch(ui, &mut hears);
+        session.shared.mutes_input.store(!hears, Relaxed);
+        response
+    });
+    if *choices != before {
+        session.restarts.store(true, Relaxed);
+        ui.ctx().send_viewport_cmd(ViewportCommand::Close);
+    }
+}

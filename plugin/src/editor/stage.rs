@@ -1,0 +1,214 @@
+//! The page to read from three metres. It is drawn to fill whatever size the window has.
+
+use egui::{
+    Align2, Button, Color32, Painter, Pos2, Rect, RichText, Role, Sense, Shape, Stroke, StrokeKind, Ui,
+    WidgetInfo, pos2, vec2,
+};
+use tactus_engine::{Estimate, State};
+
+use super::history::History;
+use super::theme::{
+    AMBER, BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RAISED, RED, SKY, TEXT, beat_colour, bold,
+    regular,
+};
+use super::{View, actions};
+use crate::switches::Action;
+
+pub fn show(ui: &mut Ui, view: &View, history: &mut History) {
+    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[36.0, 20.0, 29.0, 10.5])[..] else { return };
+    let [left, right] = split(top, 0, &[55.0, 45.0])[..] else { return };
+    tempo(ui, left, view);
+    state(ui, right, view);
+    show_lamps(ui, lamps, view);
+    history.show(ui, past, view);
+    show_buttons(ui, buttons, view);
+}
+
+/// Cuts a rectangle along an axis (0 is x) in the given proportions, with gaps between.
+fn split(rect: Rect, axis: usize, shares: &[f32]) -> Vec<Rect> {
+    let unit = (rect.size()[axis] - GAP * (shares.len() as f32 - 1.0)) / shares.iter().sum::<f32>();
+    let mut rest = rect;
+    let cut = |share: &f32| {
+        let mut part = rest;
+        part.max[axis] = rest.min[axis] + share * unit;
+        rest.min[axis] = part.max[axis] + GAP;
+        part
+    };
+    shares.iter().map(cut).collect()
+}
+
+/// Gives a painted area a name for screen readers, and a tooltip.
+pub fn describe(ui: &Ui, rect: Rect, name: &str, help: &str) {
+    let response = ui.interact(rect, ui.make_persistent_id(help), Sense::hover());
+    response.widget_info(|| WidgetInfo::labeled(Role::Label, true, name));
+    response.on_hover_text_at_pointer(help);
+}
+
+fn counting(view: &View) -> Option<Estimate> {
+    view.reading.estimate.filter(|estimate| estimate.state.is_counting())
+}
+
+fn tempo(ui: &Ui, rect: Rect, view: &View) {
+    let painter = ui.painter();
+    painter.rect_filled(rect, CORNER, PANEL);
+    let bpm = counting(view).map(|estimate| format!("{:5.1}", estimate.bpm));
+    let colour = if bpm.is_some() { TEXT } else { LINE };
+    let (whole, tenths) = bpm.as_deref().and_then(|text| text.split_once('.')).unwrap_or(("–––", "–"));
+    let size = (rect.height() * 0.98).min(rect.width() / 2.9).round();
+    // Each digit has a cell of its own, so that the number stays still as it changes.
+    let (cell, digits) = (0.64 * size, whole.trim());
+    let left = rect.center().x - (cell * digits.chars().count() as f32 + 0.6 * size) / 2.0;
+    let mut at = pos2(left + cell / 2.0, rect.center().y);
+    for digit in digits.chars() {
+        painter.text(at, Align2::CENTER_CENTER, digit, bold(size), colour);
+        at.x += cell;
+    }
+    at.x += 0.06 * size - cell / 2.0;
+    painter.text(at - vec2(0.0, 0.26 * size), Align2::LEFT_CENTER, "BPM", bold((0.2 * size).round()), DIM);
+    if bpm.is_some() {
+        let font = bold((0.44 * size).round());
+        painter.text(at + vec2(0.0, 0.205 * size), Align2::LEFT_CENTER, format!(".{tenths}"), font, DIM);
+    }
+    let name = bpm.map_or("No tempo".into(), |bpm| format!("{} BPM", bpm.trim()));
+    describe(ui, rect, &name, "The tempo being followed, in beats per minute.");
+}
+
+fn state(ui: &Ui, rect: Rect, view: &View) {
+    let estimate = view.reading.estimate;
+    let state = estimate.map_or(State::Listening, |estimate| estimate.state);
+    let is_bypassed = view.shared.params.controls.bypass.value();
+    let (icon, word, colour, detail) = match state {
+        _ if !view.is_running => (State::Stopped, "NO AUDIO", DIM, "Nothing is running Tactus"),
+        _ if is_bypassed => (State::Stopped, "BYPASSED", DIM, "Nothing is sent"),
+        State::Listening if estimate.is_some_and(|estimate| estimate.too_quiet) => {
+            (state, "TOO QUIET", AMBER, "Sing, or turn the input up")
+        }
+        State::Listening => (state, "LISTENING", DIM, "Sing, or tap four to count in"),
+        State::Locked => (state, "LOCKED", MINT, "Following the beat"),
+        State::Coasting => (state, "COASTING", SKY, "Counting through a rest"),
+        State::Held => (state, "HELD", AMBER, "The tempo is frozen"),
+        State::Stopped => (state, "STOPPED", RED, "Press Start, or tap four"),
+    };
+    let painter = ui.painter();
+    painter.rect_filled(rect, CORNER, PANEL);
+    let size = (rect.height() * 0.26).min(rect.width() / 8.6).round();
+    let inside = rect.shrink2(vec2(0.5 * size, 0.42 * size));
+    let (top, bottom) = inside.split_top_bottom_at_fraction(0.62);
+    state_icon(painter, top.left_top() + vec2(0.45, 0.55) * size, 0.42 * size, icon, colour);
+    let text_at = top.left_top() + vec2(1.2, 0.55) * size;
+    painter.text(text_at, Align2::LEFT_CENTER, word, bold(size), colour);
+    painter.text(
+        text_at + vec2(2.0, 0.85 * size),
+        Align2::LEFT_CENTER,
+        detail,
+        regular((0.34 * size).round()),
+        DIM,
+    );
+    describe(ui, top, word, "Beats are sent while locked, coasting or held.");
+    confidence(ui, bottom, size, counting(view).map(|estimate| estimate.confidence));
+}
+
+/// A shape for each state, so that colour is not the only sign.
+fn state_icon(painter: &Painter, centre: Pos2, radius: f32, state: State, colour: Color32) {
+    let at = |x: f32, y: f32| centre + vec2(x, y) * radius;
+    let stroke = Stroke::new(0.22 * radius, colour);
+    match state {
+        State::Listening => _ = painter.circle_stroke(centre, 0.8 * radius, stroke),
+        State::Locked => {
+            painter.circle_filled(centre, radius, colour);
+            painter.line(
+                vec![at(-0.48, 0.02), at(-0.14, 0.38), at(0.5, -0.36)],
+                Stroke::new(stroke.width, PANEL),
+            );
+        }
+        State::Coasting => {
+            for x in [-0.95, 0.05] {
+                let corners = vec![at(x, -0.8), at(x + 1.0, 0.0), at(x, 0.8)];
+                painter.add(Shape::convex_polygon(corners, colour, Stroke::NONE));
+            }
+        }
+        State::Held => {
+            for x in [-0.75, 0.2] {
+                painter.rect_filled(Rect::from_min_max(at(x, -0.85), at(x + 0.55, 0.85)), 3, colour);
+            }
+        }
+        State::Stopped => {
+            _ = painter.rect_filled(Rect::from_min_max(at(-0.8, -0.8), at(0.8, 0.8)), 4, colour)
+        }
+    }
+}
+
+fn confidence(ui: &Ui, rect: Rect, size: f32, confidence: Option<f32>) {
+    const STEPS: usize = 10;
+    let (word, colour) = match confidence {
+        None => ("None", DIM),
+        Some(Estimate::HIGH_CONFIDENCE..) => ("High", MINT),
+        Some(0.5..) => ("Fair", AMBER),
+        Some(_) => ("Low", RED),
+    };
+    let (words, bar) = rect.split_top_bottom_at_y(rect.bottom() - 0.36 * size);
+    let (painter, lift) = (ui.painter(), vec2(0.0, -5.0));
+    painter.text(
+        words.left_bottom() + lift,
+        Align2::LEFT_BOTTOM,
+        "Confidence",
+        regular((0.34 * size).round()),
+        DIM,
+    );
+    painter.text(
+        words.right_bottom() + lift,
+        Align2::RIGHT_BOTTOM,
+        word,
+        bold((0.46 * size).round()),
+        colour,
+    );
+    let width = (bar.width() + 4.0) / STEPS as f32;
+    for step in 0..STEPS {
+        let is_lit = confidence.unwrap_or(0.0) * STEPS as f32 > step as f32 + 0.5;
+        let cell =
+            Rect::from_min_size(bar.min + vec2(width * step as f32, 0.0), vec2(width - 4.0, bar.height()));
+        painter.rect_filled(cell, 3, if is_lit { colour } else { RAISED });
+    }
+    describe(ui, rect, &format!("Confidence: {word}"), "The chance that the beats are right.");
+}
+
+fn show_lamps(ui: &Ui, rect: Rect, view: &View) {
+    let fixed = view.shared.params.following.settings().meter;
+    let meter = counting(view).map(|estimate| estimate.meter).or(fixed).unwrap_or(4);
+    let lit = view.reading.position.map(|position| (position as u8 + 1, position.fract() as f32));
+    for (lamp, place) in split(rect, 0, &vec![1.0; meter.into()]).into_iter().zip(1..) {
+        let (fill, ink) = match lit {
+            // It flashes on the beat and fades, but stays the brightest until the next.
+            Some((now, age)) if now == place => {
+                (beat_colour(place).lerp_to_gamma(PANEL, 0.4 * age), BACKGROUND)
+            }
+            Some(_) => (PANEL, DIM),
+            None => (PANEL, LINE),
+        };
+        ui.painter().rect(lamp, CORNER, fill, (1.0, RAISED), StrokeKind::Inside);
+        let size = (0.62 * lamp.height()).min(lamp.width()).round();
+        ui.painter().text(lamp.center(), Align2::CENTER_CENTER, place, bold(size), ink);
+    }
+    let name = lit.map_or("No beat".into(), |(place, _)| format!("Beat {place} of {meter}"));
+    describe(ui, rect, &name, "A lamp for each beat of the bar.");
+}
+
+fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
+    let shares = Action::ALL.map(|action| if action == Action::Tap { 1.6 } else { 1.0 });
+    ui.spacing_mut().button_padding.x = 2.0;
+    for (action, place) in Action::ALL.into_iter().zip(split(rect, 0, &shares)) {
+        let look = actions::look(action);
+        let name =
+            RichText::new(look.name).font(bold((rect.width() / 62.0).min(0.4 * rect.height()).round()));
+        let button =
+            Button::new(name).corner_radius(CORNER).selected(action == Action::Hold && view.reading.held);
+        let response =
+            ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key.symbol_or_name()));
+        // Timing matters, so the pointer acts on the way down. The keyboard and screen readers click.
+        let (is_down, is_up) =
+            ui.input(|input| (input.pointer.primary_pressed(), input.pointer.any_released()));
+        if (is_down && response.contains_pointer()) || (response.clicked() && !is_up) {
+            view.shared.presses.add(action);
+        }
+    }
+}

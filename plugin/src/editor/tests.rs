@@ -1,0 +1,201 @@
+// nice-plug's interface to the host is unsafe to implement. Its pointers are to the rehearsal's parameters.
+#![allow(unsafe_code)]
+
+use egui::Role;
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
+use parking_lot::Mutex;
+
+use super::*;
+use crate::midi::Midi;
+use crate::rig::Health;
+use crate::routing::PortChoice;
+use crate::switches::Action;
+use crate::testing::Speed::{Bounce, Pretend};
+use crate::testing::{BEAT, Rehearsal, eventually, metronome};
+
+/// A host that applies the editor's changes at once, and checks that each is inside a gesture.
+#[derive(Default)]
+struct Gestures(Mutex<Option<ParamPtr>>);
+
+impl GuiContextInner for Gestures {
+    fn plugin_api(&self) -> PluginApi {
+        PluginApi::Clap
+    }
+
+    unsafe fn raw_begin_set_parameter(&self, param: ParamPtr) {
+        assert_eq!(self.0.lock().replace(param), None);
+    }
+
+    unsafe fn raw_set_parameter_normalized(&self, param: ParamPtr, normalized: f32) {
+        assert_eq!(*self.0.lock(), Some(param));
+        unsafe { param._internal_set_normalized_value(normalized) };
+    }
+
+    unsafe fn raw_end_set_parameter(&self, param: ParamPtr) {
+        assert_eq!(self.0.lock().take(), Some(param));
+    }
+
+    fn get_state(&self) -> PluginState {
+        unreachable!("the editor leaves state to the host")
+    }
+
+    fn set_state(&self, _: PluginState) {}
+
+    fn request_restart(&self) {}
+}
+
+fn open_at(size: Vec2, page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
+    let (shared, gestures) = (rehearsal.shared.clone(), Gestures::default());
+    let mut editor = Editor { page, ..Editor::default() };
+    let builder = Harness::builder().with_size(size).with_step_dt(0.01).with_context_setup(theme::apply);
+    builder.build_ui(move |ui| editor.show(ui, &shared, &ParamSetter::new(&gestures)))
+}
+
+fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
+    open_at(SIZE, page, rehearsal)
+}
+
+fn click(harness: &mut Harness, role: Role, label: &str) {
+    harness.get_by_role_and_label(role, label).click();
+    harness.run_steps(3);
+}
+
+#[test]
+fn the_stage_page_says_in_words_what_it_shows() {
+    let mut rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Stage, &rehearsal);
+    let mut expect = |steps, labels: &[&str]| {
+        harness.run_steps(steps);
+        labels.iter().for_each(|label| _ = harness.get_by_label(label));
+    };
+    expect(1, &["No tempo", "LISTENING", "No beat"]);
+    rehearsal.run_to(6 * BEAT + 100, 512, Bounce);
+    expect(1, &["120.0 BPM", "LOCKED", "Confidence: High", "Beat 3 of 4", "Input level: -12 dB"]);
+    expect(110, &["NO AUDIO", "No tempo"]);
+}
+
+#[test]
+fn every_control_acts_once_by_pointer_and_by_key() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Stage, &rehearsal);
+    for action in Action::ALL {
+        let look = actions::look(action);
+        click(&mut harness, Role::Button, look.name);
+        assert_eq!(rehearsal.shared.presses.take().collect::<Vec<_>>(), [action]);
+        harness.key_press(look.key);
+        harness.run_steps(2);
+        assert_eq!(rehearsal.shared.presses.take().collect::<Vec<_>>(), [action]);
+    }
+}
+
+#[test]
+fn a_tap_counts_on_the_way_down_only() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Stage, &rehearsal);
+    let centre = harness.get_by_label("Tap").rect().center();
+    harness.hover_at(centre);
+    harness.drag_at(centre);
+    harness.step();
+    assert_eq!(rehearsal.shared.presses.take().count(), 1);
+    harness.drop_at(centre);
+    harness.run_steps(2);
+    assert_eq!(rehearsal.shared.presses.take().count(), 0);
+}
+
+#[test]
+fn the_keyboard_alone_reaches_and_sets_an_output() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Stage, &rehearsal);
+    for (role, label) in [(Role::Button, "Outputs"), (Role::CheckBox, "Clock")] {
+        let is_reached = (0..20).any(|_| {
+            harness.key_press(egui::Key::Tab);
+            harness.run_steps(2);
+            harness.get_by_role_and_label(role, label).is_focused()
+        });
+        assert!(is_reached, "{label}");
+        harness.key_press(egui::Key::Enter);
+        harness.run_steps(2);
+    }
+    assert!(rehearsal.shared.params.outputs.clock.value());
+    harness.get_by_label("⚠ Choose a port");
+}
+
+#[test]
+fn a_port_is_picked_from_those_that_exist() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Outputs, &rehearsal);
+    eventually("ports are listed", || !rehearsal.shared.rig.lock().midi_ports.is_empty());
+    click(&mut harness, Role::ComboBox, "Port");
+    harness.get_by_label("Drums").click();
+    harness.run_steps(2);
+    assert_eq!(rehearsal.shared.params.routing.lock().midi_port, PortChoice::Named("Drums".into()));
+    eventually("it opens", || rehearsal.shared.rig.lock().midi == Health::Working);
+    harness.step();
+    harness.get_by_label("✓ Connected");
+}
+
+#[test]
+fn an_address_changes_only_when_it_is_finished_and_its_letters_press_nothing() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Outputs, &rehearsal);
+    let address = || rehearsal.shared.params.routing.lock().tempo_address.clone();
+    click(&mut harness, Role::TextInput, "OSC address");
+    harness.key_press(egui::Key::X);
+    harness.event(egui::Event::Text("x".into()));
+    harness.run_steps(2);
+    assert_eq!((address().as_str(), rehearsal.shared.presses.take().count()), ("/tempo/raw", 0));
+    harness.key_press(egui::Key::Enter);
+    harness.run_steps(2);
+    assert_eq!(address(), "/tempo/rawx");
+}
+
+#[test]
+fn settings_and_foot_switches_are_set_on_the_setup_page() {
+    let mut rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Setup, &rehearsal);
+    click(&mut harness, Role::Button, "Voice");
+    click(&mut harness, Role::Button, "7");
+    click(&mut harness, Role::Slider, "Slowest tempo");
+    let settings = rehearsal.shared.params.following.settings();
+    assert_eq!((settings.source, settings.meter), (tactus_engine::Source::Voice, Some(7)));
+    assert_eq!(settings.tempo.low(), 135.0);
+
+    click(&mut harness, Role::Button, "Hold");
+    rehearsal.host.to_plugin.push((0, Midi([0xB0, 64, 127])));
+    rehearsal.run_to(64, 64, Bounce);
+    assert_eq!(rehearsal.shared.params.bindings.get(Action::Hold).unwrap().to_string(), "CC 64, ch. 1");
+}
+
+#[test]
+fn a_stalled_swamped_or_dead_worker_shows() {
+    let faults = [
+        (Action::Halve, 2, "stalled"),
+        (Action::Halve, 8, "missed audio"),
+        (Action::Double, 1, "Not listening"),
+    ];
+    for (fault, beats, words) in faults {
+        let mut rehearsal = Rehearsal::new(metronome, &[]);
+        rehearsal.shared.presses.add(fault);
+        rehearsal.run_to(beats * BEAT, 480, Pretend);
+        eventually(words, || open(Page::Stage, &rehearsal).query_by_label_contains(words).is_some());
+    }
+}
+
+#[test]
+fn nothing_sticks_out_of_the_smallest_window() {
+    let rehearsal = Rehearsal::counting(&[]);
+    for page in [Page::Stage, Page::Outputs, Page::Setup] {
+        let mut harness = open_at(MIN_SIZE, page, &rehearsal);
+        harness.run_steps(2);
+        for role in [Role::Button, Role::SpinButton, Role::TextInput, Role::ComboBox] {
+            for control in harness.query_all_by_role(role) {
+                let rect = control.rect();
+                let straddles =
+                    page != Page::Stage && rect.top() > 80.0 && rect.x_range().contains(MIN_SIZE.x / 2.0);
+                assert!(rect.right() <= MIN_SIZE.x && !straddles, "{control:?}");
+            }
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The standalone application.
+
+fn main() -> std::process::ExitCode {
+    tactus_plugin::standalone::run()
+}

@@ -1,0 +1,127 @@
+//! The standalone's settings file, which does the job of a host's project.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+
+use nice_plug::prelude::Params;
+use serde::{Deserialize, Serialize};
+
+use super::Choices;
+use crate::shared::Shared;
+use crate::state;
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Saved {
+    version: u32,
+    devices: Choices,
+    hears_input: bool,
+    params: BTreeMap<String, f32>,
+    fields: BTreeMap<String, String>,
+}
+
+impl Saved {
+    fn of(shared: &Shared, devices: Choices) -> Self {
+        Self {
+            version: VERSION,
+            devices,
+            hears_input: !shared.mutes_input.load(Relaxed),
+            params: state::values(&shared.params),
+            fields: shared.params.serialize_fields(),
+        }
+    }
+}
+
+pub struct Memory {
+    path: PathBuf,
+    last: Saved,
+}
+
+impl Memory {
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, last: Saved::default() }
+    }
+
+    /// A file that cannot be used is set aside, so that the next save does not destroy it.
+    pub fn restore(&mut self, shared: &Shared) -> Result<Choices, String> {
+        let read = self.read();
+        let saved = read.clone().unwrap_or_default();
+        shared.mutes_input.store(!saved.hears_input, Relaxed);
+        saved.params.iter().for_each(|(id, &value)| state::set_value(&shared.params, id, value));
+        shared.params.deserialize_fields(&saved.fields);
+        self.last = Saved::of(shared, saved.devices);
+        read.map(|saved| saved.devices).map_err(|cause| {
+            let aside = self.path.with_extension("unread.json");
+            let kept =
+                std::fs::rename(&self.path, &aside).map(|()| format!(" It is kept as {}.", aside.display()));
+            format!(
+                "{}: {cause}. Starting with default settings.{}",
+                self.path.display(),
+                kept.unwrap_or_default()
+            )
+        })
+    }
+
+    fn read(&self) -> Result<Saved, String> {
+        let text = match std::fs::read_to_string(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Saved::default()),
+            text => text.map_err(|error| error.to_string())?,
+        };
+        let text = text.trim_start_matches('\u{feff}');
+        let saved: Saved = serde_json::from_str(text).map_err(|error| error.to_string())?;
+        if saved.version > VERSION { Err("it is from a later Tactus".into()) } else { Ok(saved) }
+    }
+
+    /// Writes the file if anything has changed. A failure is reported once for each change.
+    pub fn save(&mut self, shared: &Shared, devices: Choices) -> Result<(), String> {
+        let saved = Saved::of(shared, devices);
+        if saved == self.last {
+            return Ok(());
+        }
+        self.last = saved;
+        // If this fails, so does the write, and that names the cause.
+        _ = self.path.parent().map(std::fs::create_dir_all);
+        let text = serde_json::to_vec_pretty(&self.last).map_err(|error| error.to_string())?;
+        tactus_takes::write_atomically(&self.path, |file| file.write_all(&text))
+            .map_err(|error| error.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::routing::PortChoice;
+
+    #[test]
+    fn devices_ports_and_parameters_are_remembered() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("Tactus/standalone.json");
+        let (before, after, mut memory) = (Shared::default(), Shared::default(), Memory::new(path.clone()));
+        assert_eq!(memory.restore(&before), Ok(Choices::default()));
+        assert!(before.mutes_input.load(Relaxed));
+
+        let choices = Choices { audio_input: Some("Mikrofon „Süd“".into()), midi_input: None };
+        state::set_value(&before.params, "offset", -35.0);
+        before.params.routing.lock().midi_port = PortChoice::Named("TR-8S".into());
+        memory.save(&before, choices.clone()).unwrap();
+
+        assert_eq!(Memory::new(path).restore(&after), Ok(choices));
+        assert_eq!(after.params.following.offset.value(), -35.0);
+        assert_eq!(after.params.routing.lock().midi_port, PortChoice::Named("TR-8S".into()));
+    }
+
+    #[test]
+    fn a_damaged_or_later_file_is_named_and_kept() {
+        for text in ["{\"params\": ", "{\"version\": 2}"] {
+            let folder = tempfile::tempdir().unwrap();
+            let path = folder.path().join("standalone.json");
+            std::fs::write(&path, text).unwrap();
+            assert!(Memory::new(path).restore(&Shared::default()).unwrap_err().contains("standalone.json: "));
+            assert_eq!(std::fs::read_to_string(folder.path().join("standalone.unread.json")).unwrap(), text);
+        }
+    }
+}

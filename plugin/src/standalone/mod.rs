@@ -1,0 +1,72 @@
+//! The standalone application: nice-plug's wrapper, with devices that are picked and remembered.
+
+mod devices;
+mod memory;
+
+use std::process::{Command, ExitCode};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use nice_plug::prelude::nice_export_standalone_with_args;
+use parking_lot::Mutex;
+
+pub(crate) use self::devices::{Choices, Devices};
+use self::memory::Memory;
+use crate::Tactus;
+use crate::shared::Shared;
+use crate::thread::Thread;
+
+const SAVE_EVERY: Duration = Duration::from_secs(1);
+
+/// What the standalone has that a hosted plugin lacks.
+pub(crate) struct Session {
+    pub shared: Arc<Shared>,
+    pub devices: Devices,
+    pub choices: Mutex<Choices>,
+    /// The wrapper cannot change devices while it runs, so the editor asks for a new process.
+    pub restarts: AtomicBool,
+}
+
+/// A static, since nice-plug makes the plugin through `Default`.
+static SESSION: OnceLock<Session> = OnceLock::new();
+
+pub(crate) fn session() -> Option<&'static Session> {
+    SESSION.get()
+}
+
+pub fn run() -> ExitCode {
+    let given: Vec<String> = std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
+    let shared = Arc::new(Shared::default());
+    let mut memory =
+        Memory::new(dirs::config_dir().unwrap_or_default().join("Tactus").join("standalone.json"));
+    let choices = memory.restore(&shared).unwrap_or_else(|problem| {
+        eprintln!("{problem}");
+        Choices::default()
+    });
+    let devices = Devices::find(&given);
+    let arguments = devices.arguments(&choices, given.clone());
+    let session =
+        SESSION.get_or_init(|| Session { shared, devices, choices: choices.into(), restarts: false.into() });
+
+    let saver = Thread::spawn("tactus-saver", move |stop| {
+        while !stop.is_set() {
+            std::thread::park_timeout(SAVE_EVERY);
+            let choices = session.choices.lock().clone();
+            if let Err(problem) = memory.save(&session.shared, choices) {
+                eprintln!("{problem}");
+            }
+        }
+    });
+    let ran = nice_export_standalone_with_args::<Tactus, _>(arguments);
+    drop(saver);
+
+    if session.restarts.load(Relaxed)
+        && let Err(error) =
+            std::env::current_exe().and_then(|exe| Command::new(exe).args(&given[1..]).spawn())
+    {
+        eprintln!("Cannot restart ({error}): start Tactus again to use the new device.");
+    }
+    if ran { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

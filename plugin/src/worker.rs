@@ -1,0 +1,238 @@
+//! The follower's thread, and the audio thread's end of the rings to and from it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::time::{Duration, Instant};
+
+use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+use tactus_engine::features::Frame;
+use tactus_engine::{Control, Estimate, Follower, Settings};
+
+use crate::shared::Shared;
+use crate::thread::Thread;
+
+const PARCEL_SAMPLES: usize = 64;
+/// How far the worker can fall behind before audio is lost.
+const RING_SECONDS: usize = 2;
+const STALL_SECONDS: f64 = 0.5;
+/// How long a loss of audio stays on show.
+const LOSS_SHOWN_SECONDS: u64 = 5;
+/// The worker polls because waking it would cost the audio thread a system call.
+const POLL: Duration = Duration::from_millis(20);
+
+/// What the worker runs: a [`Follower`], or in tests something that fails on cue.
+pub trait Listener {
+    fn set_settings(&mut self, settings: Settings);
+    fn control(&mut self, control: Control) -> Estimate;
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame));
+}
+
+pub type NewListener = fn(sample_rate: u32, Settings) -> Result<Box<dyn Listener>, String>;
+
+pub fn follower(sample_rate: u32, settings: Settings) -> Result<Box<dyn Listener>, String> {
+    Ok(Box::new(Follower::new(sample_rate, settings).map_err(|error| error.to_string())?))
+}
+
+impl Listener for Follower {
+    fn set_settings(&mut self, settings: Settings) {
+        Follower::set_settings(self, settings);
+    }
+
+    fn control(&mut self, control: Control) -> Estimate {
+        Follower::control(self, control)
+    }
+
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
+        self.feed_showing(mono, publish, show);
+    }
+}
+
+/// A little audio with all that is needed to place it, so that losing one spoils none that follow.
+#[derive(Clone, Copy)]
+struct Parcel {
+    /// Samples from activation to the last reset. A new origin asks for a new follower.
+    origin: u64,
+    /// Samples from activation to this parcel.
+    start: u64,
+    settings: Settings,
+    /// Pressed just before the first sample.
+    control: Option<Control>,
+    len: usize,
+    samples: [f32; PARCEL_SAMPLES],
+}
+
+impl Parcel {
+    fn end(&self) -> u64 {
+        self.start + self.len as u64
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lag {
+    Stalled,
+    /// The ring was full, and the follower will hear silence in place of some audio.
+    AudioLost,
+}
+
+/// Nothing here allocates or blocks, save `spawn`, `wait_for` and dropping.
+pub struct Worker {
+    filling: Parcel,
+    parcels: HeapProd<Parcel>,
+    /// Each with its follower's origin.
+    estimates: HeapCons<(u64, Estimate)>,
+    /// The end of the last parcel whose estimates are all in the ring.
+    done: Arc<AtomicU64>,
+    lost_at: Option<u64>,
+    sample_rate: u32,
+    thread: Thread,
+}
+
+impl Worker {
+    pub fn spawn(shared: Arc<Shared>, sample_rate: u32, max_block: usize, new_listener: NewListener) -> Self {
+        let capacity = (RING_SECONDS * sample_rate as usize + max_block) / PARCEL_SAMPLES + 1;
+        let (parcels, mut inbox) = HeapRb::<Parcel>::new(capacity).split();
+        let (outbox, estimates) = HeapRb::new(1024).split();
+        let done = Arc::new(AtomicU64::new(0));
+        let settings = shared.params.following.settings();
+        let filling =
+            Parcel { origin: 0, start: 0, settings, control: None, len: 0, samples: [0.0; PARCEL_SAMPLES] };
+        let progress = done.clone();
+        let thread = Thread::spawn("tactus-worker", move |stop| {
+            let mut desk = Desk { shared, sample_rate, new_listener, outbox, listener: None, last: filling };
+            desk.renew(&filling);
+            while !stop.is_set() {
+                match inbox.try_pop() {
+                    Some(parcel) => {
+                        desk.open(&parcel);
+                        progress.store(parcel.end(), Release);
+                    }
+                    None => std::thread::park_timeout(POLL),
+                }
+            }
+        });
+        Self { filling, parcels, estimates, done, lost_at: None, sample_rate, thread }
+    }
+
+    /// Samples since the last reset.
+    pub fn fed(&self) -> u64 {
+        self.filling.end() - self.filling.origin
+    }
+
+    pub fn reset(&mut self) {
+        self.send();
+        self.filling.origin = self.filling.start;
+    }
+
+    pub fn set_settings(&mut self, settings: Settings) {
+        if settings != self.filling.settings {
+            self.send();
+            self.filling.settings = settings;
+        }
+    }
+
+    pub fn control(&mut self, control: Control) {
+        self.send();
+        self.filling.control = Some(control);
+    }
+
+    pub fn feed(&mut self, sample: f32) {
+        self.filling.samples[self.filling.len] = sample;
+        self.filling.len += 1;
+        if self.filling.len == PARCEL_SAMPLES {
+            self.send();
+        }
+    }
+
+    fn send(&mut self) {
+        let is_empty = self.filling.len == 0 && self.filling.control.is_none();
+        if !is_empty && self.parcels.try_push(self.filling).is_err() {
+            self.lost_at = Some(self.filling.start);
+        }
+        (self.filling.start, self.filling.len, self.filling.control) = (self.filling.end(), 0, None);
+    }
+
+    /// Waits until the follower has heard all but the last `spare` samples. For bounces only.
+    pub fn wait_for(&self, spare: u64, patience: Duration) {
+        let needed = self.filling.end().saturating_sub(spare).min(self.filling.start);
+        let is_behind = || self.done.load(Acquire) < needed;
+        if is_behind() {
+            let deadline = Instant::now() + patience;
+            self.thread.wake();
+            while is_behind() && Instant::now() < deadline {
+                std::thread::sleep(Duration::from_micros(50));
+            }
+        }
+    }
+
+    pub fn next_estimate(&mut self) -> Option<Estimate> {
+        let origin = self.filling.origin;
+        std::iter::from_fn(|| self.estimates.try_pop())
+            .find(|(from, _)| *from == origin)
+            .map(|(_, estimate)| estimate)
+    }
+
+    pub fn lag(&self) -> Option<Lag> {
+        let (now, rate) = (self.filling.start, u64::from(self.sample_rate));
+        if self.lost_at.is_some_and(|lost_at| now - lost_at < LOSS_SHOWN_SECONDS * rate) {
+            return Some(Lag::AudioLost);
+        }
+        let behind = now.saturating_sub(self.done.load(Acquire));
+        (behind as f64 > STALL_SECONDS * rate as f64).then_some(Lag::Stalled)
+    }
+}
+
+/// The worker thread's side.
+struct Desk {
+    shared: Arc<Shared>,
+    sample_rate: u32,
+    new_listener: NewListener,
+    outbox: HeapProd<(u64, Estimate)>,
+    /// `None` from a failure to the next reset. The flywheel coasts meanwhile.
+    listener: Option<Box<dyn Listener>>,
+    last: Parcel,
+}
+
+impl Desk {
+    const PANICKED: &str = "an internal error";
+
+    fn renew(&mut self, first: &Parcel) {
+        let made = catch_unwind(AssertUnwindSafe(|| (self.new_listener)(self.sample_rate, first.settings)));
+        let made = made.unwrap_or_else(|_| Err(Self::PANICKED.into()));
+        *self.shared.worker_failure.lock() = made.as_ref().err().cloned();
+        *self.shared.spectrogram.lock() = Default::default();
+        self.listener = made.ok();
+        self.last = Parcel { start: first.origin, len: 0, ..*first };
+    }
+
+    fn open(&mut self, parcel: &Parcel) {
+        if parcel.origin != self.last.origin {
+            self.renew(parcel);
+        }
+        if catch_unwind(AssertUnwindSafe(|| self.listen(parcel))).is_err() {
+            self.listener = None;
+            *self.shared.worker_failure.lock() = Some(Self::PANICKED.into());
+        }
+        self.last = *parcel;
+    }
+
+    fn listen(&mut self, parcel: &Parcel) {
+        let Some(listener) = &mut self.listener else { return };
+        // A full ring means that the audio thread has stopped reading, and wants no more.
+        let mut publish = |estimate| _ = self.outbox.try_push((parcel.origin, estimate));
+        let mut show = |frame: &Frame| self.shared.spectrogram.lock().add(frame);
+        for lost in (self.last.end()..parcel.start).step_by(PARCEL_SAMPLES) {
+            let len = PARCEL_SAMPLES.min((parcel.start - lost) as usize);
+            listener.feed(&[0.0; PARCEL_SAMPLES][..len], &mut publish, &mut show);
+        }
+        if parcel.settings != self.last.settings {
+            listener.set_settings(parcel.settings);
+        }
+        if let Some(control) = parcel.control {
+            publish(listener.control(control));
+        }
+        listener.feed(&parcel.samples[..parcel.len], &mut publish, &mut show);
+    }
+}

@@ -1,0 +1,89 @@
+//! Saved state: this release's must open in every later one, and a damaged one must do no harm.
+
+use serde_json::{Value, json};
+use tactus_engine::{Settings, Source, TempoRange};
+use tactus_synth::the_loop;
+
+use crate::hosts::{BEAT, DOWNBEAT, among_others, both, followed};
+
+const RATE: u32 = 48_000;
+/// Saved by the first release, with its settings away from their defaults. Never edit it.
+const FIRST_RELEASE: &str = include_str!("../fixtures/state-0.1.0.json");
+
+fn parse(json: impl AsRef<[u8]>) -> Value {
+    serde_json::from_slice(json.as_ref()).unwrap()
+}
+
+#[test]
+fn the_first_releases_state_opens_and_loses_nothing() {
+    let _lock = among_others();
+    let old = parse(FIRST_RELEASE);
+    for mut host in both(RATE) {
+        assert!(host.load(FIRST_RELEASE.as_bytes()));
+        let new = parse(host.save());
+        for (id, value) in old["params"].as_object().unwrap() {
+            assert_eq!(&new["params"][id], value, "{id}");
+        }
+        for (id, field) in old["fields"].as_object().unwrap() {
+            let [old, new] = [field, &new["fields"][id]].map(|field| parse(field.as_str().unwrap()));
+            old.as_object()
+                .unwrap()
+                .iter()
+                .for_each(|(key, value)| assert_eq!(&new[key], value, "{id}.{key}"));
+        }
+    }
+}
+
+#[test]
+fn loaded_settings_reach_the_follower_and_the_notes() {
+    let _lock = among_others();
+    let params = json!({
+        "source": {"string": "band"}, "slowest": {"f32": 100.0}, "meter": {"i32": 3},
+        "offset": {"f32": -20.0}, "downbeat_note": {"i32": 37}, "beat_note": {"i32": 36},
+    });
+    let (source, tempo) = (Source::Band, TempoRange::new(100.0, 215.0));
+    let settings = Settings { source, tempo, meter: Some(3), offset_ms: -20.0, ..Settings::default() };
+    let samples = the_loop(RATE).samples;
+    let swap = |(sample, key)| (sample, if key == DOWNBEAT { BEAT } else { DOWNBEAT });
+    let notes: Vec<_> = followed(&samples, RATE, settings).into_iter().map(swap).collect();
+    assert!(!notes.is_empty());
+    for mut host in both(RATE) {
+        assert!(host.load(json!({"params": params, "fields": {}}).to_string().as_bytes()));
+        host.activate(RATE);
+        assert_eq!(host.bounce(&samples), notes);
+    }
+}
+
+#[test]
+fn impossible_values_are_left_out() {
+    let _lock = among_others();
+    let params = json!({"source": {"i32": 99}, "channel": {"i32": i32::MIN}, "offset": {"f32": 1e30}, "meter": {"bool": true}});
+    let state =
+        json!({"params": params, "fields": {"routing": "[", "switches": "{\"tap\": 7}", "take": "{"}});
+    for mut host in both(RATE) {
+        let fresh = host.save();
+        assert!(host.load(state.to_string().as_bytes()));
+        assert_eq!(parse(host.save()), parse(fresh));
+    }
+}
+
+#[test]
+fn any_damage_to_the_state_is_survived() {
+    let _lock = among_others();
+    let (mut rng, mut opened) = (fastrand::Rng::with_seed(7), 0);
+    for mut host in both(RATE) {
+        for _ in 0..300 {
+            let mut state = FIRST_RELEASE.as_bytes().to_vec();
+            let at = rng.usize(..state.len());
+            match rng.u8(..4) {
+                0 => state.truncate(at),
+                1 => state[at] = rng.u8(..),
+                _ => _ = state.splice(at..at, rng.choice(["-", "9999999999", "e38", "0"]).unwrap().bytes()),
+            }
+            opened += usize::from(host.load(&state));
+            host.process([&mut [0.1; 64], &mut [0.1; 64]], [&mut [0.0; 64], &mut [0.0; 64]], &mut Vec::new());
+            parse(host.save());
+        }
+    }
+    assert!((50..550).contains(&opened), "{opened} opened");
+}

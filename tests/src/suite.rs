@@ -1,0 +1,11 @@
+//! End-to-end tests and benchmarks: the built plugin in real CLAP and VST3 hosts.
+
+// Hosts load foreign code, and the allocation check is an allocator.
+#![allow(unsafe_code)]
+
+mod allocation;
+mod benchmarks;
+mod hosts;
+mod lifecycle;
+mod signal;
+mod state;
