@@ -7,6 +7,8 @@
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
+use pulp::{Arch, Simd, WithSimd};
+
 use crate::{Error, SAMPLE_RATE};
 
 /// Zero crossings on each side of the sinc. With this window: flat to 7 kHz, 70 dB down from 9 kHz.
@@ -14,7 +16,7 @@ const CROSSINGS: f64 = 20.0;
 const KAISER_BETA: f64 = 7.0;
 /// Enough for every standard rate. At others, an output is up to 1/640 of an input sample early.
 const MAX_PHASES: u32 = 640;
-/// Independent sums in a dot product, so that it vectorises, with the same result on every processor.
+/// A filter's length is a multiple of this: a whole number of any processor's vectors.
 const LANES: usize = 16;
 
 /// Streams mono audio to [`SAMPLE_RATE`]. Output `n` lies at `n / 16000` seconds, whatever the block sizes.
@@ -56,17 +58,7 @@ impl Resampler {
 
     /// Appends to `out` every output that `mono` completes. Samples that are not audio count as silence.
     pub fn feed(&mut self, mono: &[f32], out: &mut Vec<f32>) {
-        self.pending.extend(mono.iter().copied().map(audible));
-        let (mut start, mut fraction) = (0, self.fraction);
-        while let Some(window) = self.pending.get(start..start + self.taps) {
-            let phase = (fraction * self.phases / SAMPLE_RATE) as usize;
-            out.push(dot(window, &self.filters[phase * self.taps..][..self.taps]));
-            fraction += self.input_rate;
-            start += (fraction / SAMPLE_RATE) as usize;
-            fraction %= SAMPLE_RATE;
-        }
-        self.fraction = fraction;
-        self.pending.drain(..start);
+        Arch::new().dispatch(Feed { resampler: self, mono, out });
     }
 
     /// Appends the outputs that were held back, up to the end of the input. Call it once, last.
@@ -82,7 +74,46 @@ impl Resampler {
     }
 }
 
+struct Feed<'a> {
+    resampler: &'a mut Resampler,
+    mono: &'a [f32],
+    out: &'a mut Vec<f32>,
+}
+
+impl WithSimd for Feed<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Resampler { input_rate, phases, taps, ref filters, ref mut pending, mut fraction } =
+            *self.resampler;
+        let held = pending.len();
+        pending.extend_from_slice(self.mono);
+        for sample in &mut pending[held..] {
+            *sample = audible(*sample);
+        }
+
+        let (stride, surplus) = ((input_rate / SAMPLE_RATE) as usize, input_rate % SAMPLE_RATE);
+        let mut start = 0;
+        while let Some(window) = pending.get(start..start + taps) {
+            let filter = &filters[(fraction * phases / SAMPLE_RATE) as usize * taps..][..taps];
+            let mut sums = simd.splat_f32s(0.0);
+            for (&samples, &weights) in S::as_simd_f32s(window).0.iter().zip(S::as_simd_f32s(filter).0) {
+                sums = simd.mul_add_e_f32s(samples, weights, sums);
+            }
+            self.out.push(simd.reduce_sum_f32s(sums));
+
+            let carries = fraction + surplus >= SAMPLE_RATE;
+            fraction = fraction + surplus - u32::from(carries) * SAMPLE_RATE;
+            start += stride + usize::from(carries);
+        }
+        pending.drain(..start);
+        self.resampler.fraction = fraction;
+    }
+}
+
 /// Silences NaN, and sizes whose squares would overflow or be denormal.
+#[inline(always)]
 pub(crate) fn audible(sample: f32) -> f32 {
     if (1e-12..1e10).contains(&sample.abs()) { sample } else { 0.0 }
 }
@@ -103,16 +134,6 @@ fn weight(distance: f64, bandwidth: f64) -> f32 {
 /// The modified Bessel function of order zero, by its power series.
 fn bessel(x: f64) -> f64 {
     (1..16).rev().fold(1.0, |tail, k| 1.0 + tail * x * x / f64::from(4 * k * k))
-}
-
-fn dot(window: &[f32], filter: &[f32]) -> f32 {
-    let mut sums = [0.0; LANES];
-    for (samples, weights) in window.as_chunks::<LANES>().0.iter().zip(filter.as_chunks::<LANES>().0) {
-        sums = std::array::from_fn(|lane| sums[lane] + samples[lane] * weights[lane]);
-    }
-    let [a, b, c, d]: [f32; 4] =
-        std::array::from_fn(|lane| (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12]));
-    (a + c) + (b + d)
 }
 
 #[cfg(test)]
