@@ -14,6 +14,9 @@ pub(crate) const CHUNK_HEADER: u64 = 8;
 /// The size written by a recorder that does not know it yet, and by RF64.
 pub(crate) const UNKNOWN_SIZE: u32 = u32::MAX;
 
+/// The format chunk's code for floating-point samples.
+pub(crate) const FLOAT: u16 = 3;
+
 /// A whole chunk: its name, size and contents, padded to an even length.
 pub(crate) fn encode_chunk(id: &[u8; 4], contents: &[u8]) -> Vec<u8> {
     [id, &(contents.len() as u32).to_le_bytes(), contents, &[0][..contents.len() % 2]].concat()

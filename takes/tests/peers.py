@@ -13,13 +13,14 @@ from xml.etree import ElementTree
 
 
 def encode(source: str, *targets: str) -> None:
-    """Saves a WAV file in the formats that the targets' extensions name."""
+    """Saves a WAV file in the formats that the targets are named for: a.ogg, ULAW.wav."""
     import soundfile  # type: ignore
 
     audio, rate = soundfile.read(source)
     channels = 1 if audio.ndim == 1 else audio.shape[1]
     for target in targets:
-        with soundfile.SoundFile(target, "w", rate, channels) as file:
+        subtype = Path(target).stem if target.endswith(".wav") else None
+        with soundfile.SoundFile(target, "w", rate, channels, subtype) as file:
             # The Vorbis encoder overflows its stack on a large block.
             for start in range(0, len(audio), 4096):
                 file.write(audio[start : start + 4096])

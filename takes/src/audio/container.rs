@@ -1,8 +1,7 @@
 //! Opens an audio file with Symphonia, stepping round the files that it would refuse or misplace.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
-use std::path::Path;
 
 use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::formats::FormatReader;
@@ -11,8 +10,7 @@ use symphonia::core::io::{MediaSource, MediaSourceStream, ReadOnlySource};
 
 use super::{Damage, priming};
 use crate::error::Cause;
-use crate::limits::MAX_CHANNELS;
-use crate::riff::{UNKNOWN_SIZE, Wave, bytes_at, encode_chunk};
+use crate::riff::{UNKNOWN_SIZE, Wave, encode_chunk};
 
 const NOT_AUDIO: &str = "it is not WAV, FLAC, Ogg Vorbis, MP3, AIFF or M4A audio";
 
@@ -24,26 +22,18 @@ pub(super) struct Container {
 }
 
 impl Container {
-    pub fn open(path: &Path) -> Result<Self, Cause> {
-        // Asked first, since opening a pipe would wait for a writer.
-        let metadata = fs::metadata(path)?;
-        if !metadata.is_file() {
-            return Err(Cause::invalid("it is not an ordinary file"));
-        }
-        if metadata.len() == 0 {
-            return Err(Cause::invalid("the file is empty"));
-        }
-        let mut file = File::open(path)?;
-        if let Some(wave) = Wave::scan(&mut file)? {
+    pub fn open(mut file: File, wave: Option<Wave>) -> Result<Self, Cause> {
+        if let Some(wave) = wave {
             let format = probe(bare_wave(&wave, file)?).map_err(explain)?;
             return Ok(Self { format, priming: 0.0, damage: wave.damage });
         }
         let priming = priming::seconds(&mut file)?;
         file.rewind()?;
-        let format = match probe(file) {
+        let format = match probe(file.try_clone()?) {
             // Given the chance, Symphonia looks behind the audio first, and gives up on a cut-off file.
             Err(error) if is_end_of_file(&error) => {
-                probe(ReadOnlySource::new(File::open(path)?)).or(Err(error))
+                file.rewind()?;
+                probe(ReadOnlySource::new(file)).or(Err(error))
             }
             outcome => outcome,
         };
@@ -58,18 +48,10 @@ fn probe(source: impl MediaSource + 'static) -> Result<Box<dyn FormatReader>, Sy
 
 /// The file's format and audio alone, with true sizes: Symphonia refuses wrong ones, and RF64.
 fn bare_wave(wave: &Wave, mut file: File) -> Result<impl MediaSource + use<>, Cause> {
-    check_channels(u16::from_le_bytes(bytes_at(&mut file, wave.format.start + 2)?).into())?;
     let format = encode_chunk(b"fmt ", &wave.format.read(&mut file)?);
     let data_size = u32::try_from(wave.data.len).unwrap_or(UNKNOWN_SIZE).to_le_bytes();
     let header = [b"RIFF", &UNKNOWN_SIZE.to_le_bytes()[..], b"WAVE", &format, b"data", &data_size].concat();
     Ok(ReadOnlySource::new(Cursor::new(header).chain(wave.data.open(file)?)))
-}
-
-pub(super) fn check_channels(count: usize) -> Result<(), Cause> {
-    if count > MAX_CHANNELS {
-        return Err(Cause::Limit(format!("it has more than the limit of {MAX_CHANNELS} channels")));
-    }
-    Ok(())
 }
 
 pub(super) fn is_end_of_file(error: &SymphoniaError) -> bool {
@@ -83,6 +65,9 @@ pub(super) fn explain(error: SymphoniaError) -> Cause {
         }
         SymphoniaError::IoError(error) => error.into(),
         SymphoniaError::Unsupported(what) if what.contains("(probe)") => Cause::invalid(NOT_AUDIO),
+        SymphoniaError::Unsupported(what) if what.contains("(codec)") => {
+            Cause::invalid("its codec is not supported; convert it to WAV or FLAC")
+        }
         SymphoniaError::Unsupported(what) => {
             Cause::invalid(format!("its kind of audio is not supported ({what})"))
         }

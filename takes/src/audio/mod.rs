@@ -1,7 +1,9 @@
 //! Audio files, read as a stream of mono blocks.
 
 mod container;
-mod decoder;
+pub(crate) mod decoder;
+mod packets;
+mod pcm;
 mod priming;
 
 use std::fmt;
@@ -10,7 +12,7 @@ use std::path::{Path, PathBuf};
 use tactus_engine::{Downmix, Resampler};
 
 use crate::error::{InFile, Result};
-pub(crate) use decoder::Decoder;
+use decoder::Decoder;
 
 const EXTENSIONS: [&str; 13] =
     ["wav", "wave", "bwf", "rf64", "flac", "ogg", "oga", "mp3", "aif", "aiff", "aifc", "m4a", "aac"];
@@ -42,7 +44,7 @@ impl fmt::Display for Damage {
 /// Reads WAV, FLAC, Ogg Vorbis, MP3, AIFF or M4A at the file's own rate, mixed to mono as in the plugin.
 pub struct AudioReader {
     path: PathBuf,
-    decoder: Decoder,
+    decoder: Box<dyn Decoder>,
     downmix: Downmix,
     mono: Vec<f32>,
 }
@@ -50,17 +52,17 @@ pub struct AudioReader {
 impl AudioReader {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let decoder = Decoder::open(path).in_file(path)?;
+        let decoder = decoder::open(path).in_file(path)?;
         Ok(Self {
             path: path.to_owned(),
-            downmix: Downmix::new(decoder.sample_rate),
+            downmix: Downmix::new(decoder.layout().sample_rate),
             decoder,
             mono: Vec::new(),
         })
     }
 
     pub fn sample_rate(&self) -> u32 {
-        self.decoder.sample_rate
+        self.decoder.layout().sample_rate
     }
 
     /// The share that has been read, from 0 to 1, by the length that the file claims.
@@ -70,7 +72,7 @@ impl AudioReader {
 
     /// What has been found wrong so far. Ask after the last block.
     pub fn damage(&self) -> Option<Damage> {
-        self.decoder.damage
+        self.decoder.damage()
     }
 
     /// The next few thousand samples, or `None` at the end.

@@ -48,6 +48,13 @@ pub(super) fn is_whole(cell: &str) -> bool {
     !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// Whether the cell is what a spreadsheet or a script leaves where a number could not be worked out.
+pub(super) fn is_failed(cell: &str) -> bool {
+    let failures =
+        ["nan", "inf", "na", "n/a", "null", "none", "#n/a", "#value!", "#ref!", "#num!", "#div/0!", "#name?"];
+    failures.iter().any(|failure| cell.eq_ignore_ascii_case(failure))
+}
+
 /// The number in a label: 3 for `3`, `3.0` and the bar-and-beat `12.3`, and 1 for `downbeat`.
 pub(super) fn number(cell: &str) -> Option<u32> {
     if cell.eq_ignore_ascii_case("downbeat") {

@@ -16,7 +16,8 @@ pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
     if count(b",") > MAX_VALUES || count(b"{[") > 2 * MAX_BEATS {
         return Err(Cause::Limit(format!("it has more than the limit of {MAX_BEATS} entries")));
     }
-    let document: Value = serde_json::from_str(text).map_err(|error| {
+    // Python writes an unknown confidence as NaN, which JSON does not have.
+    let document: Value = serde_json::from_str(&text.replace("NaN", "null")).map_err(|error| {
         let text = error.to_string();
         let problem = format!("the JSON is broken: {}", text.split(" at line ").next().unwrap_or(&text));
         Cause::Line { line: error.line(), problem }

@@ -126,7 +126,7 @@ fn read_rows(text: &str) -> Result<(Vec<Row<'_>>, Option<Columns>), Cause> {
         Some((index, _)) => (lines[*index].1, first_data),
         None => ("", first_data),
     };
-    let is_row = |text: &str| text != header_text && !text.trim_start().starts_with('#');
+    let is_row = |text: &str| text != header_text && !is_comment(text);
     let body: Vec<_> = lines[start..].iter().copied().filter(|(_, text)| is_row(text)).collect();
     if let Some(&(line, text)) = lines.iter().find(|(_, text)| is_row(text))
         && body.is_empty()
@@ -151,24 +151,38 @@ fn read_rows(text: &str) -> Result<(Vec<Row<'_>>, Option<Columns>), Cause> {
     Ok((body.iter().map(row).collect(), columns))
 }
 
-/// Blank rows, Audacity's frequency ranges, Excel's `sep=;` and rules made of dashes.
+/// Blank rows, Audacity's frequency ranges, Excel's `sep=;`, and the fences and rules of pasted text.
 fn is_filler(text: &str) -> bool {
-    text.starts_with('\\') || text.starts_with("sep=") || text.chars().all(|c| " \t;|,\"-=_".contains(c))
+    ["\\", "sep=", "```"].iter().any(|start| text.starts_with(start))
+        || text.chars().all(|c| " \t;|,\"-=_".contains(c))
 }
 
-/// Whether the line begins with a number or a REAPER id, unlike a title such as "2nd take".
+fn is_comment(text: &str) -> bool {
+    text.trim_start().starts_with('#') && !cells::is_failed(first_word(text))
+}
+
+fn first_word(text: &str) -> &str {
+    text.split(|c| " \t;|,\"'=".contains(c)).find(|word| !word.is_empty()).unwrap_or("")
+}
+
+/// Whether the line is meant as a row, even a faulty one, rather than as a title such as "2nd take".
 fn is_data(text: &str) -> bool {
-    let words = text.split(|c| " \t;|,\"'=".contains(c));
-    let first = words.into_iter().find(|word| !word.is_empty()).unwrap_or("");
-    let is_title =
-        cells::is_whole(first) && text.trim_start().strip_prefix(first).is_some_and(starts_with_word);
-    let is_numeric = first.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+    let first = first_word(text);
+    if cells::is_whole(first) && text.trim_start().strip_prefix(first).is_some_and(starts_with_word) {
+        return false;
+    }
+    let is_nearly_a_number = first.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
         && first.chars().filter(|c| c.is_alphabetic()).count() < 2;
-    !is_title
-        && (is_numeric
-            || cells::time(first).is_some()
-            || cells::is_id(first, 'M')
-            || cells::is_id(first, 'R'))
+    let holds_a_time_and_more = !is_comment(text)
+        && text.split_once('\t').is_some_and(|(cell, rest)| {
+            cell.rsplit(' ').next().and_then(cells::time).is_some() && cells::time(first_word(rest)).is_some()
+        });
+    is_nearly_a_number
+        || holds_a_time_and_more
+        || cells::time(first).is_some()
+        || cells::is_failed(first)
+        || cells::is_id(first, 'M')
+        || cells::is_id(first, 'R')
 }
 
 /// "7 Rings" is a title, but "7 beat" a row.

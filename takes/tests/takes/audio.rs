@@ -95,6 +95,33 @@ fn a_wav_file_with_wrong_sizes_gives_the_audio_that_is_there() {
 }
 
 #[test]
+fn every_wav_encoding_gives_the_same_samples() {
+    let scratch = Scratch::new();
+    let (expected, _) = read(&scratch.write("a.wav", wav(&bursts(1), RATE, &[1.0]))).unwrap();
+    let names = ["a", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "ULAW"];
+    let files = names.map(|name| scratch.path(&format!("{name}.wav")));
+    let Some(_) = peer("encode", &files) else { return };
+    let widened = |audio: &[f32]| audio.iter().map(|&sample| sample.into()).collect::<Vec<f64>>();
+    for (path, tolerance) in files[1..].iter().zip([0.0, 0.0, 0.0, 0.0, 0.008, 0.02]) {
+        assert_close(
+            &widened(&read(path).unwrap().0),
+            &widened(&expected),
+            tolerance,
+            &path.display().to_string(),
+        );
+    }
+}
+
+#[test]
+fn a_take_beyond_twelve_hours_is_refused_before_it_is_read() {
+    let scratch = Scratch::new();
+    let path = scratch.write("long.wav", with_size(wav(&[], 8_000, &[1.0]), 40, u32::MAX));
+    // All but the header is a hole, which takes no room on most file systems.
+    fs::File::options().write(true).open(&path).unwrap().set_len(13 * 3_600 * 16_000).unwrap();
+    assert!(AudioReader::open(&path).is_err_and(|error| error.to_string().contains("limit of 12 hours")));
+}
+
+#[test]
 fn rf64_is_read() {
     let plain = with_size(wav(&bursts(1), RATE, &[1.0]), 40, u32::MAX);
     let sizes = [plain.len() as u64 + 28, plain.len() as u64 - 44, RATE.into()].map(u64::to_le_bytes);
@@ -111,7 +138,8 @@ fn every_wiring_gives_the_mono_recording() {
         |gains: &[f32]| read_analysis_audio(scratch.write("a.wav", wav(&bursts(1), RATE, gains))).unwrap();
     let mono = audio(&[1.0]);
     assert_eq!(mono.len(), 16_000);
-    for gains in [&[1.0, 0.0][..], &[0.0, 1.0], &[1.0, -1.0], &[0.0, 0.0, 1.0, 0.0, 0.0, 0.0]] {
+    let mixer: [f32; 32] = std::array::from_fn(|channel| f32::from(channel == 27));
+    for gains in [&[1.0, 0.0][..], &[0.0, 1.0], &[1.0, -1.0], &[0.0, 0.0, 1.0, 0.0], &mixer] {
         assert!(audio(gains) == mono, "{gains:?}");
     }
 }

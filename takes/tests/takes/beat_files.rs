@@ -50,7 +50,7 @@ fn every_layout_gives_the_clean_result() {
          M2,1,0:01.250,,\nM3,2,2.000,,\nM4,3,0:01:02.750,,\n",
         "M1;3;0:00,500\nM2;1;0:01,250\nM3;2;0:02,000\nM4;3;1:02,750\n",
         r#"{"annotations": [{"namespace": "chord"}, {"namespace": "beat_position", "data": {
-            "time": [0.5, 1.25, 2, 62.75],
+            "confidence": [NaN], "time": [0.5, 1.25, 2, 62.75],
             "value": [{"position": 3}, {"position": 1}, {"position": 2}, {"position": 3}]}}]}"#,
     ] {
         assert_eq!(read(text), expected(true), "{text}");
@@ -86,6 +86,9 @@ fn whatever_is_doubtful_is_refused_with_its_line_and_cause() {
         ("0.5\t1\n1,250\t2\n", "line 2: \"1,250\" has another decimal mark"),
         ("0.5\n\n1.O\n", "line 3: \"1.O\" is not a time"),
         ("0.5x\n1.0\n", "line 1: \"0.5x\" is not a time"),
+        ("NaN\t1\n1.0\t2\n", "line 1: \"NaN\" is not a time"),
+        ("about 0.5\t1\n1.0\t2\n", "line 1: \"about 0.5\" is not a time"),
+        ("time,place\n#VALUE!,1\n1.0,2\n", "line 2: \"#VALUE!\" is not a time"),
         ("0.5\nnan\n", "line 2: \"nan\" is not a time"),
         ("time,label\n0.5,1\n,2\n", "line 3: the time is missing"),
         ("0.5\n-7\n", "line 2: -7 is not a time in seconds from 0 to 12 hours"),
