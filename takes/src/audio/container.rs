@@ -63,7 +63,10 @@ pub(super) fn explain(error: SymphoniaError) -> Cause {
         _ if is_end_of_file(&error) => {
             Cause::invalid("the file is cut off before its audio, or is not audio")
         }
-        SymphoniaError::IoError(error) => error.into(),
+        SymphoniaError::IoError(error) if error.raw_os_error().is_some() => error.into(),
+        SymphoniaError::Unsupported(what) if what.contains("missing moov") => {
+            Cause::invalid("the M4A file is cut off or damaged: it has no index")
+        }
         SymphoniaError::Unsupported(what) if what.contains("(probe)") => Cause::invalid(NOT_AUDIO),
         SymphoniaError::Unsupported(what) if what.contains("(codec)") => {
             Cause::invalid("its codec is not supported; convert it to WAV or FLAC")

@@ -54,11 +54,17 @@ impl Layout {
         if !Resampler::RATES.contains(&sample_rate) {
             return Err(tactus_engine::Error::SampleRate(sample_rate).into());
         }
-        match channels {
-            0 => Err(Cause::invalid("the file holds no audio")),
-            1..=MAX_CHANNELS => Ok(Self { sample_rate, channels }),
-            _ => Err(Cause::Limit(format!("it has more than the limit of {MAX_CHANNELS} channels"))),
+        if channels == 0 {
+            return Err(Cause::invalid("the file holds no audio"));
         }
+        Self::check_channels(channels).map(|()| Self { sample_rate, channels })
+    }
+
+    pub(super) fn check_channels(channels: usize) -> Result<(), Cause> {
+        if channels > MAX_CHANNELS {
+            return Err(Cause::Limit(format!("it has more than the limit of {MAX_CHANNELS} channels")));
+        }
+        Ok(())
     }
 
     pub(super) fn check_length(self, frames: u64) -> Result<(), Cause> {

@@ -193,6 +193,8 @@ impl Stream {
         let no_audio = || Cause::invalid("the file holds no audio");
         let track = format.default_track(TrackType::Audio).ok_or_else(no_audio)?.clone();
         let params = track.codec_params.as_ref().and_then(|params| params.audio()).ok_or_else(no_audio)?;
+        // Asked before the codec sizes its buffers by them.
+        Layout::check_channels(params.channels.as_ref().map_or(0, |channels| channels.count()))?;
         let codec = symphonia::default::get_codecs()
             .make_audio_decoder(params, &AudioDecoderOptions::default())
             .map_err(explain)?;

@@ -1,7 +1,7 @@
 //! The cells of a table: how a line splits into them, and what one of them says.
 
 /// Cells beyond these are never looked at.
-const MAX_COLUMNS: usize = 64;
+const MAX_COLUMNS: usize = 16;
 
 /// The trimmed, unquoted cells of a line. A space as `separator` stands for any run of blanks.
 pub(super) fn split(line: &str, separator: char) -> Vec<&str> {

@@ -13,10 +13,10 @@ const SHORTEST_QUARTER: f64 = 60.0 / 960.0;
 const LONGEST_QUARTER: f64 = 60.0 / 20.0;
 /// Longer bars, which only a gap in the beats can make, are split.
 const MAX_BAR: usize = 32;
-/// General MIDI's drum channel, and its high and low wood blocks.
+/// General MIDI's drum channel, and its kick and side stick, as the plugin sends by default.
 const CHANNEL: u8 = 9;
-const DOWNBEAT_NOTE: u8 = 76;
-const BEAT_NOTE: u8 = 77;
+const DOWNBEAT_NOTE: u8 = 36;
+const BEAT_NOTE: u8 = 37;
 
 /// A stretch of the DAW's grid with one tempo: a quarter note, but for a very short lead-in.
 #[derive(Clone, Copy)]
