@@ -17,6 +17,9 @@ const DELAY_SECONDS: f64 = 0.1;
 /// How far the speed may be bent, as a multiple of the tempo.
 const SLOWEST: f64 = 0.5;
 const FASTEST: f64 = 1.6;
+/// An error under this is spread over up to a beat, not squeezed in before the next: nobody would hear
+/// it on that beat, but a follower of the clock would see the ticks jump.
+const SLIGHT_BEATS: f64 = 0.06;
 /// An estimate outside these tempos is nonsense, and is ignored.
 const CREDIBLE_BPM: std::ops::RangeInclusive<f64> = 10.0..=1000.0;
 /// Estimates that can wait for their turn: one is usual, and each press of a control adds one.
@@ -187,8 +190,9 @@ impl Count {
         let downbeat = (phase - position).round();
         let behind = position + downbeat - phase;
         let to_beat = (self.next_tick + Self::TICKS - 1).div_euclid(Self::TICKS) as f64 - phase;
-        let time_left = to_beat - behind;
-        let bend = if time_left > 0.0 { (to_beat / time_left).clamp(SLOWEST, FASTEST) } else { FASTEST };
+        let distance = to_beat.max(1.0 - behind.abs() / SLIGHT_BEATS);
+        let time_left = distance - behind;
+        let bend = if time_left > 0.0 { (distance / time_left).clamp(SLOWEST, FASTEST) } else { FASTEST };
         let bent_for = if (bend - 1.0) * behind > 0.0 { behind / (bend - 1.0) / rate } else { 0.0 };
         self.ramp = Ramp { start: now, phase, rate, bend, bent_for };
         (self.downbeat, self.meter) = (downbeat as i64, meter);

@@ -66,6 +66,16 @@ fn an_error_too_large_for_one_beat_is_closed_by_the_next() {
 }
 
 #[test]
+fn a_slight_error_just_before_a_beat_does_not_jolt_the_ticks() {
+    // 5 ms early, learnt 25 ms before the beat.
+    let estimates = [locked(0, 0.0, 120.0), locked(18_000, 0.76, 120.0)];
+    let sample = |pulse| if let Pulse::Tick { beat, .. } = pulse { beat.sample } else { 0 };
+    let ticks: Vec<_> = play(&estimates, 2 * BEAT, || 512).into_iter().map(sample).collect();
+    assert!(ticks.windows(2).all(|pair| (pair[1] - pair[0]).abs_diff(1000) < 24), "over 0.5 ms");
+    assert_eq!(ticks.last(), Some(&(2 * BEAT - 240)));
+}
+
+#[test]
 fn a_new_downbeat_renumbers_the_beats_without_moving_them() {
     let sent = beats(&[locked(0, 0.0, 120.0), locked(BEAT, 3.0, 120.0)], 4 * BEAT);
     assert_eq!(sent, [(BEAT, 2), (2 * BEAT, 1), (3 * BEAT, 2)]);
