@@ -11,6 +11,7 @@ mod live;
 mod model;
 mod resample;
 mod settings;
+mod tagger;
 
 // Shared with training and evaluation. Unlike the rest, these may change from release to release.
 #[doc(hidden)]
@@ -28,13 +29,14 @@ pub use control::Control;
 pub use downmix::Downmix;
 pub use error::Error;
 pub use estimate::{Estimate, State};
-pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
 pub use features::BANDS;
+pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
 pub use follower::Follower;
 pub use live::Live;
 pub use model::{Model, Runtime};
 pub use resample::Resampler;
 pub use settings::{LongRest, Settings, Source, TempoRange};
+pub use tagger::{Tagged, TaggedBeat, Tagger};
 
 /// The rate at which all audio is analysed, in hertz.
 pub const SAMPLE_RATE: u32 = 16_000;

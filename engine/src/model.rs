@@ -20,6 +20,11 @@ impl Model {
         LIVE.clone()
     }
 
+    /// The shipped model for whole takes.
+    pub fn take() -> Result<Self, Error> {
+        LIVE.clone()
+    }
+
     /// Reads a model that `cargo xtask train` exported.
     pub fn from_onnx(bytes: &[u8]) -> Result<Self, Error> {
         Weights::from_onnx(bytes).map(Self::from_weights)
@@ -36,7 +41,7 @@ impl Model {
     }
 
     pub(crate) fn stream(&self) -> Result<Stream, Error> {
-        if self.weights.blocks.iter().any(|block| block.future() > 0) {
+        if self.weights.future() > 0 {
             return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
         }
         Ok(Stream::new(Arc::clone(&self.weights)))

@@ -70,7 +70,9 @@ impl Settings {
 
     /// The nearest settings that make sense.
     pub(crate) fn within_limits(self) -> Self {
-        let within = |value: f32, low: f32, high: f32| if value.is_nan() { (low + high) / 2.0 } else { value.clamp(low, high) };
+        let within = |value: f32, low: f32, high: f32| {
+            if value.is_nan() { (low + high) / 2.0 } else { value.clamp(low, high) }
+        };
         Self {
             meter: self.meter.map(|meter| meter.clamp(*Self::METERS.start(), *Self::METERS.end())),
             tightness: within(self.tightness, 0.0, 1.0),

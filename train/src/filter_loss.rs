@@ -85,6 +85,7 @@ impl FilterLoss {
         let zeros = |count| vec![[0.0; CELLS]; count];
         let mut slope =
             Belief { cells: zeros(space.rows() * space.slots()), phases: zeros(space.rows()), idle: 0.0 };
+        let gamma = tactus_engine::knob("GAMMA", 1.0) as f32;
         let mut turned = slope.cells.clone();
         let mut at_likelihood = zeros(TEMPO_BANDS * space.slots());
 
@@ -93,7 +94,7 @@ impl FilterLoss {
             // Later steps' slopes already sum to nothing under the belief; only this step's need centring.
             let (_, mean) =
                 score(space, &record.belief, truth[(step + 1) * STEP_FRAMES - 1], Some(&mut slope));
-            uncorrect(space, record, mean, &mut slope, &mut at_likelihood);
+            uncorrect(space, gamma, record, mean, &mut slope, &mut at_likelihood);
             transition.retrodict(space, step as u64, &mut slope, &mut turned);
 
             self.coefficients[step] = self.undraw(&at_likelihood);
@@ -153,8 +154,15 @@ fn groups(evidence: &Evidence) -> impl Iterator<Item = &Group> {
 }
 
 /// [`Belief::correct`] backwards: `slope` goes from after it to before it, less its `mean` under the belief.
-fn uncorrect(space: &Space, record: &Record, mean: f32, slope: &mut Belief, at_likelihood: &mut [Cells]) {
-    let (slots, scale) = (space.slots(), record.total.recip());
+fn uncorrect(
+    space: &Space,
+    gamma: f32,
+    record: &Record,
+    mean: f32,
+    slope: &mut Belief,
+    at_likelihood: &mut [Cells],
+) {
+    let (slots, scale) = (space.slots(), gamma * record.total.recip());
     slope.idle = (slope.idle - mean) * scale;
     at_likelihood.fill([0.0; CELLS]);
     vectorized(

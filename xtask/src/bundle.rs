@@ -127,8 +127,10 @@ pub fn replace(from: &Path, to: &Path) -> Result<()> {
 /// Runs the benchmarks that need the plugin's insides or a host. They print their own figures.
 pub fn bench() -> Result<()> {
     let only_benchmarks = ["benchmark_", "--ignored", "--nocapture", "--test-threads=1"];
-    let output =
-        cargo().args(["test", "--release", "--quiet", "--lib", "--test", "hosts", "--"]).args(only_benchmarks).output()?;
+    let output = cargo()
+        .args(["test", "--release", "--quiet", "--lib", "--test", "hosts", "--"])
+        .args(only_benchmarks)
+        .output()?;
     ensure!(
         output.status.success(),
         "the plugin's benchmarks failed:\n{}",

@@ -3,7 +3,9 @@
 mod bundle;
 mod data;
 mod dist;
+mod eval;
 mod recipe;
+mod reference;
 mod train;
 
 use clap::Parser;
@@ -23,9 +25,19 @@ enum Task {
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
+    /// Print the accuracy figures
+    Eval(eval::Args),
 }
 
 fn main() -> anyhow::Result<()> {
+    tactus_engine::KNOBS.set(
+        std::env::var("K")
+            .unwrap_or_default()
+            .split(',')
+            .filter_map(|kv| kv.split_once('='))
+            .map(|(k, v)| (k.to_string(), v.parse().unwrap()))
+            .collect(),
+    );
     match Task::parse() {
         Task::Bundle => bundle::bundle().map(drop),
         Task::Install(args) => bundle::install(&args),
@@ -33,5 +45,6 @@ fn main() -> anyhow::Result<()> {
         Task::BenchPlugin => bundle::bench(),
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
+        Task::Eval(args) => eval::run(&args),
     }
 }

@@ -1,12 +1,12 @@
 //! Decides what to count and when: the tracker's belief, the user's word, and rests.
 
 use super::Heard;
-use super::corrections::{Corrections, Count, distance_outside};
+use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
 use crate::knob;
 use crate::math::wrap;
-use crate::tracker::{CELLS, COEFFICIENTS, Filter, Motion, Reading, STEP_SECONDS, Space};
+use crate::tracker::{CELLS, COEFFICIENTS, Filter, Motion, Reading, STEP_SECONDS, Space, TempoPreference};
 use crate::{Control, Estimate, LongRest, Settings, Source, State, TempoRange};
 
 const NUDGE_SECONDS: f64 = 0.01;
@@ -48,7 +48,13 @@ impl Conductor {
             coefficients: Vec::new(),
             reading: None,
             fit: TempoFit::default(),
-            heard: Count { time: 0.0, beats: 0.0, bpm: 120.0, downbeat: 0.0, meter: settings.meter.unwrap_or(4) },
+            heard: Count {
+                time: 0.0,
+                beats: 0.0,
+                bpm: 120.0,
+                downbeat: 0.0,
+                meter: settings.meter.unwrap_or(4),
+            },
             corrections: Corrections::default(),
             taps: Taps::default(),
             tapped_bpm: None,
@@ -84,41 +90,13 @@ impl Conductor {
 
         self.filter.evidence.gather(&heard.outputs, &mut self.coefficients);
         let weight = if resting { knob("RESTW", 0.0) } else { knob("WEIGHT", 1.0) } as f32;
-        self.filter.step(self.motions(), &self.coefficients[0], weight);
-        self.favour_wanted_tempos(resting);
+        self.filter.step(Motion::pair(self.settings.tightness), &self.coefficients[0], weight);
+        if !resting {
+            TempoPreference { range: self.settings.tempo, tapped_bpm: self.tapped_bpm }
+                .apply(&mut self.filter);
+        }
         self.read(resting);
         self.decide(resting);
-    }
-
-    fn motions(&self) -> [Motion; 2] {
-        let suppleness = 9_f32.powf(self.settings.tightness - 0.5);
-        let k = |name, default: f32| knob(name, default.into()) as f32;
-        let steady = Motion { drift: k("DRIFT0", 0.003), wobble: k("WOB0", 0.014), slips: k("SLIP", 0.004), pauses: k("PAUSE", 0.002), restarts: k("RESTART", 0.001), ..Motion::STEADY };
-        let free = Motion { drift: k("DRIFT1", 0.02), wobble: k("WOB1", 0.025), ..steady };
-        [steady, free].map(|motion| Motion { drift: motion.drift * suppleness, wobble: motion.wobble * suppleness.sqrt(), ..motion })
-    }
-
-    /// Rules out tempos that the range or a count-in exclude. Their octaves are only discouraged: if the network
-    /// is sure of one, halving or doubling it serves better than following a beat that it does not hear.
-    fn favour_wanted_tempos(&mut self, resting: bool) {
-        let tapped = self.tapped_bpm.map(|bpm| TempoRange::new(bpm as f32 / 1.1, bpm as f32 * 1.1));
-        if self.settings.tempo == TempoRange::FULL && tapped.is_none() {
-            return;
-        }
-        let near = |range: TempoRange, bpm: f64| distance_outside(range, bpm) < 0.02;
-        let octave = knob("OCTPEN", 0.85) as f32;
-        let weights: Vec<f32> = (self.filter.space.tempos.iter())
-            .map(|&bpm| {
-                let range = self.settings.tempo;
-                let allowed = match (near(range, bpm), near(range, bpm * 2.0) || near(range, bpm / 2.0)) {
-                    (true, _) => 1.0,
-                    (false, true) => octave,
-                    (false, false) => 1e-3,
-                };
-                allowed * if resting || tapped.is_none_or(|range| near(range, bpm)) { 1.0 } else { knob("TAPPEN", 0.9) as f32 }
-            })
-            .collect();
-        self.filter.weigh(if resting { 1.0 } else { octave }, |row| [weights[row]; CELLS]);
     }
 
     fn read(&mut self, resting: bool) {
@@ -137,12 +115,19 @@ impl Conductor {
         }
         let downbeat = (beats - reading.peak.phase).round() - f64::from(reading.beat);
         // Of all the downbeats, the one numbered as before, so that a halved or doubled bar keeps its place.
-        let downbeat = downbeat - ((downbeat - before.downbeat) / f64::from(reading.meter)).round() * f64::from(reading.meter);
+        let downbeat = downbeat
+            - ((downbeat - before.downbeat) / f64::from(reading.meter)).round() * f64::from(reading.meter);
         self.heard = if resting && self.counting {
             self.fit.refine(before.beats, before.bpm);
             Count { meter: self.settings.meter.unwrap_or(before.meter), ..before }
         } else {
-            Count { time, beats, bpm: self.fit.refine(beats, reading.peak.bpm), downbeat, meter: reading.meter }
+            Count {
+                time,
+                beats,
+                bpm: self.fit.refine(beats, reading.peak.bpm),
+                downbeat,
+                meter: reading.meter,
+            }
         };
         if reading.jumped && self.frozen.is_none() {
             self.corrections.rejoin(self.heard, self.corrections.apply(before));
@@ -168,7 +153,9 @@ impl Conductor {
                 self.counting = true;
                 self.thaw();
             }
-        } else if self.rest > LONG_REST_SECONDS || self.beatless > if self.forced { LONG_REST_SECONDS } else { 2.0 } {
+        } else if self.rest > LONG_REST_SECONDS
+            || self.beatless > if self.forced { LONG_REST_SECONDS } else { 2.0 }
+        {
             if self.settings.long_rest == LongRest::KeepGoing {
                 self.frozen = Some(self.count());
             }
@@ -252,18 +239,23 @@ impl Conductor {
         let bell = |deviations: f64| (-0.5 * deviations * deviations).max(-30.0).exp() as f32;
         let on_beat = |bpm: f64, beat_time: f64, deviation: f64| -> [f32; CELLS] {
             let phase = (now - beat_time) * bpm / 60.0;
-            std::array::from_fn(|cell| bell(wrap(cell as f64 / CELLS as f64 - phase, 1.0) * 60.0 / bpm / deviation))
+            std::array::from_fn(|cell| {
+                bell(wrap(cell as f64 / CELLS as f64 - phase, 1.0) * 60.0 / bpm / deviation)
+            })
         };
-        let tempos = self.filter.space.tempos.clone();
         if run < COUNT_IN {
             if run > 0 {
-                self.filter.weigh(0.3, |row| on_beat(tempos[row], time, 0.04).map(|near| near + 0.05));
+                let likelihood = |bpm| on_beat(bpm, time, 0.04).map(|near| near + 0.05);
+                self.filter.edit(|space, belief| belief.weigh(space, 0.3, likelihood));
             }
             return;
         }
         let (bpm, beat_time) = self.taps.beat();
         let tracked = bpm.clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());
-        let rows = tempos.iter().map(|&row| on_beat(row, beat_time, 0.025).map(|near| near * bell((row / tracked).ln() / knob("TAPSD", 0.015)) + 1e-9));
+        let rows = self.filter.space.tempos.iter().map(|&row| {
+            on_beat(row, beat_time, 0.025)
+                .map(|near| near * bell((row / tracked).ln() / knob("TAPSD", 0.015)) + 1e-9)
+        });
         self.filter.believe(rows.collect(), 0.0);
 
         let sent = self.count().at(beat_time);
@@ -272,7 +264,6 @@ impl Conductor {
         let downbeat = if run == COUNT_IN { 1.0 } else { sent.downbeat - sent.beats.round() };
         self.heard = Count { time: beat_time, beats: 0.0, bpm, downbeat, meter }.at(now);
         self.corrections = Corrections::counted_in(Some(downbeat));
-        self.reading = None;
         self.reading = Some(Reading::next(&self.filter, None, 1.0));
         self.fit.clear();
         (self.tapped_bpm, self.frozen) = (Some(tracked), None);

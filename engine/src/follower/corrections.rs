@@ -5,6 +5,7 @@
 
 use crate::TempoRange;
 use crate::math::wrap;
+use crate::tracker::distance_outside;
 
 /// Tempos within this ratio, octaves aside, are taken for the same music.
 const SAME_TEMPO: f64 = 0.08;
@@ -124,11 +125,11 @@ impl Corrections {
 
     /// The corrections that a count-in amounts to.
     pub fn counted_in(downbeat: Option<f64>) -> Self {
-        Self { keeps_octave: true, keeps_phase: crate::knob("KEEPPHASE", 1.0) > 0.5, downbeat, ..Self::default() }
+        Self {
+            keeps_octave: true,
+            keeps_phase: crate::knob("KEEPPHASE", 1.0) > 0.5,
+            downbeat,
+            ..Self::default()
+        }
     }
-}
-
-/// The logarithm of the ratio by which `bpm` misses `range`; 0 within it.
-pub fn distance_outside(range: TempoRange, bpm: f64) -> f64 {
-    (f64::from(range.low()) / bpm).max(bpm / f64::from(range.high())).max(1.0).ln()
 }

@@ -61,7 +61,9 @@ impl Ear {
             return;
         }
         let outputs = self.network.run(&self.frames[..ready]).as_chunks::<STEP_FRAMES>().0;
-        for ((outputs, frames), quiet) in outputs.iter().zip(self.frames.chunks(STEP_FRAMES)).zip(self.quiet.chunks(STEP_FRAMES)) {
+        for ((outputs, frames), quiet) in
+            outputs.iter().zip(self.frames.chunks(STEP_FRAMES)).zip(self.quiet.chunks(STEP_FRAMES))
+        {
             let singing = sigmoid(outputs[STEP_FRAMES - 1][VOICE]);
             let band = f32::from(frames.as_flattened().iter().any(|&band| band > 0.45));
             on_step(&Heard { outputs: *outputs, singing, band, too_quiet: quiet[STEP_FRAMES - 1] });

@@ -37,7 +37,11 @@ impl Follower {
     }
 
     #[doc(hidden)]
-    pub fn with_runtime(sample_rate: u32, settings: Settings, runtime: Box<dyn Runtime>) -> Result<Self, Error> {
+    pub fn with_runtime(
+        sample_rate: u32,
+        settings: Settings,
+        runtime: Box<dyn Runtime>,
+    ) -> Result<Self, Error> {
         Ok(Self {
             sample_rate: sample_rate.into(),
             resampler: Resampler::new(sample_rate)?,
@@ -72,7 +76,12 @@ impl Follower {
     }
 
     /// Like [`Self::feed`], and shows each 20 ms log-mel frame, whose values run from 0 to 1.
-    pub fn feed_showing(&mut self, mono: &[f32], mut publish: impl FnMut(Estimate), mut show: impl FnMut(&Frame)) {
+    pub fn feed_showing(
+        &mut self,
+        mono: &[f32],
+        mut publish: impl FnMut(Estimate),
+        mut show: impl FnMut(&Frame),
+    ) {
         self.fed += mono.len() as u64;
         for piece in mono.chunks(PIECE) {
             self.resampled.clear();

@@ -22,7 +22,8 @@ impl Line {
     pub fn through(values: &[f64]) -> Self {
         let count = values.len() as f64;
         let (middle, mean) = ((count - 1.0) / 2.0, values.iter().sum::<f64>() / count);
-        let centred = || values.iter().enumerate().map(|(index, value)| (index as f64 - middle, value - mean));
+        let centred =
+            || values.iter().enumerate().map(|(index, value)| (index as f64 - middle, value - mean));
         let slope = centred().map(|(x, y)| x * y).sum::<f64>() / (count * (count * count - 1.0) / 12.0);
         let scatter = (centred().map(|(x, y)| (y - slope * x).powi(2)).sum::<f64>() / count).sqrt();
         Self { slope, last: mean + slope * middle, scatter }
@@ -44,7 +45,8 @@ impl TempoFit {
     pub fn refine(&mut self, count: f64, bpm: f64) -> f64 {
         self.counts.drain(..self.counts.len().saturating_sub(SPANS[0] - 1));
         self.counts.push(count);
-        let spans = SPANS.iter().filter_map(|&span| Some(&self.counts[self.counts.len().checked_sub(span)?..]));
+        let spans =
+            SPANS.iter().filter_map(|&span| Some(&self.counts[self.counts.len().checked_sub(span)?..]));
         spans
             .map(Line::through)
             .filter(|line| line.scatter * 60.0 / bpm < STEADY_SECONDS)

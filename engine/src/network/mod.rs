@@ -7,15 +7,11 @@
 mod layers;
 pub mod onnx;
 mod pass;
-#[cfg(feature = "ort")]
-mod reference;
 mod stream;
 mod weights;
 
 pub use layers::{FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_SIZE, PATCH_STEP, PATCHES, gate};
 pub use pass::{BlockTrace, Pass};
-#[cfg(feature = "ort")]
-pub use reference::OrtRuntime;
 pub use stream::Stream;
 pub use weights::{Block, Layer, Shape, Weights};
 

@@ -23,7 +23,7 @@ impl Stream {
     /// # Panics
     /// If the network reads later frames.
     pub fn new(weights: Arc<Weights>) -> Self {
-        assert!(weights.blocks.iter().all(|block| block.future() == 0), "a stream has no future to read");
+        assert!(weights.future() == 0, "a stream has no future to read");
         Self {
             frames: vec![[0.0; BANDS]; PATCH_FRAMES - 1],
             pasts: weights.blocks.iter().map(|block| vec![0.0; block.past() * weights.width()]).collect(),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::OUTPUTS;
-use super::layers::{FILTERS, PATCH_SIZE, PATCHES};
+use super::layers::{FILTERS, PATCH_FRAMES, PATCH_SIZE, PATCHES};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -98,6 +98,16 @@ impl Weights {
 
     pub fn width(&self) -> usize {
         self.embed.outputs
+    }
+
+    /// How many earlier frames an output depends on.
+    pub fn past(&self) -> usize {
+        PATCH_FRAMES - 1 + self.blocks.iter().map(Block::past).sum::<usize>()
+    }
+
+    /// How many later frames it depends on.
+    pub fn future(&self) -> usize {
+        self.blocks.iter().map(Block::future).sum()
     }
 
     pub fn shape(&self) -> Shape {

@@ -48,6 +48,18 @@ impl Belief {
         self.scale_to_one()
     }
 
+    /// Scales each row's slots by the `likelihood` of its tempo, and the idle state by `idle`.
+    pub fn weigh(&mut self, space: &Space, idle: f32, likelihood: impl Fn(f64) -> Cells) {
+        for (slots, &bpm) in self.cells.chunks_exact_mut(space.slots()).zip(&space.tempos) {
+            let likelihood = likelihood(bpm);
+            for slot in chunkwise(slots) {
+                slot.iter_mut().zip(likelihood).for_each(|(cell, likelihood)| *cell *= likelihood);
+            }
+        }
+        self.idle *= idle;
+        self.normalise(space);
+    }
+
     /// Makes the belief whole again after its cells were edited.
     pub fn normalise(&mut self, space: &Space) {
         for (phases, cells) in self.phases.iter_mut().zip(self.cells.chunks_exact(space.slots())) {
@@ -97,4 +109,3 @@ pub fn fold(slots: &[Cells]) -> Cells {
     }
     phases
 }
-

@@ -178,7 +178,8 @@ fn carrier(cycles: f64, frame: usize) -> Vec<f32> {
     let height = |band: usize| (band as f64 + 0.5) / TEMPO_BANDS as f64;
     // An anchor's share falls off linearly to nothing at its neighbours.
     let share = |anchor: usize, anchors: usize, band| {
-        GAIN * (1.0 - (height(band) * (anchors - 1) as f64 - anchor as f64).abs()).max(0.0)
+        crate::knob("GAIN", GAIN)
+            * (1.0 - (height(band) * (anchors - 1) as f64 - anchor as f64).abs()).max(0.0)
     };
     let mut matrix = Vec::with_capacity(Evidence::CARRIER_SIZE);
     if cycles == 0.0 {

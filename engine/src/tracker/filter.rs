@@ -68,18 +68,9 @@ impl Filter {
         self.believe(phases, idle);
     }
 
-    /// Scales each row's slots by `likelihood(row)`, and the idle state by `idle`.
-    pub fn weigh(&mut self, idle: f32, likelihood: impl Fn(usize) -> Cells) {
-        for belief in &mut self.beliefs {
-            for (row, slots) in belief.cells.chunks_exact_mut(self.space.slots()).enumerate() {
-                let likelihood = likelihood(row);
-                for slot in crate::math::chunkwise(slots) {
-                    slot.iter_mut().zip(likelihood).for_each(|(cell, likelihood)| *cell *= likelihood);
-                }
-            }
-            belief.idle *= idle;
-            belief.normalise(&self.space);
-        }
+    /// Makes the same change to both beliefs.
+    pub fn edit(&mut self, change: impl Fn(&Space, &mut Belief)) {
+        self.beliefs.iter_mut().for_each(|belief| change(&self.space, belief));
     }
 
     /// Takes one step under the steady and the free `motions`, with the evidence scaled by `weight`.

@@ -9,16 +9,20 @@ mod belief;
 mod evidence;
 mod filter;
 mod motion;
+mod preference;
 mod readout;
 mod space;
 
-pub use evidence::{COEFFICIENTS, EVIDENCE_CHANNELS, Evidence, Group, WAVE_CHANNELS, WAVES};
 pub use belief::{Belief, fold};
+pub use evidence::{COEFFICIENTS, EVIDENCE_CHANNELS, Evidence, Group, WAVE_CHANNELS, WAVES};
 pub use filter::Filter;
-pub use readout::{Peak, Reading, View};
 pub use motion::{Motion, Transition};
+pub use preference::{TempoPreference, distance_outside};
+pub use readout::{Peak, Reading, View};
 pub use space::{CELLS, Cells, Ring, Space, TEMPO_BANDS};
 
+/// Rows to a tempo band in the product: tempos 1.1% apart.
+pub const FINENESS: usize = 4;
 /// Frames between updates of the belief.
 pub const STEP_FRAMES: usize = 5;
 pub const STEP_SECONDS: f64 = STEP_FRAMES as f64 * crate::features::FRAME_SECONDS;

@@ -1,6 +1,6 @@
 //! One answer from a belief with many peaks.
 
-use super::{CELLS, Cells, Filter, STEP_SECONDS, Space, TEMPO_BANDS};
+use super::{Belief, CELLS, Cells, Filter, STEP_SECONDS, Space, TEMPO_BANDS};
 use crate::math::{add_scaled, exp, wrap};
 
 /// The standard deviations of the window that gathers a peak's belief.
@@ -19,6 +19,43 @@ pub struct Peak {
     pub belief: f32,
 }
 
+impl Peak {
+    /// For each slot, the probability that the peak lies in it, under a mixture of beliefs.
+    pub fn slots(self, space: &Space, beliefs: &[(f32, &Belief)]) -> Vec<f32> {
+        let mut pooled = vec![[0.0; CELLS]; space.slots()];
+        for (row, near) in rows_near(space, self.bpm) {
+            for (share, belief) in beliefs {
+                add_scaled(
+                    pooled.as_flattened_mut(),
+                    belief.cells[row * space.slots()..].as_flattened(),
+                    near * share,
+                );
+            }
+        }
+        let mut slots = Vec::with_capacity(space.slots());
+        for ring in &space.rings {
+            let cells = pooled[ring.slots.clone()].as_flattened();
+            slots.extend((0..ring.meter).map(|beat| {
+                let centre = ((f64::from(beat) + self.phase) * CELLS as f64).round() as usize + cells.len();
+                (centre - CELLS / 6..=centre + CELLS / 6).map(|cell| cells[cell % cells.len()]).sum::<f32>()
+            }));
+        }
+        let total = slots.iter().sum::<f32>() + f32::MIN_POSITIVE;
+        slots.iter().map(|belief| belief / total).collect()
+    }
+
+    /// Clears the belief around the peak, so that its rivals can be found.
+    pub fn remove_from(self, space: &Space, phases: &mut [Cells]) {
+        let reach = (1.5 * RIGHT_WITHIN_SECONDS * self.bpm / 60.0).min(0.3);
+        let kept: Cells = std::array::from_fn(|cell| {
+            f32::from(wrap(cell as f64 / CELLS as f64 - self.phase, 1.0).abs() > reach)
+        });
+        for (row, _) in rows_near(space, self.bpm) {
+            phases[row].iter_mut().zip(kept).for_each(|(cell, kept)| *cell *= kept);
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
     pub peak: Peak,
@@ -32,7 +69,8 @@ pub struct Reading {
 impl Reading {
     /// Follows the `last` reading's peak, and leaves it only for one `loyalty` times as likely.
     pub fn next(filter: &Filter, last: Option<Self>, loyalty: f32) -> Self {
-        let view = View { space: &filter.space, phases: &filter.phases(), step: filter.steps.saturating_sub(1) };
+        let view =
+            View { space: &filter.space, phases: &filter.phases(), step: filter.steps.saturating_sub(1) };
         let rival = view.climb(view.highest());
         let Some(last) = last else { return Self::with_bar(filter, rival, None) };
 
@@ -51,23 +89,17 @@ impl Reading {
     /// Finds the place in the bar that goes with `peak`, favouring the `counted` beat and meter.
     fn with_bar(filter: &Filter, peak: Peak, counted: Option<(u8, u8)>) -> Self {
         let space = &filter.space;
-        let mut slots = vec![[0.0; CELLS]; space.slots()];
-        for (row, near) in rows_near(space, peak.bpm) {
-            for (share, belief) in filter.beliefs() {
-                add_scaled(slots.as_flattened_mut(), belief.cells[row * space.slots()..].as_flattened(), near * share);
-            }
-        }
+        let slots = peak.slots(space, &filter.beliefs());
         let mut best = (f32::MIN, 0, 0);
         for ring in &space.rings {
-            let cells = slots[ring.slots.clone()].as_flattened();
-            for beat in 0..ring.meter {
-                let centre = ((f64::from(beat) + peak.phase) * CELLS as f64).round() as usize + cells.len();
-                let mut belief: f32 = (centre - CELLS / 6..=centre + CELLS / 6).map(|cell| cells[cell % cells.len()]).sum();
-                if counted == Some((beat, ring.meter)) {
-                    belief *= crate::knob("BARLOYAL", 1.5) as f32;
-                }
-                if belief > best.0 {
-                    best = (belief, beat, ring.meter);
+            for (beat, &belief) in (0..).zip(&slots[ring.slots.clone()]) {
+                let loyalty = if counted == Some((beat, ring.meter)) {
+                    crate::knob("BARLOYAL", 1.5) as f32
+                } else {
+                    1.0
+                };
+                if belief * loyalty > best.0 {
+                    best = (belief * loyalty, beat, ring.meter);
                 }
             }
         }
@@ -110,22 +142,28 @@ impl View<'_> {
     /// Moves a guess to the centre of the belief around it.
     pub fn climb(&self, mut peak: Peak) -> Peak {
         for _ in 0..2 {
-            let offsets: Cells = std::array::from_fn(|cell| wrap(cell as f64 / CELLS as f64 - peak.phase, 1.0) as f32);
+            let offsets: Cells =
+                std::array::from_fn(|cell| wrap(cell as f64 / CELLS as f64 - peak.phase, 1.0) as f32);
             let beat_seconds = (60.0 / peak.bpm) as f32;
-            let window = offsets.map(|offset| bell(offset * beat_seconds / crate::knob("PHASEW", PHASE_SECONDS) as f32));
+            let window = offsets
+                .map(|offset| bell(offset * beat_seconds / crate::knob("PHASEW", PHASE_SECONDS) as f32));
             let cell_seconds = beat_seconds / CELLS as f32;
             let right = offsets.map(|offset| {
-                ((RIGHT_WITHIN_SECONDS as f32 - offset.abs() * beat_seconds) / cell_seconds + 0.5).clamp(0.0, 1.0)
+                ((RIGHT_WITHIN_SECONDS as f32 - offset.abs() * beat_seconds) / cell_seconds + 0.5)
+                    .clamp(0.0, 1.0)
             });
             let moment: Cells = std::array::from_fn(|cell| window[cell] * offsets[cell]);
             let (mut total, mut ahead, mut bpm, mut belief) = (0.0, 0.0, 0.0, 0.0);
             for (row, near) in rows_near(self.space, peak.bpm) {
                 let dot = |weights: &Cells| {
-                    crate::math::sum(&std::array::from_fn::<_, CELLS, _>(|cell| weights[cell] * self.phases[row][cell]))
+                    crate::math::sum(&std::array::from_fn::<_, CELLS, _>(|cell| {
+                        weights[cell] * self.phases[row][cell]
+                    }))
                 };
                 let mass = f64::from(near * dot(&window));
                 total += mass;
-                ahead += f64::from(near * dot(&moment)) + mass * self.space.carry(row, self.step) / CELLS as f64;
+                ahead +=
+                    f64::from(near * dot(&moment)) + mass * self.space.carry(row, self.step) / CELLS as f64;
                 bpm += mass * self.space.tempos[row];
                 belief += dot(&right);
             }
@@ -145,6 +183,7 @@ fn bell(deviations: f32) -> f32 {
 /// The rows around a tempo, each with its weight.
 fn rows_near(space: &Space, bpm: f64) -> impl Iterator<Item = (usize, f32)> {
     let (centre, spread) = (space.row_of(bpm), TEMPO_RATIO / space.row_spacing());
-    let rows = (centre - 2.0 * spread).ceil() as usize..((centre + 2.0 * spread) as usize + 1).min(space.rows());
+    let rows =
+        (centre - 2.0 * spread).ceil() as usize..((centre + 2.0 * spread) as usize + 1).min(space.rows());
     rows.map(move |row| (row, bell(((row as f64 - centre) / spread) as f32)))
 }

@@ -1,0 +1,103 @@
+//! `cargo xtask eval`: every accuracy figure in the manual.
+
+mod bar_pointer;
+mod jump_back;
+mod live;
+mod recording;
+mod trackers;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueEnum;
+use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
+use tactus_takes::Beat;
+
+use self::recording::{Recording, Scores};
+use crate::recipe::is_validation;
+use crate::train::read_model;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Table {
+    /// Beats as they leave the plugin, unaided
+    Live,
+    /// The same after a count-in, with the tempo range given
+    Seeded,
+    /// Whether talk starts the count
+    Speech,
+    /// Our tracker beside two others, on one network
+    Trackers,
+    /// Whole takes
+    Tag,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The tables to print; all of them if none is named
+    tables: Vec<Table>,
+    /// The folder that holds `dev` and `train`
+    #[arg(long, default_value = "../shared/data")]
+    data: PathBuf,
+    /// Talk that training has not heard, from `cargo xtask data`
+    #[arg(long, default_value = "target/data/speech-test")]
+    speech: PathBuf,
+    /// Score the singers and bands that training holds back, instead of the dev sets
+    #[arg(long)]
+    validation: bool,
+    /// A live model other than the shipped one
+    #[arg(long, value_name = "ONNX")]
+    model: Option<PathBuf>,
+    /// A take model other than the shipped one
+    #[arg(long, value_name = "ONNX")]
+    take_model: Option<PathBuf>,
+}
+
+/// A named folder of recordings.
+type Set = (&'static str, Vec<Recording>);
+
+pub fn run(args: &Args) -> Result<()> {
+    let load = |path: &Option<PathBuf>, shipped: Model| {
+        anyhow::Ok(path.as_deref().map(read_model).transpose()?.map_or(shipped, Model::from_weights))
+    };
+    let (model, take_model) = (load(&args.model, Model::live()?)?, load(&args.take_model, Model::take()?)?);
+    let folders: &[&str] =
+        if args.validation { &["train/voice", "train/band"] } else { &["dev/voice", "dev/stem", "dev/band"] };
+    let read = |name: &&'static str| {
+        Ok((
+            *name,
+            Recording::read_folder(&args.data.join(name), |clip| !args.validation || is_validation(clip))?,
+        ))
+    };
+    let sets: Vec<Set> = folders.iter().map(read).collect::<Result<_>>()?;
+
+    for table in if args.tables.is_empty() { Table::value_variants() } else { &args.tables } {
+        match table {
+            Table::Live => live::print_unaided(&sets, &model)?,
+            Table::Seeded => live::print_seeded(&sets, &model)?,
+            Table::Speech => live::print_speech(&args.speech, &model)?,
+            Table::Trackers => trackers::print(&sets, &model)?,
+            Table::Tag => print_tagged(&sets, &take_model)?,
+        }
+        println!();
+    }
+    Ok(())
+}
+
+fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
+    println!("| Tagged | Beat F / downbeat F |\n|---|---|");
+    for (name, recordings) in sets {
+        let mut scores = Scores::default();
+        for recording in recordings {
+            let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), model)?;
+            tagger.feed(&recording.samples);
+            let beats = tagger
+                .finish()
+                .beats
+                .into_iter()
+                .map(|beat| Beat { time: beat.time, place: Some(beat.place) });
+            scores.add(recording, &beats.collect::<Vec<_>>());
+        }
+        println!("| {name} | {scores} |");
+    }
+    Ok(())
+}
