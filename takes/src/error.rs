@@ -28,6 +28,8 @@ pub enum Cause {
     /// The file is beyond one of the [`limits`](crate::limits).
     #[error("{0}")]
     Limit(String),
+    #[error("cancelled")]
+    Cancelled,
 }
 
 impl Cause {

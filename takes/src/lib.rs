@@ -9,6 +9,7 @@ pub mod limits;
 mod plot;
 mod riff;
 pub mod score;
+mod tagging;
 mod tags;
 mod waveform;
 
@@ -18,5 +19,6 @@ pub use beats::{Beat, read_beats, read_spans, tempo, write_beats};
 pub use error::{Cause, Error, Result};
 pub use export::{Format, export, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
+pub use tagging::{TaggedFile, tag_file};
 pub use tags::{Tag, Tags};
 pub use waveform::Waveform;

@@ -9,5 +9,5 @@ pub const MAX_BEAT_FILE_BYTES: u64 = 32 << 20;
 pub const MAX_BEATS: usize = 250_000;
 /// The number of chunks in a WAV file.
 pub const MAX_WAV_CHUNKS: usize = 4096;
-/// The size of a header that has to be held in memory (WAV cues or labels, an M4A index), in bytes.
+/// The size of a header that has to be held in memory (WAV cues or labels, an M4A index, Vorbis codebooks), in bytes.
 pub const MAX_HEADER_BYTES: u64 = 32 << 20;

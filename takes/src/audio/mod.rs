@@ -1,5 +1,6 @@
 //! Audio files, read as a stream of mono blocks.
 
+mod codebooks;
 mod container;
 pub(crate) mod decoder;
 mod packets;

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use symphonia::core::codecs::audio::well_known::CODEC_ID_VORBIS;
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
 use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::formats::well_known::{FORMAT_ID_AIFF, FORMAT_ID_FLAC, FORMAT_ID_MP3, FORMAT_ID_OGG};
@@ -10,9 +11,9 @@ use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::packet::Packet;
 use symphonia::core::units::Duration;
 
-use super::Damage;
 use super::container::{Container, explain, is_end_of_file};
 use super::decoder::{Decoder, Layout};
+use super::{Damage, codebooks};
 use crate::error::Cause;
 use crate::riff::Wave;
 
@@ -195,6 +196,9 @@ impl Stream {
         let params = track.codec_params.as_ref().and_then(|params| params.audio()).ok_or_else(no_audio)?;
         // Asked before the codec sizes its buffers by them.
         Layout::check_channels(params.channels.as_ref().map_or(0, |channels| channels.count()))?;
+        if params.codec == CODEC_ID_VORBIS {
+            codebooks::check(params.extra_data.as_deref().unwrap_or_default())?;
+        }
         let codec = symphonia::default::get_codecs()
             .make_audio_decoder(params, &AudioDecoderOptions::default())
             .map_err(explain)?;
