@@ -12,6 +12,7 @@ pub mod optimiser;
 pub mod random;
 pub mod sampler;
 pub mod scene;
+pub mod teach;
 pub mod trainer;
 pub mod truth;
 

@@ -1,0 +1,102 @@
+//! Many different scenes from a few seconds of a lesson, and an adapter's steps through them.
+
+use tactus_engine::features::FRAME_SECONDS;
+use tactus_engine::knob;
+use tactus_engine::network::Weights;
+
+use super::adapter::Adapter;
+use crate::augment;
+use crate::corpus::Clip;
+use crate::credit::Tally;
+use crate::learner::Learner;
+use crate::optimiser::Optimiser;
+use crate::random::{Draw, Rng};
+use crate::scene::{Playback, Scene};
+
+const SCENE_FRAMES: usize = 600;
+/// At least this many frames go into each step.
+const BATCH_FRAMES: usize = 800;
+/// The deviation of the tempo at which a lesson is played, as a fraction of its own.
+const TEMPO_DEVIATION: f32 = 0.05;
+
+/// An adapter in training.
+pub struct Drill<'a> {
+    pub values: Vec<f32>,
+    adapter: &'a Adapter,
+    clips: &'a [Clip],
+    rate: f32,
+    optimiser: Optimiser,
+    rng: Rng,
+}
+
+impl<'a> Drill<'a> {
+    pub fn new(adapter: &'a Adapter, clips: &'a [Clip], rate: f32) -> Self {
+        let mut rng = Rng::with_seed(knob("SEED", 1.0) as u64);
+        let rate = rate * knob("RATE", 1.0) as f32;
+        Self {
+            values: adapter.fresh(&mut rng),
+            adapter,
+            clips,
+            rate,
+            optimiser: Optimiser::new(adapter.size()),
+            rng,
+        }
+    }
+
+    pub fn step(&mut self, learner: &mut Learner) {
+        let weights = self.adapter.fold(&self.values);
+        let (mut gradient, mut frames) = (vec![0.0; weights.values.len()], 0);
+        while frames < knob("BATCH", BATCH_FRAMES as f64) as usize {
+            let scene = self.scene();
+            learner.learn(&weights, &scene, None, &mut gradient);
+            frames += scene.frames().max(1);
+        }
+        let slopes = self.adapter.unfold(&self.values, &gradient);
+        self.optimiser.adam(&mut self.values, &slopes, self.rate);
+    }
+
+    fn scene(&mut self) -> Scene {
+        let rng = &mut self.rng;
+        let mut scene = draw(self.clips, knob("TDEV", TEMPO_DEVIATION.into()) as f32, rng);
+        augment::shift_pitch(&mut scene.power, knob("PITCH", 2.0) as f32 * rng.between(-1.0..1.0));
+        if rng.chance(knob("AUG", 0.5) as f32) {
+            augment::microphone(&mut scene.power, rng);
+            augment::dynamics(&mut scene.power, rng);
+        }
+        scene
+    }
+}
+
+/// Fixed scenes from beats that are held back.
+pub struct Exam(Vec<Scene>);
+
+impl Exam {
+    pub fn new(clips: &[Clip]) -> Self {
+        let (rng, seconds) = (&mut Rng::with_seed(0), clips.iter().map(Clip::seconds).sum::<f64>());
+        Self((0..(seconds as usize / 8).clamp(4, 24)).map(|_| draw(clips, 0.02, rng)).collect())
+    }
+
+    /// The geometric mean of the belief that the tracker gives the right tempo and phase.
+    pub fn mark(&self, weights: &Weights, learner: &mut Learner) -> f32 {
+        let mut tally = Tally::default();
+        self.0.iter().for_each(|scene| tally += learner.score(weights, scene, None));
+        if tally.steps > 0.0 { (-tally.beat_loss / tally.steps).exp() } else { 0.0 }
+    }
+}
+
+/// A stretch of one of `clips`, a little faster or slower.
+fn draw(clips: &[Clip], tempo_deviation: f32, rng: &mut Rng) -> Scene {
+    let mut left = rng.f64() * clips.iter().map(Clip::seconds).sum::<f64>();
+    let is_drawn = |clip: &&Clip| {
+        left -= clip.seconds();
+        left <= 0.0
+    };
+    let clip = clips.iter().find(is_drawn).unwrap_or(&clips[0]);
+    // Training has few rows of tempo, so the scene is brought onto one.
+    let (space, wanted) = (Learner::space(), f64::from(tempo_deviation * rng.normal()).exp());
+    let on_row =
+        |bpm: f64| space.tempos[(space.row_of(bpm * wanted).round() as usize).min(space.rows() - 1)] / bpm;
+    let speed = clip.bpm().map_or(wanted, on_row);
+    let latest = (clip.seconds() - 0.5 * SCENE_FRAMES as f64 * FRAME_SECONDS).max(0.3 * clip.seconds());
+    Scene::play(clip, &Playback::new(clip, rng.f64() * latest, SCENE_FRAMES, |_| speed))
+}
