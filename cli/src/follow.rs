@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
-use tactus_engine::{Control, Live, LongRest, Settings};
+use tactus_engine::{Control, Follower, Live, LongRest, Model, Settings};
 use tactus_takes::{AudioReader, Beat, read_beats, write_beats};
+use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, Progress, summary};
 use crate::console::Console;
@@ -70,10 +71,11 @@ impl Follow {
             LongRestName::Stop => LongRest::Stop,
             LongRestName::KeepGoing => LongRest::KeepGoing,
         };
-        let settings = Settings { tightness, long_rest, offset_ms: offset, ..self.music.settings() };
+        let (settings, model) = self.music.prepare(Model::live()?, Profile::live_model, console)?;
+        let settings = Settings { tightness, long_rest, offset_ms: offset, ..settings };
         let taps = taps.as_ref().map(read_beats).transpose()?.unwrap_or_default();
         let takes = self.batch.takes(&[SUFFIX], console)?;
-        let host = Host { settings, taps, block: block as usize };
+        let host = Host { settings, model, taps, block: block as usize };
         self.batch.run(&takes, console, |take, progress| host.play(take, progress, console));
         Ok(())
     }
@@ -82,6 +84,7 @@ impl Follow {
 /// Plays takes as a host would.
 struct Host {
     settings: Settings,
+    model: Model,
     taps: Vec<Beat>,
     block: usize,
 }
@@ -90,8 +93,9 @@ impl Host {
     fn play(&self, take: &Take, progress: &mut Progress, console: &Console) -> Result<String> {
         let mut reader = AudioReader::open(&take.path)?;
         let rate = f64::from(reader.sample_rate());
-        let live = Live::new(reader.sample_rate(), self.settings)
+        let follower = Follower::with_model(reader.sample_rate(), self.settings, &self.model)
             .with_context(|| take.path.display().to_string())?;
+        let live = Live::with_follower(follower, reader.sample_rate());
         let taps = self.taps.iter().rev().map(|tap| (tap.time * rate).round() as u64).collect();
         let mut run = Run { live, taps, fed: 0, beats: Vec::new() };
 

@@ -6,6 +6,8 @@ mod eval;
 mod follow;
 mod inputs;
 mod settings;
+mod tag;
+mod teach;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -21,6 +23,8 @@ const INTERRUPTED: i32 = 130;
 const EXAMPLES: &str = "\
 Examples:
   tactus follow song.wav --out beats                  the beats that the plugin would send
+  tactus tag takes --out tagged --format midi --plot  a tempo map and a picture for each take
+  tactus teach song.wav --beats taps.txt --out anna   a profile from ten seconds of taps
   tactus eval tapped.txt tagged/song.beats            how well two sets of beats agree
 
 Run `tactus COMMAND --help` for more.";
@@ -39,6 +43,8 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Follow(follow::Follow),
+    Tag(tag::Tag),
+    Teach(teach::Teach),
     Eval(eval::Eval),
     /// Print a script that completes Tactus's commands and flags in a shell
     #[command(
@@ -59,6 +65,8 @@ fn main() -> ExitCode {
     });
     let outcome = match command {
         Command::Follow(follow) => follow.run(&console),
+        Command::Tag(tag) => tag.run(&console),
+        Command::Teach(teach) => teach.run(&console),
         Command::Eval(eval) => eval.run(&console),
         Command::Completions { shell } => print_completions(shell),
     };

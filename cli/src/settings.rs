@@ -1,9 +1,15 @@
 //! The flags that tell `follow` and `tag` about the music.
 
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
+use anyhow::Context;
 use clap::{Args, ValueEnum};
-use tactus_engine::{Settings, Source, TempoRange};
+use tactus_engine::{Model, Settings, Source, TempoRange};
+use tactus_takes::Cause;
+use tactus_train::teach::Profile;
+
+use crate::console::Console;
 
 #[derive(Args)]
 #[command(next_help_heading = "The music")]
@@ -18,6 +24,9 @@ pub struct Music {
     /// The tempos that may be reported, in BPM
     #[arg(long, value_name = "LOW-HIGH", value_parser = parse_tempo, default_value = "55-215")]
     tempo: TempoRange,
+    /// A singer or style that `tactus teach` or the plugin has learned
+    #[arg(long, value_name = "PROFILE")]
+    profile: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -28,7 +37,23 @@ enum SourceName {
 }
 
 impl Music {
-    pub fn settings(&self) -> Settings {
+    /// The settings, and the `shipped` model or else the one that a profile has `taught`.
+    pub fn prepare(
+        &self,
+        shipped: Model,
+        taught: fn(&Profile) -> Result<Model, Cause>,
+        console: &Console,
+    ) -> anyhow::Result<(Settings, Model)> {
+        let Some(path) = &self.profile else { return Ok((self.settings(), shipped)) };
+        let profile = Profile::read(path)?;
+        if profile.is_stale() {
+            console.warning(path, "it was taught on another release's models, so it is first taught again");
+        }
+        let model = taught(&profile).with_context(|| path.display().to_string())?;
+        Ok((profile.settings(self.settings()), model))
+    }
+
+    fn settings(&self) -> Settings {
         let source = match self.source {
             SourceName::Auto => Source::Auto,
             SourceName::Voice => Source::Voice,

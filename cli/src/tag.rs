@@ -1,0 +1,96 @@
+//! `tactus tag`: the best beats for whole takes, in the formats of other programs.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use tactus_engine::Model;
+use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, tag_file};
+use tactus_train::teach::Profile;
+
+use crate::batch::{Batch, summary};
+use crate::console::Console;
+use crate::inputs::{Take, identity};
+use crate::settings::Music;
+
+const PLOT_SUFFIX: &str = "svg";
+
+const EXAMPLES: &str = "\
+Examples:
+  tactus tag take.wav --out tagged                        writes tagged/take.beats
+  tactus tag take.wav --out tagged --format midi,wav      a tempo map, and a copy with cues
+  tactus tag takes --out tagged --plot --tempo 60-90      a folder of ballads, with pictures";
+
+/// Find the beats, bars and tempo curve of whole takes, and export them
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Tag {
+    #[command(flatten)]
+    batch: Batch,
+    /// What to write for each take, separated by commas
+    #[arg(short, long, value_delimiter = ',', value_parser = format_parser(), default_value = "beats")]
+    format: Vec<Format>,
+    /// Also draw the waveform, beats and tempo, as NAME.svg
+    #[arg(long)]
+    plot: bool,
+    #[command(flatten)]
+    music: Music,
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    let choices = Format::ALL.map(|format| PossibleValue::new(format.name()).help(format.description()));
+    PossibleValuesParser::new(choices)
+        .try_map(|name| Format::ALL.into_iter().find(|format| format.name() == name).ok_or("no such format"))
+}
+
+impl Tag {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let (settings, model) = self.music.prepare(Model::take()?, Profile::take_model, console)?;
+        // All suffixes, so that a take's results have the same name whichever formats are asked for.
+        let suffixes = [&Format::ALL.map(Format::suffix)[..], &[PLOT_SUFFIX]].concat();
+        let takes = self.batch.takes(&suffixes, console)?;
+        let originals = takes.iter().map(|take| identity(&take.path)).collect();
+        self.batch.run(&takes, console, |take, progress| {
+            let tagged = tag_file(&take.path, settings, &model, |share| {
+                progress.set(share);
+                ControlFlow::Continue(())
+            })?;
+            self.write(take, tagged, &originals, console)
+        });
+        Ok(())
+    }
+
+    fn write(
+        &self,
+        take: &Take,
+        TaggedFile { tags, waveform, damage }: TaggedFile,
+        originals: &HashSet<PathBuf>,
+        console: &Console,
+    ) -> Result<String> {
+        if let Some(damage) = damage {
+            console.warning(&take.path, damage);
+        }
+        let write = |format: Format| -> Result<()> {
+            let to = take.result(format.suffix());
+            ensure!(
+                !originals.contains(&identity(&to)) && !is_untagged_wav(&to),
+                "{}: an original recording is never written over; choose another folder with --out",
+                to.display()
+            );
+            if let Some(remark) = export(format, &tags, Some(&take.path), &to)? {
+                console.warning(&to, remark);
+            }
+            Ok(())
+        };
+        // One export that fails costs none of the others.
+        let formats = Format::ALL.into_iter().filter(|format| self.format.contains(format));
+        formats.filter_map(|format| write(format).err()).for_each(|error| console.error(&error));
+        if self.plot {
+            plot_take(&tags, &waveform, &take.result(PLOT_SUFFIX))?;
+        }
+        Ok(summary(&tags.plain_beats(), tags.meter))
+    }
+}
