@@ -1,5 +1,6 @@
 //! The project's own tasks, run as `cargo xtask TASK`.
 
+mod adapt;
 mod bundle;
 mod data;
 mod dist;
@@ -25,6 +26,8 @@ enum Task {
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
+    /// Train a profile on a folder of labelled takes, comparing the adapters
+    Adapt(adapt::Args),
     /// Print the accuracy figures
     Eval(eval::Args),
 }
@@ -45,6 +48,7 @@ fn main() -> anyhow::Result<()> {
         Task::BenchPlugin => bundle::bench(),
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
+        Task::Adapt(args) => adapt::run(&args),
         Task::Eval(args) => eval::run(&args),
     }
 }

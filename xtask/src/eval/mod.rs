@@ -4,6 +4,8 @@ mod bar_pointer;
 mod jump_back;
 mod live;
 mod recording;
+pub mod song;
+mod teaching;
 mod trackers;
 
 use std::path::PathBuf;
@@ -14,6 +16,7 @@ use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::Beat;
 
 use self::recording::{Recording, Scores};
+use self::song::Song;
 use crate::recipe::is_validation;
 use crate::train::read_model;
 
@@ -29,6 +32,12 @@ enum Table {
     Trackers,
     /// Whole takes
     Tag,
+    /// Teaching from the first ten seconds of each song
+    Taught,
+    /// Adapters trained on a singer's other songs
+    Adapted,
+    /// The five kinds of adapter
+    Methods,
 }
 
 #[derive(clap::Args)]
@@ -68,6 +77,8 @@ pub fn run(args: &Args) -> Result<()> {
             Recording::read_folder(&args.data.join(name), |clip| !args.validation || is_validation(clip))?,
         ))
     };
+    let songs =
+        || Song::read_folder(&args.data.join(folders[0]), |clip| !args.validation || is_validation(clip));
     let sets: Vec<Set> = folders.iter().map(read).collect::<Result<_>>()?;
 
     for table in if args.tables.is_empty() { Table::value_variants() } else { &args.tables } {
@@ -77,6 +88,9 @@ pub fn run(args: &Args) -> Result<()> {
             Table::Speech => live::print_speech(&args.speech, &model)?,
             Table::Trackers => trackers::print(&sets, &model)?,
             Table::Tag => print_tagged(&sets, &take_model)?,
+            Table::Taught => teaching::print_taught(&songs()?, [&model, &take_model])?,
+            Table::Adapted => teaching::print_adapted(&songs()?, [&model, &take_model])?,
+            Table::Methods => teaching::print_methods(&songs()?, [&model, &take_model])?,
         }
         println!();
     }

@@ -1,0 +1,146 @@
+//! What teaching and adapters gain, on beats that they were not shown.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use tactus_engine::{Model, SAMPLE_RATE};
+use tactus_takes::Beat;
+use tactus_train::random::{Draw, Rng};
+use tactus_train::teach::{Hints, Lesson, Method, Plan, Tuning};
+
+use super::song::{Song, Use, mean};
+
+const TAUGHT_SECONDS: f64 = 10.0;
+/// A hand's lateness and scatter, in seconds.
+const HAND: (f64, f64) = (0.03, 0.025);
+
+/// A song, taught from its first seconds of singing and scored on what follows them.
+struct Pupil<'a> {
+    song: &'a Song,
+    taught: Vec<Beat>,
+    rest: f64,
+}
+
+impl<'a> Pupil<'a> {
+    fn new(song: &'a Song) -> Self {
+        let span = song.first_sung..song.first_sung + TAUGHT_SECONDS;
+        Self {
+            song,
+            taught: song.beats.iter().copied().filter(|beat| span.contains(&beat.time)).collect(),
+            rest: span.end,
+        }
+    }
+
+    fn by_hand(&self, rng: &mut Rng) -> Self {
+        let tap =
+            |beat: &Beat| Beat { time: beat.time + HAND.0 + HAND.1 * f64::from(rng.normal()), place: None };
+        Self { taught: self.taught.iter().map(tap).collect(), ..*self }
+    }
+
+    fn learn(&self, base: &Model, plan: Plan) -> Result<Tuning> {
+        let lesson =
+            Lesson::new(&self.song.samples, SAMPLE_RATE, &self.taught).context(self.song.name.clone())?;
+        learn(base, &lesson, plan)
+    }
+
+    fn score(&self, using: Use, model: &Model) -> Result<f64> {
+        self.song.f_measure(using, model, 0.0, self.rest)
+    }
+}
+
+pub fn learn(base: &Model, lesson: &Lesson, plan: Plan) -> Result<Tuning> {
+    Ok(Tuning::learn(base, lesson, plan, &mut |_| ControlFlow::Continue(()))?.0)
+}
+
+/// `bases` are the models for [`Use::BOTH`].
+pub fn print_taught(songs: &[Song], bases: [&Model; 2]) -> Result<()> {
+    const ROWS: [&str; 8] = [
+        "Untaught",
+        "Taught",
+        "Only the tempo and meter hints",
+        "Only the network: lag and adapter",
+        "Only the lag",
+        "Taught by taps 30 ms late and scattered by 25 ms",
+        "Untaught, with the taught stretch cut from the audio",
+        "Taught, likewise",
+    ];
+    let mut scores = ROWS.map(|_| [Vec::new(), Vec::new()]);
+    let (rng, mut unchanged) = (&mut Rng::with_seed(1), [0; 2]);
+    for pupil in songs.iter().map(Pupil::new) {
+        let by_hand = pupil.by_hand(rng);
+        for (column, (using, base)) in Use::BOTH.into_iter().zip(bases).enumerate() {
+            let tuning = pupil.learn(base, Plan::default())?;
+            unchanged[column] += usize::from(tuning.hints == Hints::default());
+            let score = |tuning: Tuning| pupil.score(using, &tuning.apply(base)?);
+            let row = [
+                pupil.score(using, base)?,
+                score(tuning.clone())?,
+                score(Tuning { hints: tuning.hints, ..Tuning::default() })?,
+                score(Tuning { hints: Hints::default(), ..tuning.clone() })?,
+                score(Tuning { lag: tuning.lag, ..Tuning::default() })?,
+                score(by_hand.learn(base, Plan::default())?)?,
+                pupil.song.f_measure(using, base, pupil.rest, pupil.rest)?,
+                pupil.song.f_measure(using, &tuning.apply(base)?, pupil.rest, pupil.rest)?,
+            ];
+            scores.iter_mut().zip(row).for_each(|(scores, score)| scores[column].push(score));
+        }
+    }
+    println!("| Beat F on the rest of the song | `follow` | `tag` |\n|---|---|---|");
+    for (name, [follow, tag]) in ROWS.iter().zip(&scores) {
+        println!("| {name} | {:.1} | {:.1} |", mean(follow), mean(tag));
+    }
+    let worse = [0, 1]
+        .map(|at| scores[0][at].iter().zip(&scores[1][at]).filter(|(old, new)| **new < **old - 3.0).count());
+    println!("| Songs of {} left as they were | {} | {} |", songs.len(), unchanged[0], unchanged[1]);
+    println!("| Songs that lost over 3 points | {} | {} |", worse[0], worse[1]);
+    Ok(())
+}
+
+pub fn print_adapted(songs: &[Song], bases: [&Model; 2]) -> Result<()> {
+    println!("| Beat F on a singer's remaining song | Before | After |\n|---|---|---|");
+    for (using, base) in Use::BOTH.into_iter().zip(bases) {
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        for song in songs {
+            let others =
+                songs.iter().filter(|other| other.singer() == song.singer() && other.name != song.name);
+            let Some(lesson) = Song::lesson(others)? else { continue };
+            before.push(song.whole_f_measure(using, base)?);
+            after.push(song.whole_f_measure(using, &learn(base, &lesson, Plan::default())?.apply(base)?)?);
+        }
+        println!("| `{}` | {:.1} | {:.1} |", using.command(), mean(&before), mean(&after));
+    }
+    Ok(())
+}
+
+pub fn print_methods(songs: &[Song], bases: [&Model; 2]) -> Result<()> {
+    println!(
+        "| Method | Gain, `follow` / `tag` | Weights stored | Seconds | Lost on other singers, `follow` / `tag` |"
+    );
+    println!("|---|---|---|---|---|");
+    for method in Method::ALL {
+        let (mut gains, mut losses) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+        let (mut seconds, mut stored) = (0.0, [0; 2]);
+        for (index, pupil) in songs.iter().map(Pupil::new).enumerate() {
+            let strangers: Vec<&Song> =
+                songs.iter().filter(|song| song.singer() != pupil.song.singer()).collect();
+            for (column, (using, base)) in Use::BOTH.into_iter().zip(bases).enumerate() {
+                let started = Instant::now();
+                let tuning = pupil.learn(base, Plan { method, ..Plan::default() })?;
+                seconds += started.elapsed().as_secs_f64() / songs.len() as f64;
+                stored[column] = tuning.adapter.len().max(stored[column]);
+                let model = tuning.apply(base)?;
+                gains[column].push(pupil.score(using, &model)? - pupil.score(using, base)?);
+                for stranger in strangers.iter().cycle().skip(2 * index).take(2) {
+                    losses[column].push(
+                        stranger.whole_f_measure(using, base)? - stranger.whole_f_measure(using, &model)?,
+                    );
+                }
+            }
+        }
+        let [gains, losses] =
+            [gains, losses].map(|[follow, tag]| format!("{:.1} / {:.1}", mean(&follow), mean(&tag)));
+        println!("| `{}` | {gains} | {} | {seconds:.1} | {losses} |", method.name(), stored[0] + stored[1]);
+    }
+    Ok(())
+}
