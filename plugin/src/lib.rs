@@ -19,6 +19,7 @@ mod stage;
 pub mod standalone;
 mod state;
 mod switches;
+mod take;
 #[cfg(test)]
 mod testing;
 mod thread;
@@ -33,7 +34,7 @@ use nice_plug::prelude::*;
 use crate::midi::Midi;
 use crate::rig::SystemPorts;
 use crate::shared::Shared;
-use crate::stage::{Host, HostBar, Stage, Timeline};
+use crate::stage::{Host, HostBar, Stage, Transport};
 
 pub struct Tactus {
     shared: Arc<Shared>,
@@ -108,14 +109,14 @@ impl Plugin for Tactus {
         _: &mut impl ActivateContext<Self>,
     ) -> bool {
         let (rate, max_block) = (config.sample_rate.round() as u32, config.max_buffer_size as usize);
-        self.shared.set_crashed(false);
-        match &mut self.stage {
+        let start = || match &mut self.stage {
             Some(stage) => stage.activate(rate, max_block),
             None => {
                 let ports = Box::new(SystemPorts::default());
                 self.stage = Some(Stage::new(self.shared.clone(), rate, max_block, worker::follower, ports));
             }
-        }
+        };
+        self.shared.set_crashed(catch_unwind(AssertUnwindSafe(start)).is_err());
         true
     }
 
@@ -130,6 +131,9 @@ impl Plugin for Tactus {
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         self.guarded(|stage| stage.process(buffer.as_slice(), Instant::now(), &mut Wrapper(context)));
+        if self.shared.has_crashed() {
+            self.shared.mute_input(buffer.as_slice());
+        }
         // The count goes on through silence, so the host must not put us to sleep.
         ProcessStatus::KeepAlive
     }
@@ -159,15 +163,26 @@ impl<C: ProcessContext<Tactus>> Host for Wrapper<'_, C> {
         event.is_some_and(|event| self.0.try_send_event(event).is_ok())
     }
 
-    fn timeline(&self) -> Option<Timeline> {
+    fn transport(&self) -> Transport {
         let transport = self.0.transport();
-        let bar = || {
-            let length =
-                4.0 * f64::from(transport.time_sig_numerator?) / f64::from(transport.time_sig_denominator?);
-            let position = transport.pos_beats()? - transport.bar_start_pos_beats()?;
-            Some(HostBar { position, length, bpm: transport.tempo? })
-        };
-        transport.playing.then(|| Timeline { sample: transport.pos_samples(), bar: bar() })
+        match self.0.plugin_api() {
+            PluginApi::Standalone => Transport::Playing { sample: None },
+            _ if transport.playing => Transport::Playing { sample: transport.pos_samples() },
+            _ => Transport::Stopped,
+        }
+    }
+
+    fn bar(&self) -> Option<HostBar> {
+        let transport = self.0.transport();
+        let length =
+            4.0 * f64::from(transport.time_sig_numerator?) / f64::from(transport.time_sig_denominator?);
+        let position = transport.pos_beats()? - transport.bar_start_pos_beats()?;
+        // The standalone's transport is made up.
+        (transport.playing && self.0.plugin_api() != PluginApi::Standalone).then_some(HostBar {
+            position,
+            length,
+            bpm: transport.tempo?,
+        })
     }
 }
 

@@ -8,6 +8,7 @@ use tactus_engine::{LongRest, Settings, Source, TempoRange};
 
 use crate::routing::Routing;
 use crate::switches::Bindings;
+use crate::take::TakeSlot;
 
 #[derive(Params, Default)]
 pub struct TactusParams {
@@ -22,6 +23,8 @@ pub struct TactusParams {
     pub routing: Mutex<Routing>,
     #[persist = "switches"]
     pub bindings: Bindings,
+    #[persist = "take"]
+    pub take: TakeSlot,
 }
 
 /// Each acts as it turns on, save Hold and Bypass, which last while they are on.
@@ -181,6 +184,8 @@ pub struct OutputParams {
     pub tempo_cc_number: IntParam,
     #[id = "align_bars"]
     pub align_bars: BoolParam,
+    #[id = "play_tags"]
+    pub play_tags: BoolParam,
 }
 
 impl Default for OutputParams {
@@ -205,12 +210,16 @@ impl Default for OutputParams {
             tempo_cc: BoolParam::new("Tempo CC", false),
             tempo_cc_number: number("Tempo CC Number", 20, 0, 31),
             align_bars: BoolParam::new("Align Bars", true),
+            play_tags: BoolParam::new("Play Tags", true),
         }
     }
 }
 
 fn whole_units(name: &str, default: f32, min: f32, max: f32, unit: &'static str) -> FloatParam {
-    FloatParam::new(name, default, FloatRange::Linear { min, max }).with_step_size(1.0).with_unit(unit)
+    FloatParam::new(name, default, FloatRange::Linear { min, max })
+        .with_step_size(1.0)
+        .with_value_to_string(formatters::v2s_f32_rounded(0))
+        .with_unit(unit)
 }
 
 /// A count from 2 to `max`, with 1 as its default, shown as `word`.

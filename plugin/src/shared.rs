@@ -13,10 +13,10 @@ use crate::outputs::Steering;
 use crate::params::TactusParams;
 use crate::rig::RigHealth;
 use crate::switches::Presses;
+use crate::take::Studio;
 use crate::worker::Lag;
 
 /// The audio thread uses only the parameters and the atomics; the locks are for the other threads.
-#[derive(Default)]
 pub struct Shared {
     pub params: Arc<TactusParams>,
     pub presses: Presses,
@@ -26,14 +26,44 @@ pub struct Shared {
     /// Why the worker has no follower.
     pub worker_failure: Mutex<Option<String>>,
     pub rig: Mutex<RigHealth>,
+    pub studio: Studio,
     /// The standalone keeps the microphone out of the speakers unless asked.
     pub mutes_input: AtomicBool,
+    /// Never saved: opening a project must not take over a session.
+    #[cfg(feature = "link")]
+    pub joins_link: AtomicBool,
     crashed: AtomicBool,
+}
+
+impl Default for Shared {
+    fn default() -> Self {
+        let params = Arc::new(TactusParams::default());
+        Self {
+            studio: Studio::new(params.clone()),
+            params,
+            presses: Presses::default(),
+            readings: Mutex::default(),
+            spectrogram: Mutex::default(),
+            worker_failure: Mutex::default(),
+            rig: Mutex::default(),
+            mutes_input: false.into(),
+            #[cfg(feature = "link")]
+            joins_link: false.into(),
+            crashed: false.into(),
+        }
+    }
 }
 
 impl Shared {
     pub fn reading(&self) -> Reading {
         self.readings.lock().as_mut().map_or_else(Reading::default, |readings| *readings.read())
+    }
+
+    /// Silences a block if the microphone is to be kept out of the speakers.
+    pub fn mute_input(&self, channels: &mut [&mut [f32]]) {
+        if self.mutes_input.load(Relaxed) {
+            channels.iter_mut().for_each(|channel| channel.fill(0.0));
+        }
     }
 
     /// Whether the audio thread has caught a panic.
@@ -53,6 +83,9 @@ pub struct Reading {
     pub estimate: Option<Estimate>,
     /// Beats since the last downbeat, while beats are sent.
     pub position: Option<f64>,
+    /// Where the host is playing, in seconds on its own timeline.
+    pub timeline: Option<f64>,
+    pub plays_tags: bool,
     /// The input's peak, falling back slowly.
     pub level: f32,
     pub held: bool,

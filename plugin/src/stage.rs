@@ -1,10 +1,9 @@
 //! All that the audio thread does in a block: hand the audio over, turn the flywheel, send what is due.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use tactus_engine::{Downmix, Flywheel, Pulse};
+use tactus_engine::{Beat, Downmix, Estimate, Flywheel, Pulse, State};
 
 use crate::midi::Midi;
 use crate::outputs::{Block, Outputs};
@@ -12,6 +11,7 @@ use crate::pace::Pace;
 use crate::rig::MidiSystem;
 use crate::shared::{Reading, Shared};
 use crate::switches::Switches;
+use crate::take::Playback;
 use crate::worker::{NewListener, Worker};
 
 /// The level meter falls by a factor of e in this time.
@@ -22,14 +22,36 @@ pub trait Host {
     fn receive(&mut self) -> Option<(u32, Midi)>;
     /// Whether the host took the message.
     fn send(&mut self, timing: u32, message: Midi) -> bool;
-    /// Where its transport is at the block's start, if it is playing.
-    fn timeline(&self) -> Option<Timeline>;
+    fn transport(&self) -> Transport;
+    /// Where it is in its bar at the block's start, if it is playing.
+    fn bar(&self) -> Option<HostBar>;
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Timeline {
-    pub sample: Option<i64>,
-    pub bar: Option<HostBar>,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Transport {
+    #[default]
+    Stopped,
+    /// With the position on the timeline, if the host has one.
+    Playing { sample: Option<i64> },
+}
+
+impl Transport {
+    pub fn sample(self) -> Option<i64> {
+        match self {
+            Self::Stopped => None,
+            Self::Playing { sample } => sample,
+        }
+    }
+
+    /// Where it will be after `samples` more.
+    pub fn after(self, samples: usize) -> Self {
+        match self {
+            Self::Stopped => self,
+            Self::Playing { sample } => {
+                Self::Playing { sample: sample.map(|sample| sample.saturating_add(samples as i64)) }
+            }
+        }
+    }
 }
 
 /// A place in one of the host's bars, in quarter notes.
@@ -49,6 +71,7 @@ pub struct Stage {
     switches: Switches,
     worker: Worker,
     flywheel: Flywheel,
+    playback: Playback,
     pace: Pace,
     outputs: Outputs,
     reading: Reading,
@@ -74,6 +97,7 @@ impl Stage {
             switches: Switches::new(&shared.params.controls),
             worker: Worker::spawn(shared.clone(), sample_rate, max_block, new_listener),
             flywheel: Flywheel::new(sample_rate),
+            playback: shared.params.take.playback(),
             pace: Pace::default(),
             outputs: Outputs::new(shared.clone(), midi_system),
             reading: Reading::default(),
@@ -85,6 +109,7 @@ impl Stage {
 
     pub fn activate(&mut self, sample_rate: u32, max_block: usize) {
         self.sample_rate = sample_rate.max(1);
+        self.worker.stop();
         self.worker = Worker::spawn(self.shared.clone(), self.sample_rate, max_block, self.new_listener);
         self.flywheel = Flywheel::new(self.sample_rate);
         self.reset();
@@ -96,6 +121,7 @@ impl Stage {
         self.switches = Switches::new(&self.shared.params.controls);
         self.worker.reset();
         self.flywheel.reset();
+        self.playback.reset();
         self.pace = Pace::default();
         self.outputs.reset();
         self.reading = Reading::default();
@@ -113,19 +139,17 @@ impl Stage {
         if let Some(slack) = self.pace.slack() {
             self.worker.wait_for(self.flywheel.delay(), slack);
         }
-        if self.shared.mutes_input.load(Relaxed) {
-            channels.iter_mut().for_each(|channel| channel.fill(0.0));
-        }
-        let (timeline, end) = (host.timeline(), self.worker.fed());
+        self.shared.mute_input(channels);
+        let end = self.worker.fed();
         let is_live = self.pace.slack().is_none();
-        self.play(&mut Block { start, end, sample_rate, now, is_live, timeline, channels, host });
+        self.play(&mut Block { start, end, sample_rate, now, is_live, channels, host });
         self.publish(end as f64 / sample_rate);
     }
 
     /// Hands the audio to the worker, with each press on its own sample.
     fn listen(&mut self, channels: &[&mut [f32]], len: usize, host: &mut dyn Host) {
         let Self { shared, downmix, switches, worker, .. } = self;
-        worker.set_settings(shared.params.following.settings());
+        worker.begin_block(shared.params.following.settings(), host.transport());
         switches.follow_automation(&shared.params.controls, |control| worker.control(control));
         shared.presses.take().for_each(|action| worker.control(switches.press(action)));
 
@@ -149,38 +173,82 @@ impl Stage {
         self.reading.level = peak.max(self.reading.level * fall).max(1e-9);
     }
 
+    /// Sends the take's tags where the host is playing it, and the flywheel's beats everywhere else.
     fn play(&mut self, block: &mut Block) {
-        let Self { worker, flywheel, outputs, reading, beats_sent, .. } = self;
-        let (end, is_bypassed) = (block.end, self.shared.params.controls.bypass.value());
+        let Self { shared, worker, flywheel, playback, outputs, reading, beats_sent, .. } = self;
+        let (start, end, sample_rate) = (block.start, block.end, block.sample_rate);
+        let is_bypassed = shared.params.controls.bypass.value();
+        reading.timeline = block.host.transport().sample().map(|sample| sample as f64 / sample_rate);
+        let offset = f64::from(shared.params.following.offset.value()) / 1000.0;
+        let in_take =
+            reading.timeline.filter(|_| shared.params.outputs.play_tags.value()).map(|time| time - offset);
+
         outputs.begin(block, is_bypassed || self.pace.was_paused());
-        let mut on_pulse = |pulse| {
+        let mut send = |pulse, song_beat| {
             if is_bypassed {
                 return;
             }
             if let Pulse::Tick { index: 0, beat } = pulse {
                 *beats_sent = (*beats_sent + 1) % reading.past_beats.len();
-                reading.past_beats[*beats_sent] = Some((beat.sample as f64 / block.sample_rate, beat.place));
+                reading.past_beats[*beats_sent] = Some((beat.sample as f64 / sample_rate, beat.place));
             }
-            outputs.pulse(block, pulse, None);
+            outputs.pulse(block, pulse, song_beat);
+        };
+        let plays_tags = playback.play(in_take, start..end, sample_rate, &mut send);
+        let mut send_live = |pulse| {
+            if !plays_tags {
+                send(pulse, None);
+            }
         };
         while let Some(estimate) = worker.next_estimate() {
-            flywheel.pulse_to(estimate.heard.min(end), &mut on_pulse);
+            flywheel.pulse_to(estimate.heard.min(end), &mut send_live);
             flywheel.schedule(estimate);
         }
-        flywheel.pulse_to(end, on_pulse);
+        flywheel.pulse_to(end, send_live);
         outputs.finish(block);
-        reading.position = flywheel.position().filter(|_| !is_bypassed);
+
+        (reading.estimate, reading.position) = match plays_tags {
+            true => {
+                playback.sounding().map(|(beat, position)| (as_estimate(beat, position), position)).unzip()
+            }
+            false => (flywheel.estimate(), flywheel.position()),
+        };
+        reading.position = reading.position.filter(|_| !is_bypassed);
+        reading.plays_tags = plays_tags;
     }
 
     fn publish(&mut self, now: f64) {
         let reading = &mut self.reading;
         reading.now = now;
-        reading.estimate = self.flywheel.estimate();
+
         reading.held = self.switches.is_held();
         reading.lag = self.worker.lag();
         reading.clock_is_running = self.outputs.clock_is_running();
         reading.steering = self.outputs.steering();
         self.readings.write(*reading);
+    }
+}
+
+#[cfg(test)]
+impl Stage {
+    /// Whether the worker and the rig have kept up, as they would have in real time.
+    pub fn is_settled(&self) -> bool {
+        self.worker.wait_for(self.flywheel.delay() / 2, Duration::from_secs(30));
+        self.outputs.rig().is_idle()
+    }
+}
+
+/// A tag, for the displays that show the follower.
+fn as_estimate(Beat { meter, bpm, confidence, .. }: Beat, position: f64) -> Estimate {
+    Estimate {
+        heard: 0,
+        state: State::Locked,
+        position,
+        bpm,
+        meter,
+        confidence,
+        singing: false,
+        too_quiet: false,
     }
 }
 

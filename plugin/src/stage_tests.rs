@@ -5,7 +5,7 @@ use tactus_engine::State;
 use super::*;
 use crate::switches::Action;
 use crate::testing::Speed::{Bounce, Pretend};
-use crate::testing::{BEAT, INPUT, RATE, Rehearsal, eventually, metronome};
+use crate::testing::{BEAT, INPUT, RATE, Rehearsal, cc_bpm, eventually, metronome};
 use crate::worker::Lag;
 
 const ON: u8 = 0x99;
@@ -47,9 +47,26 @@ fn the_click_starts_on_the_beat_and_leaves_the_rest_alone() {
 fn the_tempo_cc_has_fourteen_bits() {
     let mut rehearsal = Rehearsal::counting(&[("tempo_cc", 1.0)]);
     rehearsal.run_to(8 * BEAT, 512, Bounce);
-    let [(_, Midi([_, 20, high])), (_, Midi([_, 52, low])), ..] = rehearsal.sent(0xB9)[..] else { panic!() };
-    let bpm = 20.0 + 480.0 * f64::from(u16::from(high) * 128 + u16::from(low)) / 16383.0;
-    assert!((bpm - 120.0).abs() < 0.02);
+    let sent = rehearsal.sent(0xB9);
+    assert!((cc_bpm(sent[0].1, sent[1].1) - 120.0).abs() < 0.02);
+}
+
+#[test]
+fn the_tempo_sent_pulls_the_hosts_bar_lines_onto_ours_unless_told_not_to() {
+    for (align_bars, gap) in [(1.0, 0.0), (0.0, 0.75)] {
+        let mut rehearsal = Rehearsal::counting(&[("tempo_cc", 1.0), ("align_bars", align_bars)]);
+        rehearsal.host.bar = Some(HostBar { position: -1.5, length: 4.0, bpm: 120.0 });
+        while rehearsal.host.now < 20 * BEAT {
+            rehearsal.run_to(rehearsal.host.now + 480, 480, Bounce);
+            let mut heard = rehearsal.sent(0xB9);
+            heard.retain(|(sample, _)| sample + 4800 <= rehearsal.host.now);
+            if let ([.., high, low], Some(bar)) = (&heard[..], &mut rehearsal.host.bar) {
+                bar.bpm = cc_bpm(high.1, low.1);
+            }
+        }
+        let behind = (16.0 - rehearsal.host.bar.unwrap().position) / 2.0;
+        assert!((behind - gap).abs() < 0.03, "{behind} s");
+    }
 }
 
 #[test]

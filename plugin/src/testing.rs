@@ -1,19 +1,21 @@
-//! A stage to test on: a pretend host, MIDI port and listener.
+//! A stage to test on: a pretend host, MIDI port and listener, and OSC receivers.
 
+use std::net::UdpSocket;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use rosc::{OscPacket, OscType};
 use tactus_engine::features::Frame;
 use tactus_engine::{Control, Estimate, Settings, State};
 
 use crate::midi::Midi;
 use crate::rig::{MidiPort, MidiSystem};
-use crate::routing::PortChoice;
+use crate::routing::{OscTarget, PortChoice};
 use crate::shared::Shared;
-use crate::stage::{Host, Stage, Timeline};
+use crate::stage::{Host, HostBar, Stage, Transport};
 use crate::state;
 use crate::worker::{Listener, NewListener};
 
@@ -106,7 +108,8 @@ pub struct TestHost {
     len: u64,
     pub to_plugin: Vec<(u64, Midi)>,
     pub from_plugin: Vec<(u64, Midi)>,
-    pub timeline: Option<Timeline>,
+    pub transport: Transport,
+    pub bar: Option<HostBar>,
     pub is_full: bool,
 }
 
@@ -128,8 +131,12 @@ impl Host for TestHost {
         !self.is_full
     }
 
-    fn timeline(&self) -> Option<Timeline> {
-        self.timeline
+    fn transport(&self) -> Transport {
+        self.transport
+    }
+
+    fn bar(&self) -> Option<HostBar> {
+        self.bar
     }
 }
 
@@ -140,6 +147,9 @@ pub enum Speed {
     Bounce,
     /// As fast as can be, with a clock that claims real time, so it does not.
     Pretend,
+    /// As fast as the worker and the rig can go, with a clock that claims real time a while ago, so that
+    /// every cue is due at once.
+    Replay,
     RealTime,
 }
 
@@ -187,15 +197,20 @@ impl Rehearsal {
                 std::thread::sleep(self.wall.saturating_duration_since(Instant::now()));
                 Instant::now()
             }
+            Speed::Replay => self.wall - Duration::from_secs(100),
             _ => self.wall,
         };
         let mut audio = input.to_vec();
         self.host.len = audio.len() as u64;
         self.stage.process(&mut [&mut audio], now, &mut self.host);
+        if matches!(speed, Speed::Replay) {
+            eventually("the rig keeps up", || self.stage.is_settled());
+        }
         self.output.extend(audio);
         self.host.now += self.host.len;
-        if let Some(sample) = self.host.timeline.as_mut().and_then(|timeline| timeline.sample.as_mut()) {
-            *sample += self.host.len as i64;
+        self.host.transport = self.host.transport.after(input.len());
+        if let Some(bar) = &mut self.host.bar {
+            bar.position += bar.bpm / 60.0 * input.len() as f64 / f64::from(RATE);
         }
         if !matches!(speed, Speed::Bounce) {
             self.wall += Duration::from_secs_f64(input.len() as f64 / f64::from(RATE));
@@ -217,11 +232,41 @@ impl Rehearsal {
     }
 }
 
+/// An OSC receiver on a loopback port of its own.
+pub fn listener() -> (UdpSocket, OscTarget) {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    socket.set_nonblocking(true).unwrap();
+    let port = socket.local_addr().unwrap().port();
+    (socket, OscTarget { enabled: true, host: "127.0.0.1".into(), port })
+}
+
+pub fn received(socket: &UdpSocket) -> Vec<(String, Vec<OscType>)> {
+    let mut buffer = [0; 256];
+    let next = || match socket.recv(&mut buffer).map(|len| rosc::decoder::decode_udp(&buffer[..len])).ok()? {
+        Ok((_, OscPacket::Message(message))) => Some((message.addr, message.args)),
+        other => panic!("{other:?}"),
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// Connected to itself, it keeps its port from others and refuses all that we send.
+pub fn deaf_listener() -> (UdpSocket, OscTarget) {
+    let (socket, target) = listener();
+    socket.connect(socket.local_addr().unwrap()).unwrap();
+    (socket, target)
+}
+
+/// The tempo in the two halves of the 14-bit controller.
+pub fn cc_bpm(Midi([_, coarse, high]): Midi, Midi([_, fine, low]): Midi) -> f64 {
+    assert_eq!((coarse, fine), (20, 52));
+    20.0 + 480.0 * f64::from(u16::from(high) * 128 + u16::from(low)) / 16383.0
+}
+
 /// Waits for another thread, for longer than any machine needs.
 pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
     let start = Instant::now();
     while !is_so() {
         assert!(start.elapsed() < Duration::from_secs(30), "never: {what}");
-        std::thread::sleep(Duration::from_millis(2));
+        std::thread::sleep(Duration::from_micros(500));
     }
 }

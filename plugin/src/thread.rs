@@ -28,6 +28,19 @@ impl Thread {
         Self { stop, handle: Builder::new().name(name.into()).spawn(move || work(its_stop)).ok() }
     }
 
+    pub fn ask_to_stop(&self) {
+        self.stop.0.store(true, Relaxed);
+        self.wake();
+    }
+
+    pub fn join(&mut self) {
+        self.ask_to_stop();
+        if let Some(handle) = self.handle.take() {
+            // A panic in it has been reported already, and must not cross into the host.
+            _ = handle.join();
+        }
+    }
+
     pub fn wake(&self) {
         if let Some(handle) = &self.handle {
             handle.thread().unpark();
@@ -37,11 +50,6 @@ impl Thread {
 
 impl Drop for Thread {
     fn drop(&mut self) {
-        self.stop.0.store(true, Relaxed);
-        self.wake();
-        if let Some(handle) = self.handle.take() {
-            // A panic in it has been reported already, and must not cross into the host.
-            _ = handle.join();
-        }
+        self.join();
     }
 }

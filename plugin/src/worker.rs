@@ -12,6 +12,7 @@ use tactus_engine::features::Frame;
 use tactus_engine::{Control, Estimate, Follower, Settings};
 
 use crate::shared::Shared;
+use crate::stage::Transport;
 use crate::thread::Thread;
 
 const PARCEL_SAMPLES: usize = 64;
@@ -58,6 +59,7 @@ struct Parcel {
     /// Samples from activation to this parcel.
     start: u64,
     settings: Settings,
+    transport: Transport,
     /// Pressed just before the first sample.
     control: Option<Control>,
     len: usize,
@@ -77,7 +79,7 @@ pub enum Lag {
     AudioLost,
 }
 
-/// Nothing here allocates or blocks, save `spawn`, `wait_for` and dropping.
+/// Nothing here allocates or blocks, save `spawn`, `wait_for`, `stop` and dropping.
 pub struct Worker {
     filling: Parcel,
     parcels: HeapProd<Parcel>,
@@ -97,8 +99,15 @@ impl Worker {
         let (outbox, estimates) = HeapRb::new(1024).split();
         let done = Arc::new(AtomicU64::new(0));
         let settings = shared.params.following.settings();
-        let filling =
-            Parcel { origin: 0, start: 0, settings, control: None, len: 0, samples: [0.0; PARCEL_SAMPLES] };
+        let filling = Parcel {
+            origin: 0,
+            start: 0,
+            settings,
+            transport: Transport::Stopped,
+            control: None,
+            len: 0,
+            samples: [0.0; PARCEL_SAMPLES],
+        };
         let progress = done.clone();
         let thread = Thread::spawn("tactus-worker", move |stop| {
             let mut desk = Desk { shared, sample_rate, new_listener, outbox, listener: None, last: filling };
@@ -109,11 +118,23 @@ impl Worker {
                         desk.open(&parcel);
                         progress.store(parcel.end(), Release);
                     }
-                    None => std::thread::park_timeout(POLL),
+                    None => {
+                        desk.shared.studio.check_tape(false);
+                        std::thread::park_timeout(POLL);
+                    }
                 }
             }
+            // The end of a bounce may still be in the ring.
+            inbox.pop_iter().for_each(|parcel| desk.record(&parcel));
+            desk.shared.studio.check_tape(true);
         });
         Self { filling, parcels, estimates, done, lost_at: None, sample_rate, thread }
+    }
+
+    /// Ends the thread, once it has all the audio.
+    pub fn stop(&mut self) {
+        self.send();
+        self.thread.join();
     }
 
     /// Samples since the last reset.
@@ -126,10 +147,10 @@ impl Worker {
         self.filling.origin = self.filling.start;
     }
 
-    pub fn set_settings(&mut self, settings: Settings) {
-        if settings != self.filling.settings {
+    pub fn begin_block(&mut self, settings: Settings, transport: Transport) {
+        if (settings, transport) != (self.filling.settings, self.filling.transport.after(self.filling.len)) {
             self.send();
-            self.filling.settings = settings;
+            (self.filling.settings, self.filling.transport) = (settings, transport);
         }
     }
 
@@ -151,6 +172,7 @@ impl Worker {
         if !is_empty && self.parcels.try_push(self.filling).is_err() {
             self.lost_at = Some(self.filling.start);
         }
+        self.filling.transport = self.filling.transport.after(self.filling.len);
         (self.filling.start, self.filling.len, self.filling.control) = (self.filling.end(), 0, None);
     }
 
@@ -207,7 +229,17 @@ impl Desk {
         self.last = Parcel { start: first.origin, len: 0, ..*first };
     }
 
+    fn record(&self, parcel: &Parcel) {
+        self.shared.studio.hear(
+            self.sample_rate,
+            parcel.start,
+            parcel.transport,
+            &parcel.samples[..parcel.len],
+        );
+    }
+
     fn open(&mut self, parcel: &Parcel) {
+        self.record(parcel);
         if parcel.origin != self.last.origin {
             self.renew(parcel);
         }

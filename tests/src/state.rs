@@ -54,6 +54,28 @@ fn loaded_settings_reach_the_follower_and_the_notes() {
     }
 }
 
+/// A state whose take starts 2 s into the project, with a pickup at 0.25 s and a beat every 0.6 s.
+pub fn with_take(params: Value) -> Vec<u8> {
+    let tag = |index: u8| json!({"time": 0.25 + 0.6 * f64::from(index), "place": (index + 2) % 3 + 1, "confidence": 1.0});
+    let beats: Vec<_> = (0..7).map(tag).collect();
+    let tags = json!({"name": "Waltz", "duration": 5.0, "meter": 3, "beats": beats, "sung": []});
+    let waveform = json!({"sample_rate": RATE, "samples": 0, "peaks": []});
+    let take = json!({"tags": tags, "waveform": waveform, "start": 2.0, "file": null});
+    json!({"params": params, "fields": {"take": take.to_string()}}).to_string().into()
+}
+
+#[test]
+fn a_saved_take_plays_on_the_hosts_timeline_through_a_jump() {
+    let _lock = among_others();
+    for mut host in both(RATE) {
+        assert!(host.load(&with_take(json!({}))));
+        host.locate(48_000);
+        assert_eq!(host.bounce(&[0.0; 120_000]), [(60_000, BEAT), (88_800, DOWNBEAT), (117_600, BEAT)]);
+        host.locate(136_800);
+        assert_eq!(host.bounce(&[0.0; 30_000]), [(0, DOWNBEAT), (28_800, BEAT)]);
+    }
+}
+
 #[test]
 fn impossible_values_are_left_out() {
     let _lock = among_others();

@@ -16,8 +16,17 @@ pub const STANDALONE: &str = if cfg!(windows) {
     "Tactus"
 };
 
+#[derive(clap::Args, Default)]
+pub struct Args {
+    /// Include Ableton Link, which puts the build under the GPL
+    #[arg(long)]
+    link: bool,
+}
+
 #[derive(clap::Args)]
 pub struct InstallArgs {
+    #[command(flatten)]
+    bundle: Args,
     /// Put both plugins in this folder instead of the user's plugin folders
     #[arg(long, value_name = "FOLDER")]
     to: Option<PathBuf>,
@@ -57,8 +66,9 @@ pub fn target() -> Result<PathBuf> {
 }
 
 /// Gives the folder that holds the bundles.
-pub fn bundle() -> Result<PathBuf> {
-    run(cargo().args(["build", "--release", "--lib", "--bin", PACKAGE]))?;
+pub fn bundle(args: &Args) -> Result<PathBuf> {
+    let features = args.link.then(|| format!("--features={PACKAGE}/link"));
+    run(cargo().args(["build", "--release", "--lib", "--bin", PACKAGE]).args(features))?;
     let (target, here) = (target()?, std::env::current_dir()?);
     // The bundler reads bundler.toml from the current folder.
     std::env::set_current_dir(workspace())?;
@@ -79,7 +89,7 @@ fn ask_for_the_microphone(app: &Path) -> Result<()> {
 }
 
 pub fn install(args: &InstallArgs) -> Result<()> {
-    let bundled = bundle()?;
+    let bundled = bundle(&args.bundle)?;
     let folders = match &args.to {
         Some(folder) => [folder.clone(), folder.clone()],
         None => plugin_folders()?,

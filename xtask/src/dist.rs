@@ -16,7 +16,7 @@ const PAPERS: [&str; 7] =
     ["README.md", "ARCHITECTURE.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "assets", "models/README.md"];
 
 pub fn run() -> Result<()> {
-    let (bundled, target) = (bundle::bundle()?, bundle::target()?);
+    let (bundled, target) = (bundle::bundle(&bundle::Args::default())?, bundle::target()?);
     bundle::run(cargo().args(["build", "--release", "--bin", "tactus"]))?;
 
     let name = format!("tactus-{}-{OS}-{ARCH}", env!("CARGO_PKG_VERSION"));

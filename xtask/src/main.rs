@@ -15,7 +15,7 @@ use clap::Parser;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Build the VST3, the CLAP and the standalone into target/bundled
-    Bundle,
+    Bundle(bundle::Args),
     /// Bundle, and put the plugins where hosts look
     Install(bundle::InstallArgs),
     /// Make the release archive in target/dist
@@ -42,7 +42,7 @@ fn main() -> anyhow::Result<()> {
             .collect(),
     );
     match Task::parse() {
-        Task::Bundle => bundle::bundle().map(drop),
+        Task::Bundle(args) => bundle::bundle(&args).map(drop),
         Task::Install(args) => bundle::install(&args),
         Task::Dist => dist::run(),
         Task::BenchPlugin => bundle::bench(),

@@ -9,7 +9,7 @@ use nice_plug::prelude::{BoolParam, IntParam, Param, ParamSetter};
 use super::theme::{BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RED, TEXT, bold};
 use crate::rig::Health;
 
-const LABEL_WIDTH: f32 = 122.0;
+const LABEL_WIDTH: f32 = 112.0;
 
 pub fn two_columns(ui: &mut Ui, left: impl FnOnce(&mut Ui), right: impl FnOnce(&mut Ui)) {
     ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
@@ -25,7 +25,7 @@ pub fn two_columns(ui: &mut Ui, left: impl FnOnce(&mut Ui), right: impl FnOnce(&
 pub fn card(ui: &mut Ui, title: &str, status: Option<(&Health, &str)>, contents: impl FnOnce(&mut Ui)) {
     Frame::new().fill(PANEL).corner_radius(CORNER).inner_margin(vec2(16.0, 12.0)).show(ui, |ui| {
         ui.set_width(ui.available_width());
-        ui.spacing_mut().item_spacing = vec2(6.0, 6.0);
+        ui.spacing_mut().item_spacing = vec2(8.0, 11.0);
         ui.horizontal(|ui| {
             ui.label(RichText::new(title).font(bold(16.0)));
             let text = match status {
@@ -117,7 +117,7 @@ impl Knobs<'_> {
 
     pub fn slider(&self, ui: &mut Ui, param: &impl Param) -> Response {
         let mut value = param.unmodulated_normalized_value();
-        ui.spacing_mut().slider_width = ui.available_width() - 76.0;
+        ui.spacing_mut().slider_width = ui.available_width() - 74.0;
         let response = ui.add(Slider::new(&mut value, 0.0..=1.0).show_value(false).smart_aim(false));
         ui.label(param.to_string());
         self.report(&response, param, value);

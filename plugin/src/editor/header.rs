@@ -16,7 +16,7 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
         mark(ui);
         ui.label(RichText::new("TACTUS").font(bold(19.0)).extra_letter_spacing(2.5));
         ui.add_space(14.0);
-        for tab in [Page::Stage, Page::Outputs, Page::Setup] {
+        for tab in Page::ALL {
             let is_open = *page == tab;
             let name =
                 RichText::new(format!("{tab:?}")).font(bold(14.0)).color(if is_open { TEXT } else { DIM });

@@ -8,7 +8,7 @@ use tactus_engine::features::{BANDS, FRAME_SECONDS};
 
 use super::View;
 use super::stage::describe;
-use super::theme::{BACKGROUND, CORNER, DIM, PANEL, TEXT, beat_colour, bold, regular};
+use super::theme::{BACKGROUND, CORNER, PANEL, TEXT, VIOLET, beat_colour, bold};
 use crate::shared::Spectrogram;
 
 const PAST_SECONDS: f64 = 6.0;
@@ -18,7 +18,7 @@ const RAMP: [Color32; 5] = [
     PANEL,
     Color32::from_rgb(24, 30, 58),
     Color32::from_rgb(52, 56, 138),
-    Color32::from_rgb(136, 104, 226),
+    VIOLET,
     Color32::from_rgb(240, 226, 255),
 ];
 
@@ -66,9 +66,7 @@ impl History {
                 mark(time, (number % u32::from(estimate.meter.max(1))) as u8 + 1, true);
             }
         }
-        let now = x_at(reading.now);
-        painter.vline(now, rect.y_range(), (2.0, TEXT));
-        painter.text(pos2(now + 7.0, rect.bottom() - 6.0), Align2::LEFT_BOTTOM, "NOW", regular(11.0), DIM);
+        painter.vline(x_at(reading.now), rect.y_range(), (2.0, TEXT));
         // Rounds the picture's corners.
         painter.rect_stroke(rect, CORNER, (f32::from(CORNER), BACKGROUND), StrokeKind::Outside);
         describe(

@@ -7,13 +7,14 @@ mod history;
 mod outputs;
 mod setup;
 mod stage;
+mod take;
 mod theme;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use egui::{Context, Ui, UiBuilder, Vec2, vec2};
+use egui::{Context, Ui, UiBuilder, Vec2, ViewportCommand, vec2};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::LogicalSize;
 use nice_plug::prelude::{ParamSetter, ResizeHint};
@@ -24,8 +25,10 @@ use nice_plug_egui::{
 };
 
 use self::history::History;
+use self::take::TakePage;
 use self::theme::GAP;
 use crate::shared::{Reading, Shared};
+use crate::standalone::{self, Session};
 
 const SIZE: Vec2 = vec2(1000.0, 660.0);
 const MIN_SIZE: Vec2 = vec2(800.0, 520.0);
@@ -59,6 +62,9 @@ impl NiceEguiApp for App {
 
     fn ui(&mut self, ui: &mut Ui, frame: &mut Frame) {
         let Some((gui, editor)) = &mut self.open else { return };
+        if standalone::session().is_some_and(Session::should_close) {
+            ui.ctx().send_viewport_cmd(ViewportCommand::Close);
+        }
         // The space bar stays the host's, unless something here has the focus.
         let space = KeyCapture::IgnoreKeys(vec![Key::Character(" ".into())]);
         frame.set_key_capture(if ui.ctx().egui_wants_keyboard_input() {
@@ -76,6 +82,7 @@ impl NiceEguiApp for App {
     fn editor_closed(&mut self) {
         self.shared.params.bindings.learn(None);
         self.open = None;
+        standalone::session().inspect(|session| session.stop_the_clock());
     }
 }
 
@@ -85,6 +92,11 @@ enum Page {
     Stage,
     Outputs,
     Setup,
+    Take,
+}
+
+impl Page {
+    const ALL: [Self; 4] = [Self::Stage, Self::Outputs, Self::Setup, Self::Take];
 }
 
 /// What every page is drawn from.
@@ -100,6 +112,7 @@ struct View<'a> {
 struct Editor {
     page: Page,
     history: History,
+    take: TakePage,
     /// The audio's time when it last moved, and the editor's time then.
     last_block: (f64, f64),
 }
@@ -125,6 +138,7 @@ impl Editor {
             Page::Stage => stage::show(ui, &view, &mut self.history),
             Page::Outputs => outputs::show(ui, &view),
             Page::Setup => setup::show(ui, &view),
+            Page::Take => self.take.show(ui, &view),
         });
         actions::obey_keys(ui, shared);
         let frames_a_second = if self.page == Page::Stage && is_running { 60 } else { 20 };

@@ -30,6 +30,8 @@ pub fn show(ui: &mut Ui, view: &View) {
                 row(ui, "Beats by OSC", help, |ui| switch(ui, &mut target.enabled));
                 destination(ui, ["Lights computer", "Lights port"], target);
             });
+            #[cfg(feature = "link")]
+            link(ui, view, health.link_peers);
         },
     );
 }
@@ -101,6 +103,7 @@ fn notes(ui: &mut Ui, view: &View) {
 
 /// A further number in the same row.
 fn beside(ui: &mut Ui, name: &str, help: &str, knobs: &Knobs, param: &nice_plug::prelude::IntParam) {
+    ui.add_space(3.0);
     let label = ui.weak(name);
     knobs.number(ui, param).labelled_by(label.id).on_hover_text(help);
 }
@@ -147,6 +150,25 @@ fn host_tempo(ui: &mut Ui, view: &View, osc: &Health, routing: &mut Routing) {
         });
         let help = "While the host plays and obeys, trim the tempo until its bar lines sit on the singer's.";
         row(ui, "Align bars", help, |ui| knobs.switch(ui, &params.align_bars));
+    });
+}
+
+#[cfg(feature = "link")]
+fn link(ui: &mut Ui, view: &View, peers: Option<u64>) {
+    use std::sync::atomic::Ordering::Relaxed;
+    let detail = format!("Peers: {}", peers.unwrap_or(0));
+    card(ui, "Ableton Link", Some((&on_or_off(peers.is_some()), &detail)), |ui| {
+        row(
+            ui,
+            "Lead the session",
+            "Sets the tempo and the bar lines of every Link app on the network.",
+            |ui| {
+                let mut joins = view.shared.joins_link.load(Relaxed);
+                let response = switch(ui, &mut joins);
+                view.shared.joins_link.store(joins, Relaxed);
+                response
+            },
+        );
     });
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use egui::{Button, Ui, ViewportCommand, vec2};
+use egui::{Button, Ui, vec2};
 
 use super::form::{Knobs, card, menu, row, switch, two_columns};
 use super::{View, actions};
@@ -85,6 +85,5 @@ fn devices(ui: &mut Ui, session: &Session) {
     });
     if *choices != before {
         session.restarts.store(true, Relaxed);
-        ui.ctx().send_viewport_cmd(ViewportCommand::Close);
     }
 }

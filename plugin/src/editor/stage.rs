@@ -80,6 +80,7 @@ fn state(ui: &Ui, rect: Rect, view: &View) {
     let (icon, word, colour, detail) = match state {
         _ if !view.is_running => (State::Stopped, "NO AUDIO", DIM, "Nothing is running Tactus"),
         _ if is_bypassed => (State::Stopped, "BYPASSED", DIM, "Nothing is sent"),
+        _ if view.reading.plays_tags => (State::Locked, "TAGGED", MINT, "Playing the take's tags"),
         State::Listening if estimate.is_some_and(|estimate| estimate.too_quiet) => {
             (state, "TOO QUIET", AMBER, "Sing, or turn the input up")
         }

@@ -10,10 +10,10 @@ use parking_lot::Mutex;
 use super::*;
 use crate::midi::Midi;
 use crate::rig::Health;
-use crate::routing::PortChoice;
+use crate::routing::{PortChoice, Routing};
 use crate::switches::Action;
-use crate::testing::Speed::{Bounce, Pretend};
-use crate::testing::{BEAT, Rehearsal, eventually, metronome};
+use crate::testing::Speed::{Bounce, Pretend, RealTime};
+use crate::testing::{BEAT, Rehearsal, deaf_listener, eventually, metronome};
 
 /// A host that applies the editor's changes at once, and checks that each is inside a gesture.
 #[derive(Default)]
@@ -53,11 +53,11 @@ fn open_at(size: Vec2, page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
     builder.build_ui(move |ui| editor.show(ui, &shared, &ParamSetter::new(&gestures)))
 }
 
-fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
+pub fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
     open_at(SIZE, page, rehearsal)
 }
 
-fn click(harness: &mut Harness, role: Role, label: &str) {
+pub fn click(harness: &mut Harness, role: Role, label: &str) {
     harness.get_by_role_and_label(role, label).click();
     harness.run_steps(3);
 }
@@ -184,16 +184,46 @@ fn a_stalled_swamped_or_dead_worker_shows() {
 }
 
 #[test]
+fn a_panic_on_the_audio_thread_goes_no_further_and_shows() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    let mut harness = open(Page::Stage, &rehearsal);
+    let mut plugin = crate::Tactus { shared: rehearsal.shared, stage: Some(rehearsal.stage) };
+    plugin.guarded(|_| std::panic::resume_unwind(Box::new(())));
+    let mut has_run = false;
+    plugin.guarded(|_| has_run = true);
+    assert!(!has_run);
+    harness.step();
+    harness.get_by_label_contains("only audio passes");
+}
+
+#[test]
+fn an_unplugged_port_and_an_unreachable_osc_address_show_on_the_stage_page() {
+    let mut rehearsal = Rehearsal::new(metronome, &[]);
+    rehearsal.shared.params.routing.lock().midi_port = PortChoice::Named("Gone".into());
+    let shows = |rehearsal: &_, words| open(Page::Stage, rehearsal).query_by_label_contains(words).is_some();
+    eventually("the port shows", || shows(&rehearsal, "MIDI port: Unplugged"));
+
+    let (_deaf, lights) = deaf_listener();
+    *rehearsal.shared.params.routing.lock() = Routing { lights, ..Routing::default() };
+    eventually("the lights show", || {
+        rehearsal.run_to(rehearsal.host.now + BEAT, 480, RealTime);
+        shows(&rehearsal, "Lights: Nothing is listening")
+    });
+}
+
+#[test]
 fn nothing_sticks_out_of_the_smallest_window() {
     let rehearsal = Rehearsal::counting(&[]);
-    for page in [Page::Stage, Page::Outputs, Page::Setup] {
+    rehearsal.shared.params.take.replace(Some(crate::take::tests::steady_take()));
+    for page in Page::ALL {
         let mut harness = open_at(MIN_SIZE, page, &rehearsal);
         harness.run_steps(2);
         for role in [Role::Button, Role::SpinButton, Role::TextInput, Role::ComboBox] {
             for control in harness.query_all_by_role(role) {
                 let rect = control.rect();
-                let straddles =
-                    page != Page::Stage && rect.top() > 80.0 && rect.x_range().contains(MIN_SIZE.x / 2.0);
+                let straddles = matches!(page, Page::Outputs | Page::Setup)
+                    && rect.top() > 80.0
+                    && rect.x_range().contains(MIN_SIZE.x / 2.0);
                 assert!(rect.right() <= MIN_SIZE.x && !straddles, "{control:?}");
             }
         }

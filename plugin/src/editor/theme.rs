@@ -20,6 +20,7 @@ pub const MINT: Color32 = Color32::from_rgb(66, 226, 184);
 /// Downbeats, and what wants a look.
 pub const AMBER: Color32 = Color32::from_rgb(255, 184, 64);
 pub const SKY: Color32 = Color32::from_rgb(118, 176, 255);
+pub const VIOLET: Color32 = Color32::from_rgb(136, 104, 226);
 pub const RED: Color32 = Color32::from_rgb(255, 112, 112);
 
 pub const GAP: f32 = 10.0;
@@ -64,7 +65,8 @@ pub fn apply(context: &Context) {
         (visuals.window_stroke, visuals.weak_text_color) = (Stroke::new(1.0, LINE), Some(DIM));
         (visuals.selection.bg_fill, visuals.selection.stroke) =
             (PANEL.lerp_to_gamma(MINT, 0.4), Stroke::new(1.0, TEXT));
-        (visuals.slider_trailing_fill, visuals.handle_shape) = (true, HandleShape::Circle);
+        (visuals.slider_trailing_fill, visuals.handle_shape) =
+            (true, HandleShape::Rect { aspect_ratio: 0.5 });
         let look = |fill, border| WidgetVisuals {
             bg_fill: fill,
             weak_bg_fill: fill,

@@ -16,7 +16,7 @@ use self::tempo::TempoLoop;
 use crate::midi::{CONTROL_CHANGE, Midi, NOTE_ON};
 use crate::rig::{MidiSystem, Rig, Signal};
 use crate::shared::Shared;
-use crate::stage::{Host, HostBar, Timeline};
+use crate::stage::{Host, HostBar};
 
 const NOTE_SECONDS: f64 = 0.05;
 /// The tempos at the two ends of the 14-bit CC.
@@ -30,7 +30,7 @@ pub struct Block<'a, 'audio> {
     pub now: Instant,
     /// False in a bounce, which the rig must not hear.
     pub is_live: bool,
-    pub timeline: Option<Timeline>,
+
     pub channels: &'a mut [&'audio mut [f32]],
     pub host: &'a mut dyn Host,
 }
@@ -45,7 +45,7 @@ impl Block<'_, '_> {
     }
 
     fn host_bar_at(&self, sample: u64) -> Option<HostBar> {
-        let bar = self.timeline?.bar?;
+        let bar = self.host.bar()?;
         let minutes = f64::from(self.timing(sample)) / self.sample_rate / 60.0;
         Some(HostBar { position: bar.position + minutes * bar.bpm, ..bar })
     }
@@ -82,6 +82,11 @@ impl Outputs {
 
     pub fn steering(&self) -> Option<Steering> {
         self.tempo.steering()
+    }
+
+    #[cfg(test)]
+    pub fn rig(&self) -> &Rig {
+        &self.rig
     }
 
     pub fn reset(&mut self) {

@@ -3,6 +3,8 @@
 //! The audio thread knows a block's events when the block begins. It stamps each with the moment at
 //! which its sample is due, so that the block size does not show in the clock.
 
+#[cfg(feature = "link")]
+mod link;
 mod midi_port;
 mod osc;
 mod patch;
@@ -55,6 +57,8 @@ struct Wiring {
     tempo: Option<OscOut>,
     tempo_address: String,
     lights: Option<OscOut>,
+    #[cfg(feature = "link")]
+    link: Option<link::LinkOut>,
 }
 
 /// The audio thread's end. Only making and dropping it allocates or blocks.
@@ -104,6 +108,11 @@ impl Rig {
         _ = self.cues.try_push((due, signal));
     }
 
+    #[cfg(test)]
+    pub fn is_idle(&self) -> bool {
+        ringbuf::traits::Observer::is_empty(&self.cues)
+    }
+
     pub fn reset(&mut self) {
         if self.wall_clock.take().is_some() {
             _ = self.cues.try_push((Instant::now(), Signal::Silence));
@@ -124,8 +133,8 @@ fn dispatch(mut queue: HeapCons<(Instant, Signal)>, wiring: &Mutex<Wiring>, stop
             }
             Some((due, _)) if due > now => due - now,
             Some((_, signal)) => {
-                queue.skip(1);
                 wiring.send(signal);
+                queue.skip(1);
                 last_cue = now;
                 continue;
             }
@@ -156,10 +165,18 @@ fn raise_priority() {
 
 impl Wiring {
     fn is_connected(&self) -> bool {
+        #[cfg(feature = "link")]
+        if self.link.is_some() {
+            return true;
+        }
         self.midi.is_some() || self.tempo.is_some() || self.lights.is_some()
     }
 
     fn send(&mut self, signal: Signal) {
+        #[cfg(feature = "link")]
+        if let (Signal::Beat(beat), Some(link)) = (signal, &mut self.link) {
+            link.send_beat(beat);
+        }
         match (signal, &mut self.midi, &mut self.tempo, &mut self.lights) {
             (Signal::Midi(message), Some(midi), ..) => midi.send(message),
             (Signal::Silence, Some(midi), ..) => midi.silence(),
@@ -170,5 +187,7 @@ impl Wiring {
     }
 }
 
+#[cfg(test)]
+mod music_tests;
 #[cfg(test)]
 mod tests;

@@ -31,6 +31,9 @@ pub struct RigHealth {
     pub midi: Health,
     pub tempo: Health,
     pub lights: Health,
+    /// How many others are in the session, once it is joined.
+    #[cfg(feature = "link")]
+    pub link_peers: Option<u64>,
     pub midi_ports: Vec<String>,
     /// Set by the editor while it wants `midi_ports` kept fresh.
     pub wants_ports: bool,
@@ -86,12 +89,25 @@ impl Patcher {
             self.health.lights =
                 lights.keep(routing.lights, retries, &self.wiring, |wiring| &mut wiring.lights);
 
+            #[cfg(feature = "link")]
+            self.patch_link();
+
             let mut published = self.shared.rig.lock();
             self.health.wants_ports |= published.wants_ports;
             *published = RigHealth { wants_ports: false, ..self.health.clone() };
             drop(published);
             std::thread::park_timeout(POLL);
         }
+    }
+
+    #[cfg(feature = "link")]
+    fn patch_link(&mut self) {
+        let joins = self.shared.joins_link.load(Relaxed);
+        if joins != self.health.link_peers.is_some() {
+            let link = joins.then(super::link::LinkOut::join);
+            let _closed_after_unlocking = std::mem::replace(&mut self.wiring.lock().link, link);
+        }
+        self.health.link_peers = self.wiring.lock().link.as_ref().map(|link| link.peers());
     }
 
     fn patch_midi(&mut self, choice: PortChoice) {

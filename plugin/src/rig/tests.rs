@@ -1,16 +1,19 @@
 //! These run in real time, but check only what was sent and in which order. Timing is a benchmark.
 
-use std::net::UdpSocket;
-
-use rosc::{OscPacket, OscType};
+use rosc::OscType;
 
 use super::*;
-use crate::routing::{OscTarget, PortChoice};
-use crate::testing::Speed::{Bounce, RealTime};
-use crate::testing::{BEAT, INPUT, Rehearsal, eventually, metronome};
+use crate::routing::PortChoice;
+use crate::testing::Speed::{Bounce, RealTime, Replay};
+use crate::testing::{BEAT, INPUT, Rehearsal, deaf_listener, eventually, listener, metronome, received};
+use crate::worker::NewListener;
 
 fn on_the_port() -> Rehearsal {
-    let rehearsal = Rehearsal::new(metronome, &[("clock", 1.0), ("port_notes", 1.0)]);
+    listening_on_the_port(metronome)
+}
+
+pub fn listening_on_the_port(new_listener: NewListener) -> Rehearsal {
+    let rehearsal = Rehearsal::new(new_listener, &[("clock", 1.0), ("port_notes", 1.0)]);
     rehearsal.shared.params.routing.lock().midi_port = PortChoice::Named("Drums".into());
     eventually("the port opens", || rehearsal.shared.rig.lock().midi == Health::Working);
     rehearsal
@@ -41,6 +44,18 @@ fn the_port_gets_what_the_host_gets_and_stop_when_the_plugin_goes() {
     let count = |status| received.iter().filter(|&&other| other == status).count();
     assert_eq!((count(0x99), received.last()), (count(0x89), Some(&0xFC)));
     assert_eq!(Arc::strong_count(&drums.received), 1, "the port is still open");
+}
+
+#[test]
+fn the_port_gets_24_ticks_a_beat_whatever_the_blocks() {
+    for block in [64, 2048] {
+        let mut rehearsal = on_the_port();
+        rehearsal.run_to(13 * BEAT, block, Replay);
+        let received = rehearsal.drums.statuses();
+        let ticks = |beat: &[u8]| beat.iter().filter(|&&status| status == 0xF8).count();
+        let between_notes: Vec<_> = received.split(|&status| status == 0x99).map(ticks).collect();
+        assert_eq!(between_notes[1..12], [24; 11], "blocks of {block}");
+    }
 }
 
 #[test]
@@ -77,22 +92,6 @@ fn a_bounce_does_not_start_the_drum_machine() {
     assert!(rehearsal.drums.statuses().len() < 24 && !rehearsal.drums.statuses().contains(&0xFA));
 }
 
-fn listener() -> (UdpSocket, OscTarget) {
-    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    socket.set_nonblocking(true).unwrap();
-    let port = socket.local_addr().unwrap().port();
-    (socket, OscTarget { enabled: true, host: "127.0.0.1".into(), port })
-}
-
-fn received(socket: &UdpSocket) -> Vec<(String, Vec<OscType>)> {
-    let mut buffer = [0; 256];
-    let next = || match socket.recv(&mut buffer).map(|len| rosc::decoder::decode_udp(&buffer[..len])).ok()? {
-        Ok((_, OscPacket::Message(message))) => Some((message.addr, message.args)),
-        other => panic!("{other:?}"),
-    };
-    std::iter::from_fn(next).collect()
-}
-
 #[test]
 fn osc_carries_the_tempo_to_the_host_and_the_beats_to_the_lights() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
@@ -116,9 +115,7 @@ fn osc_carries_the_tempo_to_the_host_and_the_beats_to_the_lights() {
 #[test]
 fn an_unreachable_osc_address_shows_and_harms_nothing_else() {
     let mut rehearsal = on_the_port();
-    // Connected to itself, it keeps its port from others and refuses all that we send.
-    let (deaf, target) = listener();
-    deaf.connect(deaf.local_addr().unwrap()).unwrap();
+    let (_deaf, target) = deaf_listener();
     rehearsal.shared.params.routing.lock().lights = target;
     let is_shown = |rehearsal: &Rehearsal| matches!(rehearsal.shared.rig.lock().lights, Health::Failing(_));
     play_until(&mut rehearsal, "it shows", is_shown);

@@ -11,13 +11,16 @@ use std::time::Duration;
 
 use nice_plug::prelude::nice_export_standalone_with_args;
 use parking_lot::Mutex;
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub(crate) use self::devices::{Choices, Devices};
 use self::memory::Memory;
 use crate::Tactus;
 use crate::shared::Shared;
+use crate::switches::Action;
 use crate::thread::Thread;
 
+const STOPPING_TIME: Duration = Duration::from_millis(300);
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 /// What the standalone has that a hosted plugin lacks.
@@ -27,6 +30,34 @@ pub(crate) struct Session {
     pub choices: Mutex<Choices>,
     /// The wrapper cannot change devices while it runs, so the editor asks for a new process.
     pub restarts: AtomicBool,
+    is_interrupted: OnceLock<Arc<AtomicBool>>,
+}
+
+impl Session {
+    /// Whether the window should close, so that the clock is stopped and the settings are saved.
+    ///
+    /// The wrapper takes Ctrl-C as it starts, and ignores it while the window is open. So the first call,
+    /// which is the editor's, takes it back.
+    pub fn should_close(&self) -> bool {
+        let watch = || {
+            let flag = Arc::new(AtomicBool::new(false));
+            for signal in [SIGINT, SIGTERM] {
+                // A second signal ends the process outright. Without these the window still closes by hand.
+                _ = signal_hook::flag::register_conditional_shutdown(signal, 1, flag.clone());
+                _ = signal_hook::flag::register(signal, flag.clone());
+            }
+            flag
+        };
+        self.is_interrupted.get_or_init(watch).load(Relaxed) || self.restarts.load(Relaxed)
+    }
+
+    /// For when the window closes: the audio ends next, and after that no Stop could reach a JACK port.
+    pub fn stop_the_clock(&self) {
+        if self.shared.reading().clock_is_running {
+            self.shared.presses.add(Action::Stop);
+            std::thread::sleep(STOPPING_TIME);
+        }
+    }
 }
 
 /// A static, since nice-plug makes the plugin through `Default`.
@@ -47,8 +78,13 @@ pub fn run() -> ExitCode {
     });
     let devices = Devices::find(&given);
     let arguments = devices.arguments(&choices, given.clone());
-    let session =
-        SESSION.get_or_init(|| Session { shared, devices, choices: choices.into(), restarts: false.into() });
+    let session = SESSION.get_or_init(|| Session {
+        shared,
+        devices,
+        choices: choices.into(),
+        restarts: false.into(),
+        is_interrupted: OnceLock::new(),
+    });
 
     let saver = Thread::spawn("tactus-saver", move |stop| {
         while !stop.is_set() {

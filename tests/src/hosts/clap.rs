@@ -1,11 +1,13 @@
 use std::ffi::c_void;
 use std::sync::LazyLock;
 
-use clack_host::events::event_types::ParamValueEvent;
+use clack_host::events::event_types::{ParamValueEvent, TransportEvent, TransportFlags};
 use clack_host::events::spaces::CoreEventSpace;
+use clack_host::events::{EventFlags, EventHeader};
 use clack_host::prelude::*;
 use clack_host::process::StartedPluginAudioProcessor;
 use clack_host::stream::{InputStream, OutputStream};
+use clack_host::utils::SecondsTime;
 use clap_sys::ext::state::{CLAP_EXT_STATE, clap_plugin_state};
 
 use super::{Host, MAX_BLOCK, Note};
@@ -19,6 +21,8 @@ pub struct Clap {
     ports: [AudioPorts; 2],
     to_plugin: EventBuffer,
     from_plugin: EventBuffer,
+    sample_rate: f64,
+    timeline: Option<i64>,
 }
 
 impl Clap {
@@ -39,6 +43,8 @@ impl Clap {
             ports: [(); 2].map(|()| AudioPorts::with_capacity(2, 1)),
             to_plugin: EventBuffer::with_capacity(64),
             from_plugin: EventBuffer::with_capacity(256),
+            sample_rate: 0.0,
+            timeline: None,
         }
     }
 
@@ -69,6 +75,7 @@ impl Host for Clap {
     fn activate(&mut self, sample_rate: u32) {
         self.deactivate();
         let (sample_rate, max_frames_count) = (sample_rate.into(), MAX_BLOCK as u32);
+        self.sample_rate = sample_rate;
         let config = PluginAudioConfiguration { sample_rate, min_frames_count: 1, max_frames_count };
         self.processor = Some(self.instance.activate(|_, _| (), config).unwrap().start_processing().unwrap());
     }
@@ -77,7 +84,13 @@ impl Host for Clap {
         self.processor.as_mut().unwrap().reset();
     }
 
+    fn locate(&mut self, sample: i64) {
+        self.timeline = Some(sample);
+    }
+
     fn process(&mut self, input: [&mut [f32]; 2], output: [&mut [f32]; 2], notes: &mut Vec<Note>) {
+        let transport = self.timeline.map(|sample| playing_at(sample as f64 / self.sample_rate));
+        self.timeline = self.timeline.map(|sample| sample + input[0].len() as i64);
         let [input_ports, output_ports] = &mut self.ports;
         let channels = AudioPortBufferType::f32_input_only(input.into_iter().map(InputChannel::variable));
         let input = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
@@ -85,7 +98,9 @@ impl Host for Clap {
         let mut output = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
         let (events_in, mut events_out) = (self.to_plugin.as_input(), self.from_plugin.as_output());
         let processor = self.processor.as_mut().unwrap();
-        processor.process(&input, &mut output, &events_in, &mut events_out, None, None).unwrap();
+        processor
+            .process(&input, &mut output, &events_in, &mut events_out, None, transport.as_ref())
+            .unwrap();
         notes.extend(self.from_plugin.iter().filter_map(|event| {
             let (key, is_on) = match event.as_core_event()? {
                 CoreEventSpace::NoteOn(note) => (note.pckn().raw_key(), true),
@@ -111,6 +126,16 @@ impl Host for Clap {
         let (load, framed) =
             (self.state_extension().load.unwrap(), [&(state.len() as u64).to_le_bytes(), state].concat());
         unsafe { load(self.instance.raw_instance(), InputStream::from_reader(&mut &framed[..]).as_raw_mut()) }
+    }
+}
+
+fn playing_at(seconds: f64) -> TransportEvent {
+    TransportEvent {
+        header: EventHeader::new_core(0, EventFlags::empty()),
+        flags: TransportFlags::IS_PLAYING | TransportFlags::HAS_SECONDS_TIMELINE,
+        song_pos_seconds: SecondsTime::from_float(seconds),
+        // Plain numbers, which the flags mark as unset.
+        ..unsafe { std::mem::zeroed() }
     }
 }
 

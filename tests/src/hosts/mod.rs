@@ -28,6 +28,8 @@ pub trait Host {
     /// Deactivates first if need be. Samples count from zero again.
     fn activate(&mut self, sample_rate: u32);
     fn reset(&mut self);
+    /// Starts the transport at a sample of the timeline. It is stopped until then.
+    fn locate(&mut self, sample: i64);
     /// Runs a stereo block, and adds its notes, timed from the block's start.
     fn process(&mut self, input: [&mut [f32]; 2], output: [&mut [f32]; 2], notes: &mut Vec<Note>);
     /// The state as JSON.

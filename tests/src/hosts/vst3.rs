@@ -18,16 +18,24 @@ pub struct Vst3 {
     component: ComPtr<IComponent>,
     processor: ComPtr<IAudioProcessor>,
     events: ComWrapper<Events>,
+    timeline: Option<i64>,
     /// What the host claims. Nothing should depend on it.
     pub is_offline: bool,
 }
 
 impl Vst3 {
     pub fn new() -> Self {
+        Self::of(*unsafe { BUILT.get("GetPluginFactory") }.unwrap())
+    }
+
+    /// The copy of the plugin that is linked into this test, and so shares its allocator.
+    pub fn linked() -> Self {
+        Self::of(tactus_plugin::GetPluginFactory)
+    }
+
+    fn of(get_factory: extern "system" fn() -> *mut c_void) -> Self {
         unsafe {
-            let get_factory =
-                BUILT.get::<extern "system" fn() -> *mut IPluginFactory>("GetPluginFactory").unwrap();
-            let factory = ComPtr::from_raw(get_factory()).unwrap();
+            let factory = ComPtr::<IPluginFactory>::from_raw(get_factory().cast()).unwrap();
             let (mut class, mut object): (PClassInfo, _) = (std::mem::zeroed(), null_mut());
             assert_eq!(factory.getClassInfo(0, &mut class), kResultOk);
             assert_eq!(
@@ -37,7 +45,13 @@ impl Vst3 {
             let component = ComPtr::<IComponent>::from_raw(object.cast()).unwrap();
             assert_eq!(component.initialize(null_mut()), kResultOk);
             let processor: ComPtr<IAudioProcessor> = component.cast().unwrap();
-            Self { component, processor, events: ComWrapper::new(Events::default()), is_offline: false }
+            Self {
+                component,
+                processor,
+                events: ComWrapper::new(Events(Vec::with_capacity(256).into())),
+                timeline: None,
+                is_offline: false,
+            }
         }
     }
 
@@ -77,6 +91,10 @@ impl Host for Vst3 {
         }
     }
 
+    fn locate(&mut self, sample: i64) {
+        self.timeline = Some(sample);
+    }
+
     fn process(&mut self, input: [&mut [f32]; 2], output: [&mut [f32]; 2], notes: &mut Vec<Note>) {
         let len = input[0].len();
         let mut pointers = [input, output].map(|channels| channels.map(<[f32]>::as_mut_ptr));
@@ -85,7 +103,14 @@ impl Host for Vst3 {
             silenceFlags: 0,
             __field0: AudioBusBuffers__type0 { channelBuffers32: channels.as_mut_ptr() },
         });
+        let mut context = self.timeline.map(|sample| ProcessContext {
+            state: ProcessContext_::StatesAndFlags_::kPlaying as _,
+            projectTimeSamples: sample,
+            ..unsafe { std::mem::zeroed() }
+        });
+        self.timeline = self.timeline.map(|sample| sample + len as i64);
         let mut data = ProcessData {
+            processContext: context.as_mut().map_or(null_mut(), std::ptr::from_mut),
             processMode: self.mode(),
             numSamples: len as i32,
             numInputs: 1,
@@ -121,7 +146,6 @@ impl Drop for Vst3 {
     }
 }
 
-#[derive(Default)]
 struct Events(RefCell<Vec<Note>>);
 
 impl Class for Events {
