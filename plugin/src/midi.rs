@@ -44,6 +44,11 @@ impl Midi {
         Self::channel_message(NOTE_OFF, self.0[0], self.0[1], 0)
     }
 
+    /// Whether it tells a follower where to be, or whether to run, at the next tick.
+    pub fn is_transport(self) -> bool {
+        matches!(self, Self::START | Self::CONTINUE | Self::STOP | Self([SONG_POSITION, ..]))
+    }
+
     pub fn bytes(&self) -> &[u8] {
         if self.0[0] >= Self::TICK.0[0] { &self.0[..1] } else { &self.0 }
     }

@@ -220,7 +220,6 @@ impl Stage {
     fn publish(&mut self, now: f64) {
         let reading = &mut self.reading;
         reading.now = now;
-
         reading.held = self.switches.is_held();
         reading.lag = self.worker.lag();
         reading.clock_is_running = self.outputs.clock_is_running();

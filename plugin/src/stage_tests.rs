@@ -223,8 +223,7 @@ fn a_full_ring_leaves_the_clock_coasting_and_the_timeline_whole() {
     assert!(rehearsal.samples_of(ON).iter().all(|sample| sample % BEAT == 0));
 }
 
-#[test]
-fn a_dead_worker_leaves_the_clock_coasting_and_a_reset_revives_it() {
+fn with_a_dead_worker() -> Rehearsal {
     let mut rehearsal = play_through(Action::Double, 1);
     eventually("the failure shows", || {
         // The press itself may have been lost to a full ring.
@@ -232,6 +231,23 @@ fn a_dead_worker_leaves_the_clock_coasting_and_a_reset_revives_it() {
         rehearsal.run_to(rehearsal.host.now + 128, 128, Pretend);
         rehearsal.shared.worker_failure.lock().is_some()
     });
+    rehearsal
+}
+
+#[test]
+fn stop_ends_the_count_of_a_dead_worker_and_revives_it() {
+    let mut rehearsal = with_a_dead_worker();
+    rehearsal.run_to(rehearsal.host.now + 8 * BEAT, 512, Bounce);
+    let pressed = rehearsal.host.now;
+    rehearsal.shared.presses.add(Action::Stop);
+    rehearsal.run_to(pressed + BEAT, 512, Bounce);
+    assert_eq!(rehearsal.host.from_plugin.last(), Some(&(pressed + 4800, Midi::STOP)));
+    assert_eq!(*rehearsal.shared.worker_failure.lock(), None);
+}
+
+#[test]
+fn a_dead_worker_leaves_the_clock_coasting_and_a_reset_revives_it() {
+    let mut rehearsal = with_a_dead_worker();
     rehearsal.stage.reset();
     rehearsal.run_to(rehearsal.host.now + 8 * BEAT, 512, Bounce);
     assert_eq!(*rehearsal.shared.worker_failure.lock(), None);

@@ -1,12 +1,14 @@
 //! The plugin gives the beats of `tactus follow`, whatever the host does.
 
+use std::env::consts::EXE_SUFFIX;
 use std::path::Path;
+use std::process::Command;
 
 use tactus_engine::{Control, Live, Settings};
 use tactus_synth::{Grid, sung_take, the_loop};
-use tactus_takes::AudioReader;
+use tactus_takes::{AudioReader, is_audio_file, read_beats};
 
-use crate::hosts::{Clap, Host, MAX_BLOCK, Vst3, alone, among_others, both, followed};
+use crate::hosts::{BEAT, Clap, DOWNBEAT, Host, MAX_BLOCK, Vst3, alone, among_others, both, followed};
 
 const RATE: u32 = 48_000;
 
@@ -26,6 +28,43 @@ fn both_formats_give_the_beats_of_follow() {
     }
 }
 
+/// The notes for what the built `tactus follow` writes for a file, to the millisecond.
+fn printed_by_the_command(audio: &Path) -> Option<Vec<(f64, u8)>> {
+    let command = std::env::current_exe().unwrap().ancestors().nth(2)?.join(format!("tactus{EXE_SUFFIX}"));
+    let out = tempfile::tempdir().unwrap();
+    let run = Command::new(command).arg("follow").arg(audio).arg("--out").arg(out.path()).output().ok()?;
+    assert!(run.status.success(), "{run:?}");
+    let beats = read_beats(out.path().join(audio.file_name()?).with_extension("beats")).unwrap();
+    Some(beats.iter().map(|beat| (beat.time, if beat.place == Some(1) { DOWNBEAT } else { BEAT })).collect())
+}
+
+/// A file's audio and rate, and the notes that it should give, checked against the command itself.
+fn read_and_follow(path: &Path) -> (Vec<f32>, u32, Vec<(u64, u8)>) {
+    let mut reader = AudioReader::open(path).unwrap();
+    let (rate, mut mono) = (reader.sample_rate(), Vec::new());
+    while let Some(block) = reader.next_block().unwrap() {
+        mono.extend_from_slice(block);
+    }
+    let notes = expected(&mono, rate);
+    match printed_by_the_command(path) {
+        Some(printed) => {
+            let agree = |(&(sample, key), &(time, printed_key)): (&(u64, u8), &(f64, u8))| {
+                key == printed_key && (sample as f64 / f64::from(rate) - time).abs() < 0.001
+            };
+            assert!(notes.len() == printed.len() && notes.iter().zip(&printed).all(agree), "{printed:?}");
+        }
+        None => eprintln!("not compared with `tactus follow`: test the whole workspace, which builds it"),
+    }
+    (mono, rate, notes)
+}
+
+#[test]
+fn the_demo_take_gives_what_the_command_prints() {
+    let _lock = among_others();
+    let (mono, rate, notes) = read_and_follow(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../assets/demo.ogg"));
+    both(rate).for_each(|mut host| assert_eq!(host.bounce(&mono), notes));
+}
+
 #[test]
 fn a_real_singer_gives_them_too_in_real_time_and_in_a_bounce() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/dev/voice");
@@ -34,13 +73,7 @@ fn a_real_singer_gives_them_too_in_real_time_and_in_a_bounce() {
     };
     let _lock = alone();
     let paths = entries.map(|entry| entry.unwrap().path());
-    let mut reader =
-        AudioReader::open(paths.filter(|path| tactus_takes::is_audio_file(path)).min().unwrap()).unwrap();
-    let (rate, mut voice) = (reader.sample_rate(), Vec::new());
-    while let Some(block) = reader.next_block().unwrap() {
-        voice.extend_from_slice(block);
-    }
-    let notes = expected(&voice, rate);
+    let (voice, rate, notes) = read_and_follow(&paths.filter(|path| is_audio_file(path)).min().unwrap());
     both(rate).for_each(|mut host| assert_eq!(host.bounce(&voice), notes));
 
     // Real time is slow: play only as far as the eighth beat, in both hosts at once.

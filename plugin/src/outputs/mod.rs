@@ -30,7 +30,6 @@ pub struct Block<'a, 'audio> {
     pub now: Instant,
     /// False in a bounce, which the rig must not hear.
     pub is_live: bool,
-
     pub channels: &'a mut [&'audio mut [f32]],
     pub host: &'a mut dyn Host,
 }

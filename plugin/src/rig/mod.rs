@@ -32,7 +32,7 @@ use crate::midi::Midi;
 use crate::shared::Shared;
 use crate::thread::{Stop, Thread};
 
-/// Followers need a moment between Start or Continue and the tick that it names.
+/// Followers need a moment between Start, or a song position, and the tick that it names.
 const ARMING_TIME: Duration = Duration::from_millis(1);
 /// With no cue for this long the host has stopped calling us, so nobody else will send Stop.
 const ABANDONED: Duration = Duration::from_secs(1);
@@ -102,7 +102,7 @@ impl Rig {
 
     pub fn cue(&mut self, sample: u64, signal: Signal) {
         let Some(wall_clock) = &self.wall_clock else { return };
-        let arms = matches!(signal, Signal::Midi(Midi::START | Midi::CONTINUE));
+        let arms = matches!(signal, Signal::Midi(message) if message.is_transport());
         let due = wall_clock.time_of(sample) - if arms { ARMING_TIME } else { Duration::ZERO };
         // The ring holds many seconds: if it is full, the thread that would send these is gone.
         _ = self.cues.try_push((due, signal));

@@ -16,7 +16,6 @@ use tactus_takes::{Tags, Waveform};
 
 pub use self::playback::Playback;
 use self::playback::Score;
-
 pub use self::studio::Studio;
 
 const UNDO_STEPS: usize = 100;

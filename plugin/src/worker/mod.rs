@@ -1,6 +1,8 @@
 //! The follower's thread, and the audio thread's end of the rings to and from it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+mod desk;
+mod listener;
+
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -8,9 +10,12 @@ use std::time::{Duration, Instant};
 
 use ringbuf::traits::{Consumer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
-use tactus_engine::features::Frame;
-use tactus_engine::{Control, Estimate, Follower, Settings};
+use tactus_engine::{Control, Estimate, Settings};
 
+use self::desk::Desk;
+pub use self::listener::{NewListener, follower};
+#[cfg(test)]
+pub use self::listener::Listener;
 use crate::shared::Shared;
 use crate::stage::Transport;
 use crate::thread::Thread;
@@ -23,33 +28,6 @@ const STALL_SECONDS: f64 = 0.5;
 const LOSS_SHOWN_SECONDS: u64 = 5;
 /// The worker polls because waking it would cost the audio thread a system call.
 const POLL: Duration = Duration::from_millis(20);
-
-/// What the worker runs: a [`Follower`], or in tests something that fails on cue.
-pub trait Listener {
-    fn set_settings(&mut self, settings: Settings);
-    fn control(&mut self, control: Control) -> Estimate;
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame));
-}
-
-pub type NewListener = fn(sample_rate: u32, Settings) -> Result<Box<dyn Listener>, String>;
-
-pub fn follower(sample_rate: u32, settings: Settings) -> Result<Box<dyn Listener>, String> {
-    Ok(Box::new(Follower::new(sample_rate, settings).map_err(|error| error.to_string())?))
-}
-
-impl Listener for Follower {
-    fn set_settings(&mut self, settings: Settings) {
-        Follower::set_settings(self, settings);
-    }
-
-    fn control(&mut self, control: Control) -> Estimate {
-        Follower::control(self, control)
-    }
-
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
-        self.feed_showing(mono, publish, show);
-    }
-}
 
 /// A little audio with all that is needed to place it, so that losing one spoils none that follow.
 #[derive(Clone, Copy)]
@@ -110,8 +88,7 @@ impl Worker {
         };
         let progress = done.clone();
         let thread = Thread::spawn("tactus-worker", move |stop| {
-            let mut desk = Desk { shared, sample_rate, new_listener, outbox, listener: None, last: filling };
-            desk.renew(&filling);
+            let mut desk = Desk::new(&shared, sample_rate, new_listener, outbox, filling);
             while !stop.is_set() {
                 match inbox.try_pop() {
                     Some(parcel) => {
@@ -119,14 +96,14 @@ impl Worker {
                         progress.store(parcel.end(), Release);
                     }
                     None => {
-                        desk.shared.studio.check_tape(false);
+                        shared.studio.check_tape(false);
                         std::thread::park_timeout(POLL);
                     }
                 }
             }
             // The end of a bounce may still be in the ring.
             inbox.pop_iter().for_each(|parcel| desk.record(&parcel));
-            desk.shared.studio.check_tape(true);
+            shared.studio.check_tape(true);
         });
         Self { filling, parcels, estimates, done, lost_at: None, sample_rate, thread }
     }
@@ -203,68 +180,5 @@ impl Worker {
         }
         let behind = now.saturating_sub(self.done.load(Acquire));
         (behind as f64 > STALL_SECONDS * rate as f64).then_some(Lag::Stalled)
-    }
-}
-
-/// The worker thread's side.
-struct Desk {
-    shared: Arc<Shared>,
-    sample_rate: u32,
-    new_listener: NewListener,
-    outbox: HeapProd<(u64, Estimate)>,
-    /// `None` from a failure to the next reset. The flywheel coasts meanwhile.
-    listener: Option<Box<dyn Listener>>,
-    last: Parcel,
-}
-
-impl Desk {
-    const PANICKED: &str = "an internal error";
-
-    fn renew(&mut self, first: &Parcel) {
-        let made = catch_unwind(AssertUnwindSafe(|| (self.new_listener)(self.sample_rate, first.settings)));
-        let made = made.unwrap_or_else(|_| Err(Self::PANICKED.into()));
-        *self.shared.worker_failure.lock() = made.as_ref().err().cloned();
-        *self.shared.spectrogram.lock() = Default::default();
-        self.listener = made.ok();
-        self.last = Parcel { start: first.origin, len: 0, ..*first };
-    }
-
-    fn record(&self, parcel: &Parcel) {
-        self.shared.studio.hear(
-            self.sample_rate,
-            parcel.start,
-            parcel.transport,
-            &parcel.samples[..parcel.len],
-        );
-    }
-
-    fn open(&mut self, parcel: &Parcel) {
-        self.record(parcel);
-        if parcel.origin != self.last.origin {
-            self.renew(parcel);
-        }
-        if catch_unwind(AssertUnwindSafe(|| self.listen(parcel))).is_err() {
-            self.listener = None;
-            *self.shared.worker_failure.lock() = Some(Self::PANICKED.into());
-        }
-        self.last = *parcel;
-    }
-
-    fn listen(&mut self, parcel: &Parcel) {
-        let Some(listener) = &mut self.listener else { return };
-        // A full ring means that the audio thread has stopped reading, and wants no more.
-        let mut publish = |estimate| _ = self.outbox.try_push((parcel.origin, estimate));
-        let mut show = |frame: &Frame| self.shared.spectrogram.lock().add(frame);
-        for lost in (self.last.end()..parcel.start).step_by(PARCEL_SAMPLES) {
-            let len = PARCEL_SAMPLES.min((parcel.start - lost) as usize);
-            listener.feed(&[0.0; PARCEL_SAMPLES][..len], &mut publish, &mut show);
-        }
-        if parcel.settings != self.last.settings {
-            listener.set_settings(parcel.settings);
-        }
-        if let Some(control) = parcel.control {
-            publish(listener.control(control));
-        }
-        listener.feed(&parcel.samples[..parcel.len], &mut publish, &mut show);
     }
 }

@@ -1,0 +1,30 @@
+//! What the worker runs: a [`Follower`], or in tests something that fails on cue.
+
+use tactus_engine::features::Frame;
+use tactus_engine::{Control, Estimate, Follower, Settings};
+
+pub trait Listener {
+    fn set_settings(&mut self, settings: Settings);
+    fn control(&mut self, control: Control) -> Estimate;
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame));
+}
+
+pub type NewListener = fn(sample_rate: u32, Settings) -> Result<Box<dyn Listener>, String>;
+
+pub fn follower(sample_rate: u32, settings: Settings) -> Result<Box<dyn Listener>, String> {
+    Ok(Box::new(Follower::new(sample_rate, settings).map_err(|error| error.to_string())?))
+}
+
+impl Listener for Follower {
+    fn set_settings(&mut self, settings: Settings) {
+        Follower::set_settings(self, settings);
+    }
+
+    fn control(&mut self, control: Control) -> Estimate {
+        Follower::control(self, control)
+    }
+
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
+        self.feed_showing(mono, publish, show);
+    }
+}
