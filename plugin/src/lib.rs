@@ -18,6 +18,8 @@ mod shared;
 mod stage;
 pub mod standalone;
 mod state;
+#[cfg(test)]
+mod state_tests;
 mod switches;
 mod take;
 #[cfg(test)]

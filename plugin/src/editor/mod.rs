@@ -147,4 +147,4 @@ impl Editor {
 }
 
 #[cfg(test)]
-mod tests;
+pub mod tests;

@@ -53,8 +53,14 @@ fn open_at(size: Vec2, page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
     builder.build_ui(move |ui| editor.show(ui, &shared, &ParamSetter::new(&gestures)))
 }
 
-pub fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
+pub(super) fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
     open_at(SIZE, page, rehearsal)
+}
+
+/// Each call draws a frame of every page.
+pub fn every_page(rehearsal: &Rehearsal) -> impl FnMut() + use<> {
+    let mut pages = Page::ALL.map(|page| open(page, rehearsal));
+    move || pages.iter_mut().for_each(Harness::step)
 }
 
 pub fn click(harness: &mut Harness, role: Role, label: &str) {

@@ -90,6 +90,7 @@ pub fn repair(tags: &mut Tags) {
     let (duration, mut last) = (tags.duration, f64::MIN);
     tags.beats.retain_mut(|tag| {
         tag.place = tag.place.clamp(1, *Settings::METERS.end());
+        tag.confidence = tag.confidence.clamp(0.0, 1.0);
         // Half the editing limit, so that rounding never drops a beat that was dragged up to it.
         let is_sound = (0.0..=duration).contains(&tag.time) && tag.time - last >= CLOSEST / 2.0;
         last = if is_sound { tag.time } else { last };

@@ -175,7 +175,7 @@ impl Timeline {
             let (width, colour) = match tag.place {
                 _ if is_selected => (2.5, TEXT),
                 1 => (1.5, AMBER),
-                _ => (1.0, MINT.gamma_multiply(0.4 + 0.6 * tag.confidence.clamp(0.0, 1.0))),
+                _ => (1.0, MINT.gamma_multiply(0.4 + 0.6 * tag.confidence)),
             };
             painter.vline(head.x, head.y + 10.0..=rect.bottom(), (width, colour));
             if is_numbered {
