@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tactus_engine::{SAMPLE_RATE, Settings, Tagger};
+use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::{Format, Tags};
 
 use super::job::{Jobs, Outcome, Progress};
@@ -81,7 +81,7 @@ impl Studio {
         let params = self.params.clone();
         self.jobs.start("Tagging", move |progress| {
             let (audio, waveform, start) = recording.finish();
-            let tags = tag_audio(&audio, params.following.settings(), progress)?;
+            let tags = tag_audio(&audio, &params, progress)?;
             keep(
                 &params,
                 Take { tags, waveform: waveform.into(), start, file: None, recording: Some(audio.into()) },
@@ -92,8 +92,8 @@ impl Studio {
     pub fn open(&self, path: PathBuf) {
         let params = self.params.clone();
         self.jobs.start("Tagging", move |progress| {
-            let tagged =
-                tactus_takes::tag_file(&path, params.following.settings(), |share| progress.report(share));
+            let (settings, model) = tagging(&params)?;
+            let tagged = tactus_takes::tag_file(&path, settings, &model, |share| progress.report(share));
             let tagged = tagged.map_err(|error| error.to_string())?;
             let (file, waveform) = (path.to_str().map(String::from), tagged.waveform.into());
             let kept =
@@ -130,8 +130,13 @@ fn keep(params: &TactusParams, mut take: Take) -> Outcome {
     outcome
 }
 
-fn tag_audio(audio: &[f32], settings: Settings, progress: &Progress) -> Result<Tags, String> {
-    let mut tagger = Tagger::new(SAMPLE_RATE, settings).map_err(|error| error.to_string())?;
+fn tagging(params: &TactusParams) -> Result<(Settings, Model), String> {
+    Ok((params.following.settings(), Model::take().map_err(|error| error.to_string())?))
+}
+
+fn tag_audio(audio: &[f32], params: &TactusParams, progress: &Progress) -> Result<Tags, String> {
+    let (settings, model) = tagging(params)?;
+    let mut tagger = Tagger::with_model(SAMPLE_RATE, settings, &model).map_err(|error| error.to_string())?;
     let seconds = audio.chunks(SAMPLE_RATE as usize);
     let count = seconds.len();
     for (index, second) in seconds.enumerate() {
