@@ -8,6 +8,7 @@
 //! The editor sees all of this through [`shared::Shared`] alone.
 
 mod editor;
+mod job;
 mod midi;
 mod outputs;
 mod pace;
@@ -22,6 +23,7 @@ mod state;
 mod state_tests;
 mod switches;
 mod take;
+mod teach;
 #[cfg(test)]
 mod testing;
 mod thread;

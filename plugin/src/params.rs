@@ -9,6 +9,7 @@ use tactus_engine::{LongRest, Settings, Source, TempoRange};
 use crate::routing::Routing;
 use crate::switches::Bindings;
 use crate::take::TakeSlot;
+use crate::teach::ProfileSlot;
 
 #[derive(Params, Default)]
 pub struct TactusParams {
@@ -25,6 +26,8 @@ pub struct TactusParams {
     pub bindings: Bindings,
     #[persist = "take"]
     pub take: TakeSlot,
+    #[persist = "profile"]
+    pub profile: ProfileSlot,
 }
 
 /// Each acts as it turns on, save Hold and Bypass, which last while they are on.

@@ -14,6 +14,7 @@ use crate::params::TactusParams;
 use crate::rig::RigHealth;
 use crate::switches::Presses;
 use crate::take::Studio;
+use crate::teach::Tapping;
 use crate::worker::Lag;
 
 /// The audio thread uses only the parameters and the atomics; the locks are for the other threads.
@@ -27,6 +28,7 @@ pub struct Shared {
     pub worker_failure: Mutex<Option<String>>,
     pub rig: Mutex<RigHealth>,
     pub studio: Studio,
+    pub tapping: Tapping,
     /// The standalone keeps the microphone out of the speakers unless asked.
     pub mutes_input: AtomicBool,
     /// Never saved: opening a project must not take over a session.
@@ -41,6 +43,7 @@ impl Default for Shared {
         Self {
             studio: Studio::new(params.clone()),
             params,
+            tapping: Tapping::default(),
             presses: Presses::default(),
             readings: Mutex::default(),
             spectrogram: Mutex::default(),

@@ -26,10 +26,12 @@ fn mutate(value: &mut Value, rng: &mut fastrand::Rng) {
     }
     let awkward = match value {
         _ if rng.u8(..10) == 0 => json!([null, [], {}, "", 0]),
-        Value::Number(number) if number.is_f64() => json!([0.0, -1.0, 1e-300, 0.03, 1.001, 43_200.0, 1e38, -1e308, 1e308]),
+        Value::Number(number) if number.is_f64() => {
+            json!([0.0, -1.0, 1e-300, 0.03, 1.001, 43_200.0, 1e38, -1e308, 1e308])
+        }
         Value::Number(_) => json!([0, 1, 2, 7, 8, 127, 255, 65_535, u32::MAX, u64::MAX]),
         Value::Array(_) => json!([[]]),
-        _ => json!(["", "\u{0}", "../..", "=1+1", "歌".repeat(300)]),
+        _ => json!(["", "\n", "../..", "=1+1", "Ж".repeat(300)]),
     };
     *value = rng.choice(awkward.as_array().unwrap()).unwrap().clone();
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rosc::{OscPacket, OscType};
 use tactus_engine::features::Frame;
-use tactus_engine::{Control, Estimate, Settings, State};
+use tactus_engine::{Control, Estimate, Model, Settings, State};
 
 use crate::midi::Midi;
 use crate::rig::{MidiPort, MidiSystem};
@@ -46,6 +46,10 @@ impl Metronome {
 
 impl Listener for Metronome {
     fn set_settings(&mut self, _: Settings) {}
+
+    fn set_model(&mut self, _: Option<&Model>) -> Result<(), String> {
+        Ok(())
+    }
 
     fn control(&mut self, control: Control) -> Estimate {
         match control {

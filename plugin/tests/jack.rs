@@ -69,7 +69,7 @@ fn the_standalone_drives_jack_mclk_dump_at_the_right_tempo() {
     let singer = singer.activate_async((), sing).unwrap();
 
     let config = tempfile::tempdir().unwrap();
-    let remembered = r#"{"devices": {"audio_input": "singer:voice"}, "params": {"clock": 1}}"#;
+    let remembered = r#"{"devices": {"audio_input": "singer:voice"}, "params": {"clock": 1, "slowest": 75, "fastest": 150}}"#;
     std::fs::create_dir(config.path().join("Tactus")).unwrap();
     std::fs::write(config.path().join("Tactus/standalone.json"), remembered).unwrap();
     let mut standalone = Command::new(env!("CARGO_BIN_EXE_tactus-plugin"));

@@ -61,7 +61,8 @@ fn read_and_follow(path: &Path) -> (Vec<f32>, u32, Vec<(u64, u8)>) {
 #[test]
 fn the_demo_take_gives_what_the_command_prints() {
     let _lock = among_others();
-    let (mono, rate, notes) = read_and_follow(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../assets/demo.ogg"));
+    let (mono, rate, notes) =
+        read_and_follow(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../assets/demo.ogg"));
     both(rate).for_each(|mut host| assert_eq!(host.bounce(&mono), notes));
 }
 

@@ -1,6 +1,6 @@
 //! The controls' names, keys and explanations.
 
-use egui::{Event, Key, Ui};
+use egui::{Event, Key, Response, Ui};
 
 use crate::shared::Shared;
 use crate::switches::Action;
@@ -25,6 +25,12 @@ pub fn look(action: Action) -> Look {
         Action::Stop => ("Stop", Key::X, "Send nothing until Start or a count-in."),
     };
     Look { name, key, help }
+}
+
+/// Timing matters, so the pointer acts on the way down. The keyboard and screen readers click.
+pub fn is_pressed(ui: &Ui, button: &Response) -> bool {
+    let (is_down, is_up) = ui.input(|input| (input.pointer.primary_pressed(), input.pointer.any_released()));
+    button.enabled() && ((is_down && button.contains_pointer()) || (button.clicked() && !is_up))
 }
 
 pub fn obey_keys(ui: &Ui, shared: &Shared) {

@@ -1,12 +1,13 @@
 //! Cards and labelled rows, for the pages of settings.
 
 use egui::{
-    Align, Button, ComboBox, DragValue, Frame, Label, Layout, Response, RichText, Role, ScrollArea, Sense,
-    Slider, StrokeKind, TextEdit, Ui, WidgetInfo, pos2, vec2,
+    Align, Button, ComboBox, DragValue, Frame, Label, Layout, ProgressBar, Response, RichText, Role,
+    ScrollArea, Sense, Slider, StrokeKind, TextEdit, Ui, WidgetInfo, pos2, vec2,
 };
 use nice_plug::prelude::{BoolParam, IntParam, Param, ParamSetter};
 
 use super::theme::{BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RED, TEXT, bold};
+use crate::job::Jobs;
 use crate::rig::Health;
 
 const LABEL_WIDTH: f32 = 112.0;
@@ -40,6 +41,31 @@ pub fn card(ui: &mut Ui, title: &str, status: Option<(&Health, &str)>, contents:
         });
         ui.with_layout(Layout::top_down(Align::Min), contents);
     });
+}
+
+/// The button for the step that comes next.
+pub fn primary(ui: &mut Ui, is_enabled: bool, name: &str) -> Response {
+    let button = Button::new(RichText::new(name).font(bold(14.0)).color(BACKGROUND)).fill(MINT);
+    ui.add_enabled(is_enabled, button.min_size(vec2(84.0, 0.0)))
+}
+
+/// A job's progress with a way to cancel it, or what came of it. Gives whether there was either.
+pub fn job_status(ui: &mut Ui, jobs: &Jobs) -> bool {
+    if let Some((name, share)) = jobs.running() {
+        ui.label(format!("{name}…"));
+        let width = (ui.available_size_before_wrap().x - 90.0).clamp(20.0, 240.0);
+        ui.add(ProgressBar::new(share).desired_width(width).desired_height(8.0).fill(MINT));
+        if ui.button("Cancel").clicked() {
+            jobs.cancel();
+        }
+        return true;
+    }
+    match jobs.outcome() {
+        Some(Ok(news)) => ui.colored_label(MINT, format!("✓ {news}")),
+        Some(Err(problem)) => ui.colored_label(RED, format!("⚠ {problem}")),
+        None => return false,
+    };
+    true
 }
 
 /// A control with its name to the left, and one tooltip for both.

@@ -58,6 +58,11 @@ fn trouble(view: &View) -> Option<String> {
             _ => None,
         }),
     }
+    .or_else(|| {
+        let profile = &view.shared.params.profile;
+        (profile.is_unused() && profile.jobs.running().is_none())
+            .then(|| "Profile not in use: see Teach".into())
+    })
 }
 
 /// A downbeat and three beats.

@@ -1,6 +1,7 @@
 //! The editor: a header, and one page at a time.
 
 mod actions;
+mod browser;
 mod form;
 mod header;
 mod history;
@@ -8,6 +9,7 @@ mod outputs;
 mod setup;
 mod stage;
 mod take;
+mod teach;
 mod theme;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -26,6 +28,7 @@ use nice_plug_egui::{
 
 use self::history::History;
 use self::take::TakePage;
+use self::teach::TeachPage;
 use self::theme::GAP;
 use crate::shared::{Reading, Shared};
 use crate::standalone::{self, Session};
@@ -93,10 +96,11 @@ enum Page {
     Outputs,
     Setup,
     Take,
+    Teach,
 }
 
 impl Page {
-    const ALL: [Self; 4] = [Self::Stage, Self::Outputs, Self::Setup, Self::Take];
+    const ALL: [Self; 5] = [Self::Stage, Self::Outputs, Self::Setup, Self::Take, Self::Teach];
 }
 
 /// What every page is drawn from.
@@ -113,6 +117,7 @@ struct Editor {
     page: Page,
     history: History,
     take: TakePage,
+    teach: TeachPage,
     /// The audio's time when it last moved, and the editor's time then.
     last_block: (f64, f64),
 }
@@ -138,10 +143,17 @@ impl Editor {
             Page::Stage => stage::show(ui, &view, &mut self.history),
             Page::Outputs => outputs::show(ui, &view),
             Page::Setup => setup::show(ui, &view),
-            Page::Take => self.take.show(ui, &view),
+            Page::Take => {
+                if let Some((take, first)) = self.take.show(ui, &view) {
+                    self.teach.teach_take(&view, &take, first);
+                    self.page = Page::Teach;
+                }
+            }
+            Page::Teach => self.teach.show(ui, &view),
         });
         actions::obey_keys(ui, shared);
-        let frames_a_second = if self.page == Page::Stage && is_running { 60 } else { 20 };
+        let frames_a_second =
+            if matches!(self.page, Page::Stage | Page::Teach) && is_running { 60 } else { 20 };
         ui.ctx().request_repaint_after(Duration::from_secs(1) / frames_a_second);
     }
 }

@@ -205,10 +205,7 @@ fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
             Button::new(name).corner_radius(CORNER).selected(action == Action::Hold && view.reading.held);
         let response =
             ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key.symbol_or_name()));
-        // Timing matters, so the pointer acts on the way down. The keyboard and screen readers click.
-        let (is_down, is_up) =
-            ui.input(|input| (input.pointer.primary_pressed(), input.pointer.any_released()));
-        if (is_down && response.contains_pointer()) || (response.clicked() && !is_up) {
+        if actions::is_pressed(ui, &response) {
             view.shared.presses.add(action);
         }
     }

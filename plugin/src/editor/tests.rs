@@ -46,15 +46,14 @@ impl GuiContextInner for Gestures {
     fn request_restart(&self) {}
 }
 
-fn open_at(size: Vec2, page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
+pub(super) fn open_editor(size: Vec2, mut editor: Editor, rehearsal: &Rehearsal) -> Harness<'static> {
     let (shared, gestures) = (rehearsal.shared.clone(), Gestures::default());
-    let mut editor = Editor { page, ..Editor::default() };
     let builder = Harness::builder().with_size(size).with_step_dt(0.01).with_context_setup(theme::apply);
     builder.build_ui(move |ui| editor.show(ui, &shared, &ParamSetter::new(&gestures)))
 }
 
 pub(super) fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
-    open_at(SIZE, page, rehearsal)
+    open_editor(SIZE, Editor { page, ..Editor::default() }, rehearsal)
 }
 
 /// Each call draws a frame of every page.
@@ -65,6 +64,13 @@ pub fn every_page(rehearsal: &Rehearsal) -> impl FnMut() + use<> {
 
 pub fn click(harness: &mut Harness, role: Role, label: &str) {
     harness.get_by_role_and_label(role, label).click();
+    harness.run_steps(3);
+}
+
+pub fn type_path(harness: &mut Harness, path: &std::path::Path) {
+    click(harness, Role::TextInput, "File");
+    harness.key_press_modifiers(egui::Modifiers::COMMAND, egui::Key::A);
+    harness.event(egui::Event::Text(path.to_str().unwrap().into()));
     harness.run_steps(3);
 }
 
@@ -222,12 +228,12 @@ fn nothing_sticks_out_of_the_smallest_window() {
     let rehearsal = Rehearsal::counting(&[]);
     rehearsal.shared.params.take.replace(Some(crate::take::tests::steady_take()));
     for page in Page::ALL {
-        let mut harness = open_at(MIN_SIZE, page, &rehearsal);
+        let mut harness = open_editor(MIN_SIZE, Editor { page, ..Editor::default() }, &rehearsal);
         harness.run_steps(2);
         for role in [Role::Button, Role::SpinButton, Role::TextInput, Role::ComboBox] {
             for control in harness.query_all_by_role(role) {
                 let rect = control.rect();
-                let straddles = matches!(page, Page::Outputs | Page::Setup)
+                let straddles = matches!(page, Page::Outputs | Page::Setup | Page::Teach)
                     && rect.top() > 80.0
                     && rect.x_range().contains(MIN_SIZE.x / 2.0);
                 assert!(rect.right() <= MIN_SIZE.x && !straddles, "{control:?}");

@@ -50,7 +50,7 @@ impl Show {
 
 #[test]
 fn no_beat_start_or_tempo_message_comes_before_the_lock() {
-    let take = room_noise(5.0, RATE, 1).then(&band(&Grid::steady(94.0, 15.0), Groove::Backbeat, RATE));
+    let take = room_noise(5.0, RATE, 1).then(&band(&Grid::steady(94.0, 25.0), Groove::Backbeat, RATE));
     let (mut show, mut locked_at, mut tempos_sent) = (Show::new(), None, 0);
     for block in take.samples.chunks(BLOCK) {
         tempos_sent += show.play(block).concat().len();

@@ -3,6 +3,7 @@
 mod devices;
 mod memory;
 
+use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -67,11 +68,15 @@ pub(crate) fn session() -> Option<&'static Session> {
     SESSION.get()
 }
 
+/// Where the standalone keeps its settings, and the user their profiles.
+pub(crate) fn settings_folder() -> PathBuf {
+    dirs::config_dir().unwrap_or_default().join("Tactus")
+}
+
 pub fn run() -> ExitCode {
     let given: Vec<String> = std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
     let shared = Arc::new(Shared::default());
-    let mut memory =
-        Memory::new(dirs::config_dir().unwrap_or_default().join("Tactus").join("standalone.json"));
+    let mut memory = Memory::new(settings_folder().join("standalone.json"));
     let choices = memory.restore(&shared).unwrap_or_else(|problem| {
         eprintln!("{problem}");
         Choices::default()

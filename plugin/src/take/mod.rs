@@ -1,7 +1,7 @@
 //! A tagged take: recorded or opened, edited, kept in the project, and played back as beats.
 
 pub mod edit;
-mod job;
+mod lesson;
 mod playback;
 mod recorder;
 mod studio;
@@ -14,8 +14,10 @@ use serde::{Deserialize, Serialize};
 use tactus_takes::limits::MAX_SECONDS;
 use tactus_takes::{Tags, Waveform};
 
+pub use self::lesson::LESSON_SECONDS;
 pub use self::playback::Playback;
 use self::playback::Score;
+pub use self::recorder::Recording;
 pub use self::studio::Studio;
 
 const UNDO_STEPS: usize = 100;
@@ -33,6 +35,9 @@ pub struct Take {
     #[serde(skip)]
     pub recording: Option<Arc<Vec<f32>>>,
 }
+
+/// The project keeps no audio.
+const AUDIO_IS_GONE: &str = "the project does not keep audio, so record or open the take again";
 
 /// Each step to undo shares the one outline.
 mod shared_waveform {

@@ -7,9 +7,9 @@ use parking_lot::Mutex;
 use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::{Format, Tags};
 
-use super::job::{Jobs, Outcome, Progress};
 use super::recorder::Recording;
-use super::{Take, edit};
+use super::{AUDIO_IS_GONE, Take, edit};
+use crate::job::{Jobs, Outcome, Progress};
 use crate::params::TactusParams;
 use crate::stage::Transport;
 
@@ -90,14 +90,29 @@ impl Studio {
     }
 
     pub fn open(&self, path: PathBuf) {
+        self.tag_file(path, 0.0);
+    }
+
+    /// Tags the take afresh, with the settings and the profile as they are now.
+    pub fn tag_again(&self) {
+        let (Some(take), params) = (self.params.take.get(), self.params.clone()) else { return };
+        match (take.recording.clone(), &take.file) {
+            (Some(audio), _) => self.jobs.start("Tagging", move |progress| {
+                keep(&params, Take { tags: tag_audio(&audio, &params, progress)?, ..Take::clone(&take) })
+            }),
+            (_, Some(file)) => self.tag_file(file.into(), take.start),
+            _ => self.jobs.set_outcome(Some(Err(format!("Not tagged: {AUDIO_IS_GONE}")))),
+        }
+    }
+
+    fn tag_file(&self, path: PathBuf, start: f64) {
         let params = self.params.clone();
         self.jobs.start("Tagging", move |progress| {
             let (settings, model) = tagging(&params)?;
             let tagged = tactus_takes::tag_file(&path, settings, &model, |share| progress.report(share));
             let tagged = tagged.map_err(|error| error.to_string())?;
             let (file, waveform) = (path.to_str().map(String::from), tagged.waveform.into());
-            let kept =
-                keep(&params, Take { tags: tagged.tags, waveform, start: 0.0, file, recording: None })?;
+            let kept = keep(&params, Take { tags: tagged.tags, waveform, start, file, recording: None })?;
             Ok(tagged.damage.map_or(kept.clone(), |damage| format!("{kept}, but {damage}")))
         });
     }
@@ -131,7 +146,11 @@ fn keep(params: &TactusParams, mut take: Take) -> Outcome {
 }
 
 fn tagging(params: &TactusParams) -> Result<(Settings, Model), String> {
-    Ok((params.following.settings(), Model::take().map_err(|error| error.to_string())?))
+    let settings = params.following.settings();
+    match params.profile.get() {
+        Some(ready) => Ok((ready.profile.settings(settings), ready.take.clone())),
+        None => Ok((settings, Model::take().map_err(|error| error.to_string())?)),
+    }
 }
 
 fn tag_audio(audio: &[f32], params: &TactusParams, progress: &Progress) -> Result<Tags, String> {

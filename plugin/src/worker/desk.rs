@@ -1,6 +1,7 @@
 //! The worker thread's side: parcels in, estimates out, and no panic gets past it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
@@ -10,6 +11,7 @@ use tactus_engine::{Control, Estimate};
 use super::listener::{Listener, NewListener};
 use super::{PARCEL_SAMPLES, Parcel};
 use crate::shared::{Shared, Spectrogram};
+use crate::teach::Ready;
 
 const PANICKED: &str = "an internal error";
 
@@ -22,6 +24,8 @@ pub struct Desk<'a> {
     listener: Option<Box<dyn Listener>>,
     /// Samples from the last reset to the first that the listener heard.
     missed: u64,
+    /// The profile that the listener has.
+    profile: Option<Arc<Ready>>,
     last: Parcel,
 }
 
@@ -33,7 +37,16 @@ impl<'a> Desk<'a> {
         outbox: HeapProd<(u64, Estimate)>,
         first: Parcel,
     ) -> Self {
-        let mut desk = Self { shared, sample_rate, new_listener, outbox, listener: None, missed: 0, last: first };
+        let mut desk = Self {
+            shared,
+            sample_rate,
+            new_listener,
+            outbox,
+            listener: None,
+            missed: 0,
+            profile: None,
+            last: first,
+        };
         desk.renew(&first, first.origin);
         desk
     }
@@ -43,7 +56,7 @@ impl<'a> Desk<'a> {
         let made = catch_unwind(AssertUnwindSafe(|| (self.new_listener)(self.sample_rate, first.settings)));
         let made = made.unwrap_or_else(|_| Err(PANICKED.into()));
         *self.shared.worker_failure.lock() = made.as_ref().err().cloned();
-        (self.listener, self.missed) = (made.ok(), start - first.origin);
+        (self.listener, self.missed, self.profile) = (made.ok(), start - first.origin, None);
         let count = (self.missed as f64 / f64::from(self.sample_rate) / FRAME_SECONDS) as u64;
         *self.shared.spectrogram.lock() = Spectrogram { count, ..Spectrogram::default() };
         self.last = Parcel { start, len: 0, ..*first };
@@ -52,6 +65,7 @@ impl<'a> Desk<'a> {
     pub(super) fn record(&self, parcel: &Parcel) {
         let mono = &parcel.samples[..parcel.len];
         self.shared.studio.hear(self.sample_rate, parcel.start, parcel.transport, mono);
+        self.shared.tapping.hear(self.sample_rate, parcel.start, parcel.control == Some(Control::Tap), mono);
     }
 
     pub(super) fn open(&mut self, parcel: &Parcel) {
@@ -63,17 +77,17 @@ impl<'a> Desk<'a> {
         }
         let work = || {
             self.record(parcel);
-            self.listen(parcel);
+            self.listen(parcel)
         };
-        if catch_unwind(AssertUnwindSafe(work)).is_err() {
+        if let Err(failure) = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(PANICKED.into())) {
             self.listener = None;
-            *self.shared.worker_failure.lock() = Some(PANICKED.into());
+            *self.shared.worker_failure.lock() = Some(failure);
         }
         self.last = *parcel;
     }
 
-    fn listen(&mut self, parcel: &Parcel) {
-        let Some(listener) = &mut self.listener else { return };
+    fn listen(&mut self, parcel: &Parcel) -> Result<(), String> {
+        let Some(listener) = &mut self.listener else { return Ok(()) };
         let mut publish = |estimate: Estimate| {
             let estimate = Estimate { heard: self.missed + estimate.heard, ..estimate };
             // A full ring means that the audio thread has stopped reading, and wants no more.
@@ -84,12 +98,21 @@ impl<'a> Desk<'a> {
             let len = PARCEL_SAMPLES.min((parcel.start - lost) as usize);
             listener.feed(&[0.0; PARCEL_SAMPLES][..len], &mut publish, &mut show);
         }
-        if parcel.settings != self.last.settings {
-            listener.set_settings(parcel.settings);
+        let profile = self.shared.params.profile.get();
+        let is_swapped = profile.as_ref().map(Arc::as_ptr) != self.profile.as_ref().map(Arc::as_ptr);
+        if is_swapped {
+            listener.set_model(profile.as_ref().map(|ready| &ready.live))?;
+            self.profile = profile;
+        }
+        if is_swapped || parcel.settings != self.last.settings {
+            let profile = self.profile.as_ref().map(|ready| &ready.profile);
+            listener
+                .set_settings(profile.map_or(parcel.settings, |profile| profile.settings(parcel.settings)));
         }
         if let Some(control) = parcel.control {
             publish(listener.control(control));
         }
         listener.feed(&parcel.samples[..parcel.len], &mut publish, &mut show);
+        Ok(())
     }
 }

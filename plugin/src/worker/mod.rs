@@ -13,9 +13,9 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 use tactus_engine::{Control, Estimate, Settings};
 
 use self::desk::Desk;
-pub use self::listener::{NewListener, follower};
 #[cfg(test)]
 pub use self::listener::Listener;
+pub use self::listener::{NewListener, follower};
 use crate::shared::Shared;
 use crate::stage::Transport;
 use crate::thread::Thread;
@@ -104,6 +104,7 @@ impl Worker {
             // The end of a bounce may still be in the ring.
             inbox.pop_iter().for_each(|parcel| desk.record(&parcel));
             shared.studio.check_tape(true);
+            shared.tapping.interrupt();
         });
         Self { filling, parcels, estimates, done, lost_at: None, sample_rate, thread }
     }

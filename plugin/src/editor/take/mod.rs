@@ -1,23 +1,22 @@
 //! The page for a whole take: get it, correct it, export it.
 
-mod browser;
 mod timeline;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use egui::{
-    Align, Button, DragValue, Key, Label, Layout, Modifiers, ProgressBar, Response, RichText, Ui, UiBuilder,
-    vec2,
+    Align, Button, DragValue, Key, Label, Layout, Modifiers, Response, RichText, Ui, UiBuilder, vec2,
 };
 use tactus_engine::Settings;
 use tactus_takes::limits::MAX_SECONDS;
 use tactus_takes::{Format, Tags};
 
-use self::browser::Browser;
 use self::timeline::Timeline;
 use super::View;
-use super::form::{Knobs, menu};
-use super::theme::{BACKGROUND, CORNER, DIM, GAP, MINT, PANEL, RED, bold};
+use super::browser::Browser;
+use super::form::{Knobs, job_status, menu};
+use super::theme::{BACKGROUND, CORNER, DIM, GAP, PANEL, RED, bold};
 use crate::take::{Take, edit};
 
 const ROW: f32 = 30.0;
@@ -37,7 +36,8 @@ pub struct TakePage {
 }
 
 impl TakePage {
-    pub fn show(&mut self, ui: &mut Ui, view: &View) {
+    /// Gives the take and the first beat of a lesson, if the user asks to teach.
+    pub fn show(&mut self, ui: &mut Ui, view: &View) -> Option<(Arc<Take>, usize)> {
         let (take, whole) = (view.shared.params.take.get(), ui.max_rect());
         let (top, rest) = whole.split_top_bottom_at_y(whole.top() + ROW);
         let (picture, rows) = rest.split_top_bottom_at_y(whole.bottom() - 2.0 * ROW - GAP);
@@ -47,10 +47,11 @@ impl TakePage {
 
         ui.scope_builder(row(top), |ui| self.toolbar(ui, view, take.as_deref()));
         ui.painter().rect_filled(picture, CORNER, PANEL);
+        let mut lesson = None;
         match &take {
             Some(take) => {
                 self.timeline.show(ui, picture, view, take);
-                ui.scope_builder(row(tools), |ui| self.tools(ui, view, take));
+                lesson = ui.scope_builder(row(tools), |ui| self.tools(ui, view, take)).inner;
             }
             None => {
                 let help = "Arm, then play or bounce the take. Or open its file.";
@@ -61,11 +62,13 @@ impl TakePage {
             show_status(ui, view, take.is_some())
         });
         self.browse(ui, view);
+        take.zip(lesson)
     }
 
     fn toolbar(&mut self, ui: &mut Ui, view: &View, take: Option<&Take>) {
         let (studio, slot) = (&view.shared.studio, &view.shared.params.take);
-        let is_armed = studio.recorded().is_some();
+        // A new job would cancel the one that is running.
+        let (is_armed, is_idle) = (studio.recorded().is_some(), studio.jobs.running().is_none());
         let arm = match is_armed {
             true => Button::new(RichText::new("■ Finish").color(BACKGROUND)).fill(RED),
             false => Button::new("● Arm"),
@@ -74,14 +77,18 @@ impl TakePage {
         if ui.add(arm.min_size(vec2(84.0, 0.0))).on_hover_text(help).clicked() {
             if is_armed { studio.finish() } else { studio.arm() }
         }
-        if ui.button("Open…").on_hover_text("Tag an audio file.").clicked() {
+        if tool(ui, is_idle, "Open…", "Tag an audio file.").clicked() {
             self.browser = Some((
                 Browser::to_open(self.last_folder.clone(), tactus_takes::is_audio_file),
                 Purpose::Open,
             ));
         }
+        let help = "Tag this take afresh, with the settings and the profile as they are now.";
+        if tool(ui, is_idle && take.is_some(), "Tag again", help).clicked() {
+            studio.tag_again();
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            ui.add_enabled_ui(take.is_some(), |ui| {
+            ui.add_enabled_ui(is_idle && take.is_some(), |ui| {
                 ui.menu_button("Export", |ui| take.map(|take| self.formats(ui, take)))
             });
             let (can_undo, can_redo) = slot.can_step();
@@ -124,7 +131,7 @@ impl TakePage {
         }
     }
 
-    fn tools(&mut self, ui: &mut Ui, view: &View, take: &Take) {
+    fn tools(&mut self, ui: &mut Ui, view: &View, take: &Take) -> Option<usize> {
         let (slot, selected) = (&view.shared.params.take, self.timeline.selected);
         let add_after = |tags: &mut Tags, index: usize| {
             let next = tags.beats.get(index + 1).map_or(tags.duration, |tag| tag.time);
@@ -152,6 +159,9 @@ impl TakePage {
                 self.timeline.selected = None;
             }
         }
+        ui.add_space(GAP);
+        let help = "Learn this singer from the ten seconds that begin at the selected beat. Put their beats right first.";
+        let teaches = tool(ui, selected.is_some(), "Teach", help).clicked();
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             let mut start = take.start;
             let field =
@@ -169,6 +179,7 @@ impl TakePage {
                 .allocate_ui(vec2(52.0, ROW), |ui| menu(ui, &take.tags.meter.to_string(), meters, set_meter));
             meter.inner.labelled_by(ui.weak("Meter").id).on_hover_text("Beats in a bar.");
         });
+        selected.filter(|_| teaches)
     }
 
     fn browse(&mut self, ui: &Ui, view: &View) {
@@ -198,28 +209,13 @@ fn show_status(ui: &mut Ui, view: &View, has_take: bool) {
             switch.labelled_by(ui.weak("Play tags").id).on_hover_text(help);
         }
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-            if let Some((name, share)) = studio.jobs.running() {
-                ui.label(format!("{name}…"));
-                ui.add(ProgressBar::new(share).desired_width(240.0).desired_height(8.0).fill(MINT));
-                if ui.button("Cancel").clicked() {
-                    studio.jobs.cancel();
-                }
-                return;
-            }
-            let text = match (studio.recorded(), studio.jobs.outcome()) {
-                (Some(0.0), _) => RichText::new("Armed: play or bounce the take").color(RED),
-                (Some(seconds), _) => {
-                    RichText::new(format!("Recording {}", timeline::clock(seconds))).color(RED)
-                }
-                (_, Some(Ok(news))) => RichText::new(format!("✓ {news}")).color(MINT),
-                (_, Some(Err(problem))) => RichText::new(format!("⚠ {problem}")).color(RED),
-                _ if has_take => {
-                    RichText::new("Drag a beat to move it. Scroll to zoom, and drag the rest to pan.")
-                        .color(DIM)
-                }
-                _ => return,
+            ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
+            match studio.recorded() {
+                Some(0.0) => ui.colored_label(RED, "Armed: play or bounce the take"),
+                Some(seconds) => ui.colored_label(RED, format!("Recording {}", timeline::clock(seconds))),
+                None if job_status(ui, &studio.jobs) || !has_take => return,
+                None => ui.weak("Drag a beat to move it. Scroll to zoom, and drag the rest to pan."),
             };
-            ui.add(Label::new(text).truncate());
         });
     });
 }

@@ -4,7 +4,7 @@ use egui_kittest::kittest::Queryable;
 
 use super::*;
 use crate::editor::Page;
-use crate::editor::tests::{click, open};
+use crate::editor::tests::{click, open, type_path};
 use crate::take::tests::{places, steady_take, times};
 use crate::testing::{Rehearsal, eventually, metronome};
 
@@ -78,13 +78,6 @@ fn the_buttons_move_the_downbeat_and_change_the_level() {
     }
 }
 
-fn type_path(harness: &mut Harness, path: &std::path::Path) {
-    click(harness, Role::TextInput, "File");
-    harness.key_press_modifiers(Modifiers::COMMAND, Key::A);
-    harness.event(egui::Event::Text(path.to_str().unwrap().into()));
-    harness.run_steps(3);
-}
-
 #[test]
 fn an_export_is_written_where_the_user_says_and_warns_before_replacing() {
     let (rehearsal, mut harness) = with_take();
@@ -97,6 +90,7 @@ fn an_export_is_written_where_the_user_says_and_warns_before_replacing() {
         click(&mut harness, Role::Button, verb);
         eventually("it is written", || rehearsal.shared.studio.jobs.running().is_none());
         assert_eq!(tactus_takes::read_beats(&path).unwrap(), steady_take().tags.plain_beats());
+        harness.run_steps(2);
     }
 }
 

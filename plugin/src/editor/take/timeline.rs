@@ -4,7 +4,7 @@ use egui::{
     Align2, CursorIcon, EventFilter, Key, Painter, Rangef, Rect, Response, Role, Sense, Stroke, StrokeKind,
     Ui, WidgetInfo, pos2, vec2,
 };
-use tactus_takes::Tags;
+use tactus_takes::{Tag, Tags};
 
 use crate::editor::View;
 use crate::editor::theme::{
@@ -74,6 +74,14 @@ impl Timeline {
         let (rest, ruler) = rect.split_top_bottom_at_y(rect.bottom() - 24.0);
         let (rest, curve) = rest.split_top_bottom_at_fraction(0.74);
         let (wave, sung) = rest.split_top_bottom_at_y(rest.bottom() - 22.0);
+        if let Some(first) = self.selected {
+            draw_lesson(
+                &painter,
+                wave.with_min_y(wave.top() + 32.0),
+                scale,
+                &tags.beats[take.stretch(first)],
+            );
+        }
         draw_waveform(&painter, wave.with_min_y(wave.top() + 38.0), scale, take);
         draw_sung(&painter, sung, scale, tags);
         draw_tempo(&painter, curve, scale, tags);
@@ -197,6 +205,13 @@ fn draw_waveform(painter: &Painter, rect: Rect, scale: Scale, take: &Take) {
         let column = Rect::from_center_size(pos2(x + 0.5, rect.center().y), vec2(1.0, (2.0 * half).max(1.0)));
         painter.rect_filled(column, 0, VIOLET.lerp_to_gamma(RAISED, 0.35));
     }
+}
+
+/// The stretch that Teach would learn from.
+fn draw_lesson(painter: &Painter, rect: Rect, scale: Scale, beats: &[Tag]) {
+    let (Some(first), Some(last)) = (beats.first(), beats.last()) else { return };
+    let band = Rect::from_x_y_ranges(scale.x_of(first.time)..=scale.x_of(last.time), rect.y_range());
+    painter.rect_filled(band.intersect(rect), 0, SKY.gamma_multiply(0.09));
 }
 
 fn draw_sung(painter: &Painter, rect: Rect, scale: Scale, tags: &Tags) {

@@ -1,4 +1,4 @@
-//! Slow work on a take, one job at a time, with progress and cancel.
+//! Slow work, one job at a time, with progress and cancel.
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -59,6 +59,19 @@ impl Jobs {
     pub fn cancel(&self) {
         if let Some(thread) = &*self.thread.lock() {
             thread.ask_to_stop();
+        }
+    }
+
+    /// Cancels any job, waits for its end, and forgets what came of it.
+    pub fn clear(&self) {
+        *self.thread.lock() = None;
+        *self.status.lock() = Status::default();
+    }
+
+    #[cfg(test)]
+    pub fn wait(&self) {
+        while self.running().is_some() {
+            std::thread::sleep(std::time::Duration::from_millis(5));
         }
     }
 

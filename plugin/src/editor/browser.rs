@@ -40,6 +40,10 @@ impl Browser {
         }
     }
 
+    pub fn is_saving(&self) -> bool {
+        self.is_saving
+    }
+
     fn enter(&mut self, folder: PathBuf) {
         let list = |entries: std::fs::ReadDir| {
             let entries =

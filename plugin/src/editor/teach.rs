@@ -1,0 +1,196 @@
+//! The page for teaching a singer, and for picking the profile that comes of it.
+
+use std::path::{Path, PathBuf};
+
+use egui::{Align2, Button, Label, Rect, RichText, Role, Sense, Ui, WidgetInfo, pos2, vec2};
+use tactus_train::teach::{Gain, Profile};
+
+use super::browser::Browser;
+use super::form::{card, job_status, menu, primary, row, text, two_columns};
+use super::theme::{BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, TEXT, bold, regular};
+use super::{View, actions};
+use crate::switches::Action;
+use crate::take::{LESSON_SECONDS, Take};
+
+/// A lesson needs this many beats, since half of them are held back.
+const FEWEST_TAPS: usize = 8;
+const RELIST_SECONDS: f64 = 2.0;
+const NO_PROFILE: &str = "None";
+
+pub struct TeachPage {
+    /// For the next profile that is taught.
+    name: String,
+    /// The user's own profiles, which the picker lists.
+    folder: PathBuf,
+    /// What was in that folder, and the editor's time then.
+    listed: Option<(f64, Vec<PathBuf>)>,
+    browser: Option<Browser>,
+}
+
+impl Default for TeachPage {
+    fn default() -> Self {
+        Self::new(crate::standalone::settings_folder().join("profiles"))
+    }
+}
+
+impl TeachPage {
+    pub fn new(folder: PathBuf) -> Self {
+        Self { name: "My voice".into(), folder, listed: None, browser: None }
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, view: &View) {
+        let mut name = self.name.clone();
+        let lessons = |ui: &mut Ui| {
+            card(ui, "Tap along", None, |ui| tap_along(ui, view, &mut name));
+            card(ui, "Or correct a take", None, |ui| {
+                ui.weak("On the Take page, put ten seconds of beats right, select the first of them, and press Teach.");
+            });
+        };
+        two_columns(ui, lessons, |ui| {
+            card(ui, "Profile", None, |ui| self.picker(ui, view));
+            card(ui, "Before and after", None, |ui| result(ui, view));
+        });
+        self.name = name;
+        self.browse(ui, view);
+    }
+
+    /// Teaches the stretch of the take that begins at beat `first`.
+    pub fn teach_take(&self, view: &View, take: &Take, first: usize) {
+        let take = take.clone();
+        view.shared.params.profile.teach(self.name.clone(), move || take.lesson(first));
+    }
+
+    fn picker(&mut self, ui: &mut Ui, view: &View) {
+        let (slot, now) = (&view.shared.params.profile, ui.input(|input| input.time));
+        self.listed.take_if(|(then, _)| now - *then > RELIST_SECONDS);
+        let (_, paths) = self.listed.get_or_insert_with(|| (now, list(&self.folder)));
+        let option =
+            |path: &PathBuf| (path.file_stem().unwrap_or_default().display().to_string(), Some(path.clone()));
+        let options = [(NO_PROFILE.into(), None)].into_iter().chain(paths.iter().map(option)).collect();
+        let ready = slot.get();
+        let current = ready.as_ref().map_or(NO_PROFILE, |ready| ready.profile.name());
+        row(ui, "In use", "It swaps in while the music plays, and is saved with the project.", |ui| {
+            menu(ui, current, options, |path| path.map_or_else(|| slot.remove(), |path| slot.open(path)))
+        });
+        ui.horizontal(|ui| {
+            if ui.button("Open…").on_hover_text("Use a profile from any folder.").clicked() {
+                self.browser =
+                    Some(Browser::to_open(Some(self.folder.clone()).filter(|it| it.is_dir()), is_profile));
+            }
+            let save = ui.add_enabled(ready.is_some(), Button::new("Save…"));
+            if save.on_hover_text("Keep it for other projects, and for the command line.").clicked() {
+                // If this fails, the browser says so.
+                _ = std::fs::create_dir_all(&self.folder);
+                let name = format!("{current}.{}", Profile::SUFFIX);
+                self.browser = Some(Browser::to_save(Some(self.folder.clone()), name));
+            }
+            let undo = ui.add_enabled(slot.can_undo(), Button::new("Undo"));
+            if undo.on_hover_text("Go back to the profile before this one.").clicked() {
+                slot.undo();
+            }
+        });
+    }
+
+    fn browse(&mut self, ui: &Ui, view: &View) {
+        let Some(browser) = &mut self.browser else { return };
+        match browser.show(ui.ctx()) {
+            None => return,
+            Some(None) => {}
+            Some(Some(path)) if browser.is_saving() => view.shared.params.profile.save(path),
+            Some(Some(path)) => view.shared.params.profile.open(path),
+        }
+        self.browser = None;
+    }
+}
+
+fn is_profile(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(Profile::SUFFIX))
+}
+
+fn list(folder: &Path) -> Vec<PathBuf> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut paths: Vec<_> = entries.map(|entry| entry.path()).filter(|path| is_profile(path)).collect();
+    paths.sort();
+    paths
+}
+
+fn tap_along(ui: &mut Ui, view: &View, name: &mut String) {
+    let (tapping, slot) = (&view.shared.tapping, &view.shared.params.profile);
+    ui.weak("Press Begin, then sing or play the take, and tap every beat for ten seconds or more: on the pad, the T key or a foot switch.");
+    let taps = tapping.taps();
+    let pad = Button::new(RichText::new("Tap").font(bold(34.0))).corner_radius(CORNER);
+    let pad = ui.add_enabled(taps.is_some(), pad.min_size(vec2(ui.available_width(), 150.0)));
+    if actions::is_pressed(ui, &pad) {
+        view.shared.presses.add(Action::Tap);
+    }
+    tap_strip(ui, taps.as_deref().unwrap_or_default());
+    row(ui, "Profile's name", "What to call the profile that is taught.", |ui| {
+        text(ui, ui.available_width(), name)
+    });
+    ui.horizontal(|ui| {
+        let Some(taps) = taps else {
+            if primary(ui, true, "Begin").on_hover_text("Start listening for a lesson.").clicked() {
+                tapping.begin();
+            }
+            return;
+        };
+        let help = "Learn from half of the taps, and check on the other half.";
+        let teach = primary(ui, taps.len() >= FEWEST_TAPS, "Teach").on_hover_text(help);
+        if teach.on_disabled_hover_text("Tap more beats first.").clicked() {
+            slot.teach(name.clone(), tapping.finish());
+        }
+        if ui.button("Discard").on_hover_text("Forget these taps.").clicked() {
+            drop(tapping.finish());
+        }
+        ui.weak(format!("{} taps over {:.0} s", taps.len(), taps.last().unwrap_or(&0.0)));
+    });
+}
+
+/// The taps so far, on a bar that is full once there are enough.
+fn tap_strip(ui: &mut Ui, taps: &[f64]) {
+    let (rect, _) = ui.allocate_exact_size(vec2(ui.available_width(), 26.0), Sense::hover());
+    let (inside, last) = (rect.shrink2(vec2(8.0, 5.0)), taps.last().copied().unwrap_or(0.0));
+    let colour = if last >= LESSON_SECONDS { MINT } else { TEXT };
+    ui.painter().rect_filled(rect, 6, BACKGROUND);
+    for tap in taps {
+        let x = inside.left() + inside.width() * (tap / last.max(LESSON_SECONDS)) as f32;
+        ui.painter().vline(x, inside.y_range(), (2.0, colour));
+    }
+}
+
+fn result(ui: &mut Ui, view: &View) {
+    let slot = &view.shared.params.profile;
+    let gains = slot.gains();
+    for (index, name) in ["Following live", "Tagging takes"].into_iter().enumerate() {
+        gain(ui, name, gains.map(|gains| gains[index]));
+    }
+    ui.add(Label::new(RichText::new("Belief in the half of your beats that was held back from the lesson, without a profile and with the new one.").small().color(DIM)));
+    ui.horizontal_wrapped(|ui| job_status(ui, &slot.jobs));
+}
+
+fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {
+    let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), 86.0), Sense::hover());
+    let painter = ui.painter();
+    painter.text(rect.left_top(), Align2::LEFT_TOP, name, bold(14.0), TEXT);
+    let percent = |share: Option<f32>| share.map_or("–".into(), |share| format!("{:.0}%", 100.0 * share));
+    let (before, after) = gain.map(|gain| (gain.before, gain.after)).unzip();
+    let colour = if gain.is_some_and(Gain::is_real) { MINT } else { LINE };
+    for (label, share, colour, y) in [("Before", before, LINE, 38.0), ("After", after, colour, 66.0)] {
+        let y = rect.top() + y;
+        let bar = Rect::from_x_y_ranges(rect.left() + 62.0..=rect.right() - 52.0, y - 9.0..=y + 9.0);
+        painter.text(pos2(rect.left(), y), Align2::LEFT_CENTER, label, regular(14.0), DIM);
+        painter.rect_filled(bar, 5, RAISED.lerp_to_gamma(BACKGROUND, 0.5));
+        painter.rect_filled(
+            bar.with_max_x(bar.left() + bar.width() * share.unwrap_or(0.0).clamp(0.0, 1.0)),
+            5,
+            colour,
+        );
+        painter.text(pos2(rect.right(), y), Align2::RIGHT_CENTER, percent(share), bold(16.0), TEXT);
+    }
+    let text = format!("{name}: {} before, {} after", percent(before), percent(after));
+    response.widget_info(|| WidgetInfo::labeled(Role::Label, true, &text));
+}
+
+#[cfg(test)]
+#[path = "teach_tests.rs"]
+mod tests;

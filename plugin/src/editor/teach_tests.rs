@@ -1,0 +1,90 @@
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+
+use super::*;
+use crate::editor::tests::{click, open, open_editor, type_path};
+use crate::editor::{Editor, Page, SIZE};
+use crate::take::tests::steady_take;
+use crate::teach::tests::{finish, off_beats, tap_along, taught};
+use crate::testing::{Rehearsal, metronome};
+
+fn with_folder(rehearsal: &Rehearsal, folder: &Path) -> Harness<'static> {
+    let editor = Editor { page: Page::Teach, teach: TeachPage::new(folder.into()), ..Editor::default() };
+    open_editor(SIZE, editor, rehearsal)
+}
+
+#[test]
+fn taps_are_taught_shown_and_undone() {
+    let mut rehearsal = Rehearsal::counting(&[]);
+    let mut harness = open(Page::Teach, &rehearsal);
+    click(&mut harness, Role::Button, "Begin");
+    tap_along(&mut rehearsal, &off_beats());
+    harness.step();
+    harness.get_by_label("22 taps over 10 s");
+    harness.get_all_by_role_and_label(Role::Button, "Teach").last().unwrap().click();
+    harness.run_steps(2);
+    let slot = &rehearsal.shared.params.profile;
+    assert_eq!(finish(slot), Ok("Taught from 10 s, and playing now".into()));
+    assert_eq!(slot.get().unwrap().profile.name(), "My voice");
+
+    harness.step();
+    let Gain { before, after } = slot.gains().unwrap()[0];
+    harness.get_by_label(&format!(
+        "Following live: {:.0}% before, {:.0}% after",
+        100.0 * before,
+        100.0 * after
+    ));
+    click(&mut harness, Role::Button, "Undo");
+    assert!(slot.get().is_none());
+}
+
+#[test]
+fn a_profile_is_picked_saved_and_removed() {
+    let (rehearsal, folder) = (Rehearsal::new(metronome, &[]), tempfile::tempdir().unwrap());
+    taught().write(folder.path().join("Ada.tactus")).unwrap();
+    let (slot, mut harness) = (&rehearsal.shared.params.profile, with_folder(&rehearsal, folder.path()));
+    click(&mut harness, Role::ComboBox, "In use");
+    click(&mut harness, Role::Button, "Ada");
+    assert_eq!(finish(slot), Ok("Using \"Off-beats\"".into()));
+
+    harness.run_steps(2);
+    click(&mut harness, Role::Button, "Save…");
+    click(&mut harness, Role::Button, "Save");
+    finish(slot).unwrap();
+    assert!(Profile::read(folder.path().join("Off-beats.tactus")).unwrap().to_bytes() == taught().to_bytes());
+
+    click(&mut harness, Role::ComboBox, "In use");
+    click(&mut harness, Role::Button, "None");
+    assert!(slot.get().is_none());
+}
+
+#[test]
+fn a_foreign_file_is_named_and_changes_nothing() {
+    let (rehearsal, folder) = (Rehearsal::new(metronome, &[]), tempfile::tempdir().unwrap());
+    let path = folder.path().join("lyrics.tactus");
+    std::fs::write(&path, "la la la").unwrap();
+    let (slot, mut harness) = (&rehearsal.shared.params.profile, with_folder(&rehearsal, folder.path()));
+    click(&mut harness, Role::Button, "Open…");
+    type_path(&mut harness, &path);
+    click(&mut harness, Role::Button, "Open");
+    finish(slot).unwrap_err();
+    harness.run_steps(2);
+    harness.get_by_label_contains("lyrics.tactus: it is not a Tactus profile");
+    assert!(slot.get().is_none() && !slot.can_undo());
+}
+
+#[test]
+fn teaching_from_a_take_turns_the_page_and_says_if_its_audio_is_gone() {
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    rehearsal.shared.params.take.replace(Some(steady_take()));
+    let mut harness = open(Page::Take, &rehearsal);
+    harness.get_by_role_and_label(Role::Canvas, "Beats").focus();
+    harness.run_steps(2);
+    harness.key_press(egui::Key::ArrowRight);
+    harness.run_steps(2);
+    harness.get_all_by_role_and_label(Role::Button, "Teach").last().unwrap().click();
+    harness.run_steps(2);
+    finish(&rehearsal.shared.params.profile).unwrap_err();
+    harness.run_steps(2);
+    harness.get_by_label_contains("record or open the take again");
+}
