@@ -1,10 +1,12 @@
 //! Saved state: this release's must open in every later one, and a damaged one must do no harm.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 use tactus_engine::{Settings, Source, TempoRange};
 use tactus_synth::the_loop;
+use tactus_train::teach::Profile;
 
-use crate::hosts::{BEAT, DOWNBEAT, among_others, both, followed};
+use crate::hosts::{BEAT, Clap, DOWNBEAT, Host, among_others, both, followed, followed_with};
 
 const RATE: u32 = 48_000;
 /// Saved by the first release, with its settings away from their defaults. Never edit it.
@@ -73,6 +75,52 @@ fn a_saved_take_plays_on_the_hosts_timeline_through_a_jump() {
         assert_eq!(host.bounce(&[0.0; 120_000]), [(60_000, BEAT), (88_800, DOWNBEAT), (117_600, BEAT)]);
         host.locate(136_800);
         assert_eq!(host.bounce(&[0.0; 30_000]), [(0, DOWNBEAT), (28_800, BEAT)]);
+    }
+}
+
+fn with_profile(file: &[u8]) -> Vec<u8> {
+    json!({"params": {}, "fields": {"profile": json!(BASE64_STANDARD.encode(file)).to_string()}})
+        .to_string()
+        .into()
+}
+
+fn profile_in(state: &[u8]) -> Vec<u8> {
+    BASE64_STANDARD
+        .decode(parse(parse(state)["fields"]["profile"].as_str().unwrap()).as_str().unwrap())
+        .unwrap()
+}
+
+#[test]
+fn the_first_releases_profile_travels_in_a_project_and_plays_in_both_formats() {
+    let _lock = among_others();
+    let mut first = Clap::new();
+    assert!(first.load(&with_profile(include_bytes!("../fixtures/profile-0.1.0.tactus"))));
+    // If the shipped models have changed since, it is taught again in the background.
+    let mut saves = (0..600).map(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        let state = first.save();
+        (Profile::from_bytes(&profile_in(&state)).unwrap(), state)
+    });
+    let (profile, state) = saves.find(|(profile, _)| !profile.is_stale()).unwrap();
+
+    let (samples, settings) = (the_loop(RATE).samples, profile.settings(Settings::default()));
+    let notes = followed_with(&profile.live_model().unwrap(), &samples, RATE, settings);
+    assert!(!notes.is_empty());
+    for mut host in both(RATE) {
+        assert!(host.load(&state));
+        assert_eq!(host.bounce(&samples), notes);
+    }
+}
+
+#[test]
+fn a_damaged_profile_is_kept_in_the_project_and_the_shipped_model_plays_on() {
+    let _lock = among_others();
+    let (cut_off, samples) =
+        (&include_bytes!("../fixtures/profile-0.1.0.tactus")[..5000], the_loop(RATE).samples);
+    for mut host in both(RATE) {
+        assert!(host.load(&with_profile(cut_off)));
+        assert_eq!(host.bounce(&samples), followed(&samples, RATE, Settings::default()));
+        assert!(profile_in(&host.save()) == cut_off);
     }
 }
 

@@ -6,7 +6,7 @@ use egui::{
 };
 use nice_plug::prelude::{BoolParam, IntParam, Param, ParamSetter};
 
-use super::theme::{BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RED, TEXT, bold};
+use super::theme::{BACKGROUND, CORNER, DIM, EDGE, GAP, LINE, MINT, PANEL, RED, TEXT, bold};
 use crate::job::Jobs;
 use crate::rig::Health;
 
@@ -24,23 +24,31 @@ pub fn two_columns(ui: &mut Ui, left: impl FnOnce(&mut Ui), right: impl FnOnce(&
 
 /// A titled panel. `status` is how its output is doing, with what to say if all is well.
 pub fn card(ui: &mut Ui, title: &str, status: Option<(&Health, &str)>, contents: impl FnOnce(&mut Ui)) {
-    Frame::new().fill(PANEL).corner_radius(CORNER).inner_margin(vec2(16.0, 12.0)).show(ui, |ui| {
-        ui.set_width(ui.available_width());
-        ui.spacing_mut().item_spacing = vec2(8.0, 11.0);
-        ui.horizontal(|ui| {
-            ui.label(RichText::new(title).font(bold(16.0)));
-            let text = match status {
-                None => return,
-                Some((Health::Off, _)) => RichText::new("○ Off").color(DIM),
-                Some((Health::Working, detail)) => RichText::new(format!("✓ {detail}")).color(MINT),
-                Some((Health::Failing(reason), _)) => RichText::new(format!("⚠ {reason}")).color(RED),
-            };
-            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                ui.add(Label::new(text.small()).truncate())
+    Frame::new().fill(PANEL).stroke((1.0, EDGE)).corner_radius(CORNER).inner_margin(vec2(16.0, 12.0)).show(
+        ui,
+        |ui| {
+            ui.set_width(ui.available_width());
+            ui.spacing_mut().item_spacing = vec2(8.0, 13.0);
+            ui.horizontal(|ui| {
+                ui.label(RichText::new(title).font(bold(16.0)));
+                let text = match status {
+                    None => return,
+                    Some((Health::Off, _)) => RichText::new("○ Off").color(DIM),
+                    Some((Health::Working, detail)) => RichText::new(format!("✓ {detail}")).color(MINT),
+                    Some((Health::Failing(reason), _)) => RichText::new(format!("⚠ {reason}")).color(RED),
+                };
+                ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                    ui.add(Label::new(text.small()).truncate())
+                });
             });
-        });
-        ui.with_layout(Layout::top_down(Align::Min), contents);
-    });
+            ui.with_layout(Layout::top_down(Align::Min), contents);
+        },
+    );
+}
+
+/// Makes a column's last card reach the bottom of the page. Call it first in that card.
+pub fn fill(ui: &mut Ui) {
+    ui.set_min_height(ui.available_height());
 }
 
 /// The button for the step that comes next.
@@ -144,6 +152,12 @@ impl Knobs<'_> {
     pub fn slider(&self, ui: &mut Ui, param: &impl Param) -> Response {
         let mut value = param.unmodulated_normalized_value();
         ui.spacing_mut().slider_width = ui.available_width() - 74.0;
+        let visuals = ui.visuals_mut();
+        visuals.selection.bg_fill = MINT;
+        for look in [&mut visuals.widgets.inactive, &mut visuals.widgets.hovered, &mut visuals.widgets.active]
+        {
+            (look.expansion, look.fg_stroke.width) = (-5.0, 5.5);
+        }
         let response = ui.add(Slider::new(&mut value, 0.0..=1.0).show_value(false).smart_aim(false));
         ui.label(param.to_string());
         self.report(&response, param, value);

@@ -1,14 +1,18 @@
 //! The name, the page tabs, whatever is wrong, and the input level.
 
-use egui::{Align, Align2, Button, Label, Layout, Rect, RichText, Role, Sense, Ui, WidgetInfo, pos2, vec2};
+use egui::{
+    Align, Align2, Button, Label, Layout, Rect, RichText, Role, Sense, StrokeKind, Ui, WidgetInfo, pos2, vec2,
+};
 use nice_plug::util::gain_to_db;
 
-use super::theme::{AMBER, DIM, MINT, RAISED, RED, TEXT, bold, regular};
+use super::theme::{AMBER, BACKGROUND, DIM, LINE, MINT, RAISED, RED, TEXT, bold, regular};
 use super::{Page, View};
 use crate::rig::Health;
+use crate::standalone;
 use crate::worker::Lag;
 
 const METER_FLOOR_DB: f32 = -60.0;
+const TALLIES_WIDTH: f32 = 290.0;
 const METER_SEGMENTS: usize = 20;
 
 pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
@@ -35,6 +39,8 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
                 ui.add(
                     Label::new(RichText::new(format!("⚠ {trouble}")).font(bold(14.0)).color(RED)).truncate(),
                 );
+            } else if ui.available_width() > TALLIES_WIDTH {
+                tallies(ui, view);
             }
         });
     });
@@ -63,6 +69,32 @@ fn trouble(view: &View) -> Option<String> {
         (profile.is_unused() && profile.jobs.running().is_none())
             .then(|| "Profile not in use: see Teach".into())
     })
+}
+
+/// A light for each output: an outline while it is off, and solid while it is sending.
+fn tallies(ui: &mut Ui, view: &View) {
+    let (params, rig) = (&view.shared.params.outputs, view.shared.rig.lock());
+    let outputs = [
+        ("LIGHTS", rig.lights == Health::Working),
+        ("TEMPO", rig.tempo == Health::Working || params.tempo_cc.value()),
+        ("CLOCK", params.clock.value() && (rig.midi == Health::Working || standalone::uses_jack())),
+        ("NOTES", params.notes.value()),
+    ];
+    ui.add_space(6.0);
+    ui.spacing_mut().item_spacing.x = 5.0;
+    for (name, is_on) in outputs {
+        let (rect, response) = ui.allocate_exact_size(vec2(62.0, 20.0), Sense::hover());
+        let (word, fill, border, ink) = match (is_on, view.reading.position) {
+            (false, _) => ("off", BACKGROUND, RAISED, LINE),
+            (true, None) => ("waiting for a beat", RAISED, LINE, TEXT),
+            (true, Some(_)) => ("sending", MINT, MINT, BACKGROUND),
+        };
+        ui.painter().rect(rect, 10, fill, (1.0, border), StrokeKind::Inside);
+        ui.painter().text(rect.center(), Align2::CENTER_CENTER, name, bold(11.0), ink);
+        let text = format!("{name}: {word}");
+        response.widget_info(|| WidgetInfo::labeled(Role::Label, true, &text));
+        response.on_hover_text(text);
+    }
 }
 
 /// A downbeat and three beats.

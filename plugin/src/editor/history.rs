@@ -8,7 +8,7 @@ use tactus_engine::features::{BANDS, FRAME_SECONDS};
 
 use super::View;
 use super::stage::describe;
-use super::theme::{BACKGROUND, CORNER, PANEL, TEXT, VIOLET, beat_colour, bold};
+use super::theme::{BACKGROUND, CORNER, EDGE, PANEL, TEXT, VIOLET, beat_colour, bold};
 use crate::shared::Spectrogram;
 
 const PAST_SECONDS: f64 = 6.0;
@@ -44,6 +44,8 @@ impl History {
         let whole = Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0));
         painter.image(texture.id(), Rect::from_x_y_ranges(span, rect.y_range()), whole, Color32::WHITE);
 
+        painter.rect_filled(rect.with_min_x(x_at(reading.now)), 0, EDGE.gamma_multiply(0.6));
+
         let mark = |time, place, is_foreseen| {
             let (colour, head) = (beat_colour(place), pos2(x_at(time), rect.top() + 16.0));
             let line = [head + vec2(0.0, 9.0), pos2(head.x, rect.bottom())];
@@ -69,6 +71,7 @@ impl History {
         painter.vline(x_at(reading.now), rect.y_range(), (2.0, TEXT));
         // Rounds the picture's corners.
         painter.rect_stroke(rect, CORNER, (f32::from(CORNER), BACKGROUND), StrokeKind::Outside);
+        painter.rect_stroke(rect, CORNER, (1.0, EDGE), StrokeKind::Inside);
         describe(
             ui,
             rect,

@@ -85,7 +85,7 @@ impl NiceEguiApp for App {
     fn editor_closed(&mut self) {
         self.shared.params.bindings.learn(None);
         self.open = None;
-        standalone::session().inspect(|session| session.stop_the_clock());
+        standalone::session().inspect(|session| session.window_closed());
     }
 }
 

@@ -3,7 +3,7 @@
 use egui::{DragValue, Ui};
 
 use super::View;
-use super::form::{Knobs, card, menu, row, switch, text, two_columns};
+use super::form::{Knobs, card, fill, menu, row, switch, text, two_columns};
 use crate::outputs::CC_BPM;
 use crate::rig::{Health, RigHealth};
 use crate::routing::{OscTarget, PortChoice, Routing, TempoPreset};
@@ -24,14 +24,15 @@ pub fn show(ui: &mut Ui, view: &View) {
         },
         |ui| {
             host_tempo(ui, view, &health.tempo, &mut routing.lock());
+            #[cfg(feature = "link")]
+            link(ui, view, health.link_peers);
             card(ui, "Lights and video", Some((&health.lights, "Sending")), |ui| {
+                fill(ui);
                 let target = &mut routing.lock().lights;
                 let help = "Send /tactus/beat, /tactus/bar and /tactus/tempo.";
                 row(ui, "Beats by OSC", help, |ui| switch(ui, &mut target.enabled));
                 destination(ui, ["Lights computer", "Lights port"], target);
             });
-            #[cfg(feature = "link")]
-            link(ui, view, health.link_peers);
         },
     );
 }
@@ -42,7 +43,7 @@ fn on_or_off(is_on: bool) -> Health {
 
 fn port(ui: &mut Ui, view: &View, health: &RigHealth, choice: &mut PortChoice) {
     let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
-    let uses_jack = crate::standalone::session().is_some_and(|session| session.devices.uses_jack());
+    let uses_jack = crate::standalone::uses_jack();
     let status = match &health.midi {
         Health::Off if params.clock.value() && uses_jack => Health::Working,
         Health::Off if params.clock.value() || params.port_notes.value() => {
@@ -111,6 +112,7 @@ fn beside(ui: &mut Ui, name: &str, help: &str, knobs: &Knobs, param: &nice_plug:
 fn click(ui: &mut Ui, view: &View) {
     let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
     card(ui, "Click", Some((&on_or_off(params.click.value()), "In the audio")), |ui| {
+        fill(ui);
         let help = "Hear the beats. Use headphones, or Tactus will hear them too.";
         row(ui, "Mix in a click", help, |ui| knobs.switch(ui, &params.click));
         row(ui, "Click level", "The click's peak level.", |ui| knobs.slider(ui, &params.click_level));

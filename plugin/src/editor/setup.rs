@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use egui::{Button, Ui, vec2};
 
-use super::form::{Knobs, card, menu, row, switch, two_columns};
+use super::form::{Knobs, card, fill, menu, row, switch, two_columns};
 use super::{View, actions};
 use crate::standalone::{self, Session};
 use crate::switches::Action;
@@ -20,6 +20,7 @@ pub fn show(ui: &mut Ui, view: &View) {
 }
 
 fn following(ui: &mut Ui, view: &View) {
+    fill(ui);
     let (params, knobs) = (&view.shared.params.following, Knobs(view.setter));
     let help = "What the microphone hears. With Voice, sounds during the singer's rests are ignored.";
     row(ui, "Source", help, |ui| knobs.choice(ui, &params.source));
@@ -36,8 +37,9 @@ fn following(ui: &mut Ui, view: &View) {
 }
 
 fn foot_switches(ui: &mut Ui, view: &View) {
+    fill(ui);
     let bindings = &view.shared.params.bindings;
-    ui.weak("Click Learn, then press a switch that sends a note, a CC or a program change to Tactus.");
+    ui.weak("Click Learn, then press a switch that sends a note or a CC to Tactus.");
     for action in Action::ALL {
         let (look, trigger) = (actions::look(action), bindings.get(action));
         let is_learning = bindings.learning() == Some(action);

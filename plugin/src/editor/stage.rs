@@ -1,21 +1,21 @@
 //! The page to read from three metres. It is drawn to fill whatever size the window has.
 
 use egui::{
-    Align2, Button, Color32, Painter, Pos2, Rect, RichText, Role, Sense, Shape, Stroke, StrokeKind, Ui,
+    Align2, Button, Color32, Painter, Pos2, Rect, RichText, Role, Sense, Shadow, Shape, Stroke, Ui,
     WidgetInfo, pos2, vec2,
 };
 use tactus_engine::{Estimate, State};
 
 use super::history::History;
 use super::theme::{
-    AMBER, BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RAISED, RED, SKY, TEXT, beat_colour, bold,
+    AMBER, BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RAISED, RED, SKY, TEXT, beat_colour, bold, panel,
     regular,
 };
 use super::{View, actions};
 use crate::switches::Action;
 
 pub fn show(ui: &mut Ui, view: &View, history: &mut History) {
-    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[36.0, 20.0, 29.0, 10.5])[..] else { return };
+    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[34.0, 18.0, 33.0, 10.5])[..] else { return };
     let [left, right] = split(top, 0, &[55.0, 45.0])[..] else { return };
     tempo(ui, left, view);
     state(ui, right, view);
@@ -50,20 +50,27 @@ fn counting(view: &View) -> Option<Estimate> {
 
 fn tempo(ui: &Ui, rect: Rect, view: &View) {
     let painter = ui.painter();
-    painter.rect_filled(rect, CORNER, PANEL);
+    panel(painter, rect);
     let bpm = counting(view).map(|estimate| format!("{:5.1}", estimate.bpm));
     let colour = if bpm.is_some() { TEXT } else { LINE };
-    let (whole, tenths) = bpm.as_deref().and_then(|text| text.split_once('.')).unwrap_or(("–––", "–"));
+    let (whole, tenths) = bpm.as_deref().and_then(|text| text.split_once('.')).unwrap_or(("––", ""));
     let size = (rect.height() * 0.98).min(rect.width() / 2.9).round();
     // Each digit has a cell of its own, so that the number stays still as it changes.
-    let (cell, digits) = (0.64 * size, whole.trim());
-    let left = rect.center().x - (cell * digits.chars().count() as f32 + 0.6 * size) / 2.0;
-    let mut at = pos2(left + cell / 2.0, rect.center().y);
-    for digit in digits.chars() {
-        painter.text(at, Align2::CENTER_CENTER, digit, bold(size), colour);
-        at.x += cell;
+    let digits = whole.trim();
+    let cell = |index| if index == 0 && digits.len() == 3 && digits.starts_with('1') { 0.46 } else { 0.66 };
+    let width: f32 = (0..digits.chars().count()).map(cell).sum();
+    let mut at = rect.center() - vec2((width + 0.52) * size / 2.0, 0.0);
+    for (index, digit) in digits.chars().enumerate() {
+        painter.text(
+            at + vec2(cell(index) * size / 2.0, 0.0),
+            Align2::CENTER_CENTER,
+            digit,
+            bold(size),
+            colour,
+        );
+        at.x += cell(index) * size;
     }
-    at.x += 0.06 * size - cell / 2.0;
+    at.x += 0.06 * size;
     painter.text(at - vec2(0.0, 0.26 * size), Align2::LEFT_CENTER, "BPM", bold((0.2 * size).round()), DIM);
     if bpm.is_some() {
         let font = bold((0.44 * size).round());
@@ -91,7 +98,7 @@ fn state(ui: &Ui, rect: Rect, view: &View) {
         State::Stopped => (state, "STOPPED", RED, "Press Start, or tap four"),
     };
     let painter = ui.painter();
-    painter.rect_filled(rect, CORNER, PANEL);
+    panel(painter, rect);
     let size = (rect.height() * 0.26).min(rect.width() / 8.6).round();
     let inside = rect.shrink2(vec2(0.5 * size, 0.42 * size));
     let (top, bottom) = inside.split_top_bottom_at_fraction(0.62);
@@ -178,15 +185,20 @@ fn show_lamps(ui: &Ui, rect: Rect, view: &View) {
     let meter = counting(view).map(|estimate| estimate.meter).or(fixed).unwrap_or(4);
     let lit = view.reading.position.map(|position| (position as u8 + 1, position.fract() as f32));
     for (lamp, place) in split(rect, 0, &vec![1.0; meter.into()]).into_iter().zip(1..) {
-        let (fill, ink) = match lit {
+        panel(ui.painter(), lamp);
+        let ink = match lit {
             // It flashes on the beat and fades, but stays the brightest until the next.
             Some((now, age)) if now == place => {
-                (beat_colour(place).lerp_to_gamma(PANEL, 0.4 * age), BACKGROUND)
+                let colour = beat_colour(place);
+                let glow =
+                    Shadow { blur: 26, color: colour.gamma_multiply(0.55 * (1.0 - age)), ..Shadow::NONE };
+                ui.painter().add(glow.as_shape(lamp, CORNER));
+                ui.painter().rect_filled(lamp, CORNER, colour.lerp_to_gamma(PANEL, 0.35 * age));
+                BACKGROUND
             }
-            Some(_) => (PANEL, DIM),
-            None => (PANEL, LINE),
+            Some(_) => beat_colour(place).lerp_to_gamma(PANEL, 0.55),
+            None => LINE,
         };
-        ui.painter().rect(lamp, CORNER, fill, (1.0, RAISED), StrokeKind::Inside);
         let size = (0.62 * lamp.height()).min(lamp.width()).round();
         ui.painter().text(lamp.center(), Align2::CENTER_CENTER, place, bold(size), ink);
     }
@@ -199,12 +211,26 @@ fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
     ui.spacing_mut().button_padding.x = 2.0;
     for (action, place) in Action::ALL.into_iter().zip(split(rect, 0, &shares)) {
         let look = actions::look(action);
-        let name =
-            RichText::new(look.name).font(bold((rect.width() / 62.0).min(0.4 * rect.height()).round()));
+        let size = (rect.width() / 62.0).min(0.4 * rect.height()).round();
+        let ink = match action {
+            Action::Tap => AMBER,
+            Action::Start => MINT,
+            Action::Stop => RED,
+            _ => TEXT,
+        };
+        let name = RichText::new(look.name).font(bold(size)).color(ink);
         let button =
             Button::new(name).corner_radius(CORNER).selected(action == Action::Hold && view.reading.held);
         let response =
             ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key.symbol_or_name()));
+        let corner = place.right_top() + vec2(-8.0, 5.0);
+        ui.painter().text(
+            corner,
+            Align2::RIGHT_TOP,
+            look.key.symbol_or_name(),
+            bold(10.0),
+            DIM.lerp_to_gamma(RAISED, 0.3),
+        );
         if actions::is_pressed(ui, &response) {
             view.shared.presses.add(action);
         }

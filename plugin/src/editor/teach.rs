@@ -6,8 +6,8 @@ use egui::{Align2, Button, Label, Rect, RichText, Role, Sense, Ui, WidgetInfo, p
 use tactus_train::teach::{Gain, Profile};
 
 use super::browser::Browser;
-use super::form::{card, job_status, menu, primary, row, text, two_columns};
-use super::theme::{BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, TEXT, bold, regular};
+use super::form::{card, fill, job_status, menu, primary, row, text, two_columns};
+use super::theme::{BACKGROUND, CORNER, DIM, LINE, MINT, TEXT, bold, regular};
 use super::{View, actions};
 use crate::switches::Action;
 use crate::take::{LESSON_SECONDS, Take};
@@ -43,6 +43,7 @@ impl TeachPage {
         let lessons = |ui: &mut Ui| {
             card(ui, "Tap along", None, |ui| tap_along(ui, view, &mut name));
             card(ui, "Or correct a take", None, |ui| {
+                fill(ui);
                 ui.weak("On the Take page, put ten seconds of beats right, select the first of them, and press Teach.");
             });
         };
@@ -119,7 +120,7 @@ fn tap_along(ui: &mut Ui, view: &View, name: &mut String) {
     ui.weak("Press Begin, then sing or play the take, and tap every beat for ten seconds or more: on the pad, the T key or a foot switch.");
     let taps = tapping.taps();
     let pad = Button::new(RichText::new("Tap").font(bold(34.0))).corner_radius(CORNER);
-    let pad = ui.add_enabled(taps.is_some(), pad.min_size(vec2(ui.available_width(), 150.0)));
+    let pad = ui.add_enabled_ui(taps.is_some(), |ui| ui.add_sized([ui.available_width(), 170.0], pad)).inner;
     if actions::is_pressed(ui, &pad) {
         view.shared.presses.add(Action::Tap);
     }
@@ -161,6 +162,7 @@ fn tap_strip(ui: &mut Ui, taps: &[f64]) {
 fn result(ui: &mut Ui, view: &View) {
     let slot = &view.shared.params.profile;
     let gains = slot.gains();
+    fill(ui);
     for (index, name) in ["Following live", "Tagging takes"].into_iter().enumerate() {
         gain(ui, name, gains.map(|gains| gains[index]));
     }
@@ -169,7 +171,7 @@ fn result(ui: &mut Ui, view: &View) {
 }
 
 fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {
-    let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), 86.0), Sense::hover());
+    let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), 92.0), Sense::hover());
     let painter = ui.painter();
     painter.text(rect.left_top(), Align2::LEFT_TOP, name, bold(14.0), TEXT);
     let percent = |share: Option<f32>| share.map_or("–".into(), |share| format!("{:.0}%", 100.0 * share));
@@ -179,7 +181,7 @@ fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {
         let y = rect.top() + y;
         let bar = Rect::from_x_y_ranges(rect.left() + 62.0..=rect.right() - 52.0, y - 9.0..=y + 9.0);
         painter.text(pos2(rect.left(), y), Align2::LEFT_CENTER, label, regular(14.0), DIM);
-        painter.rect_filled(bar, 5, RAISED.lerp_to_gamma(BACKGROUND, 0.5));
+        painter.rect_filled(bar, 5, BACKGROUND);
         painter.rect_filled(
             bar.with_max_x(bar.left() + bar.width() * share.unwrap_or(0.0).clamp(0.0, 1.0)),
             5,

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use egui::epaint::text::VariationCoords;
 use egui::style::{HandleShape, WidgetVisuals};
 use egui::{
-    Color32, Context, CornerRadius, FontData, FontDefinitions, FontFamily, FontId, FontTweak, Stroke,
-    TextStyle, Theme, vec2,
+    Color32, Context, CornerRadius, FontData, FontDefinitions, FontFamily, FontId, FontTweak, Mesh, Painter,
+    Rect, Stroke, StrokeKind, TextStyle, Theme, vec2,
 };
 
 pub const BACKGROUND: Color32 = Color32::from_rgb(10, 12, 17);
 pub const PANEL: Color32 = Color32::from_rgb(20, 24, 33);
+pub const EDGE: Color32 = Color32::from_rgb(30, 36, 49);
 pub const RAISED: Color32 = Color32::from_rgb(36, 42, 56);
 pub const LINE: Color32 = Color32::from_rgb(58, 67, 87);
 pub const DIM: Color32 = Color32::from_rgb(143, 153, 173);
@@ -36,6 +37,26 @@ pub fn bold(size: f32) -> FontId {
 
 pub fn beat_colour(place: u8) -> Color32 {
     if place == 1 { AMBER } else { MINT }
+}
+
+/// Adds a rectangle that shades from one colour at its top to another at its bottom.
+pub fn shade(mesh: &mut Mesh, rect: Rect, top: Color32, bottom: Color32) {
+    let first = mesh.vertices.len() as u32;
+    for (corner, colour) in [
+        (rect.left_top(), top),
+        (rect.right_top(), top),
+        (rect.left_bottom(), bottom),
+        (rect.right_bottom(), bottom),
+    ] {
+        mesh.colored_vertex(corner, colour);
+    }
+    mesh.add_triangle(first, first + 1, first + 2);
+    mesh.add_triangle(first + 1, first + 2, first + 3);
+}
+
+/// The ground of everything that is shown.
+pub fn panel(painter: &Painter, rect: Rect) {
+    painter.rect(rect, CORNER, PANEL, (1.0, EDGE), StrokeKind::Inside);
 }
 
 pub fn apply(context: &Context) {
@@ -65,8 +86,7 @@ pub fn apply(context: &Context) {
         (visuals.window_stroke, visuals.weak_text_color) = (Stroke::new(1.0, LINE), Some(DIM));
         (visuals.selection.bg_fill, visuals.selection.stroke) =
             (PANEL.lerp_to_gamma(MINT, 0.4), Stroke::new(1.0, TEXT));
-        (visuals.slider_trailing_fill, visuals.handle_shape) =
-            (true, HandleShape::Rect { aspect_ratio: 0.5 });
+        (visuals.slider_trailing_fill, visuals.handle_shape) = (true, HandleShape::Circle);
         let look = |fill, border| WidgetVisuals {
             bg_fill: fill,
             weak_bg_fill: fill,

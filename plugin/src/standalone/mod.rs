@@ -8,7 +8,7 @@ use std::process::{Command, ExitCode};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nice_plug::prelude::nice_export_standalone_with_args;
 use parking_lot::Mutex;
@@ -22,6 +22,8 @@ use crate::switches::Action;
 use crate::thread::Thread;
 
 const STOPPING_TIME: Duration = Duration::from_millis(300);
+/// The wrapper ends only after one more block, which a device that is gone never gives.
+const CLOSING_TIME: Duration = Duration::from_secs(2);
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 /// What the standalone has that a hosted plugin lacks.
@@ -32,6 +34,7 @@ pub(crate) struct Session {
     /// The wrapper cannot change devices while it runs, so the editor asks for a new process.
     pub restarts: AtomicBool,
     is_interrupted: OnceLock<Arc<AtomicBool>>,
+    closed_at: OnceLock<Instant>,
 }
 
 impl Session {
@@ -52,8 +55,9 @@ impl Session {
         self.is_interrupted.get_or_init(watch).load(Relaxed) || self.restarts.load(Relaxed)
     }
 
-    /// For when the window closes: the audio ends next, and after that no Stop could reach a JACK port.
-    pub fn stop_the_clock(&self) {
+    /// Stops the clock: the audio ends next, and after that no Stop could reach a JACK port.
+    pub fn window_closed(&self) {
+        self.closed_at.get_or_init(Instant::now);
         if self.shared.reading().clock_is_running {
             self.shared.presses.add(Action::Stop);
             std::thread::sleep(STOPPING_TIME);
@@ -66,6 +70,11 @@ static SESSION: OnceLock<Session> = OnceLock::new();
 
 pub(crate) fn session() -> Option<&'static Session> {
     SESSION.get()
+}
+
+/// Whether this is the standalone under JACK, whose own MIDI output carries clock.
+pub(crate) fn uses_jack() -> bool {
+    session().is_some_and(|session| session.devices.uses_jack())
 }
 
 /// Where the standalone keeps its settings, and the user their profiles.
@@ -89,25 +98,32 @@ pub fn run() -> ExitCode {
         choices: choices.into(),
         restarts: false.into(),
         is_interrupted: OnceLock::new(),
+        closed_at: OnceLock::new(),
     });
 
     let saver = Thread::spawn("tactus-saver", move |stop| {
-        while !stop.is_set() {
+        let is_stuck = || session.closed_at.get().is_some_and(|time| time.elapsed() > CLOSING_TIME);
+        while !stop.is_set() && !is_stuck() {
             std::thread::park_timeout(SAVE_EVERY);
             let choices = session.choices.lock().clone();
             if let Err(problem) = memory.save(&session.shared, choices) {
                 eprintln!("{problem}");
             }
         }
+        if session.restarts.load(Relaxed) {
+            restart(&given[1..]);
+        }
+        if !stop.is_set() {
+            std::process::exit(0);
+        }
     });
     let ran = nice_export_standalone_with_args::<Tactus, _>(arguments);
     drop(saver);
+    if ran { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
 
-    if session.restarts.load(Relaxed)
-        && let Err(error) =
-            std::env::current_exe().and_then(|exe| Command::new(exe).args(&given[1..]).spawn())
-    {
+fn restart(arguments: &[String]) {
+    if let Err(error) = std::env::current_exe().and_then(|exe| Command::new(exe).args(arguments).spawn()) {
         eprintln!("Cannot restart ({error}): start Tactus again to use the new device.");
     }
-    if ran { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

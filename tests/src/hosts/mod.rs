@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 
-use tactus_engine::{Downmix, Live, Settings};
+use tactus_engine::{Downmix, Follower, Live, Model, Settings};
 
 pub use self::clap::Clap;
 pub use self::vst3::Vst3;
@@ -88,9 +88,14 @@ pub fn both(sample_rate: u32) -> impl Iterator<Item = Box<dyn Host>> {
 
 /// The notes for the beats that `tactus follow` gives.
 pub fn followed(mono: &[f32], sample_rate: u32, settings: Settings) -> Vec<(u64, u8)> {
+    followed_with(&Model::live().unwrap(), mono, sample_rate, settings)
+}
+
+pub fn followed_with(model: &Model, mono: &[f32], sample_rate: u32, settings: Settings) -> Vec<(u64, u8)> {
     let (mut downmix, mut notes) = (Downmix::new(sample_rate), Vec::new());
     let mono: Vec<_> = mono.iter().map(|&sample| downmix.mix([sample])).collect();
-    let mut live = Live::new(sample_rate, settings).unwrap();
+    let mut live =
+        Live::with_follower(Follower::with_model(sample_rate, settings, model).unwrap(), sample_rate);
     live.feed(&mono, |beat| notes.push((beat.sample, if beat.place == 1 { DOWNBEAT } else { BEAT })));
     notes
 }

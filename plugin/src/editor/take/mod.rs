@@ -16,7 +16,7 @@ use self::timeline::Timeline;
 use super::View;
 use super::browser::Browser;
 use super::form::{Knobs, job_status, menu};
-use super::theme::{BACKGROUND, CORNER, DIM, GAP, PANEL, RED, bold};
+use super::theme::{BACKGROUND, DIM, GAP, RED, bold, panel};
 use crate::take::{Take, edit};
 
 const ROW: f32 = 30.0;
@@ -46,7 +46,7 @@ impl TakePage {
         let row = |rect| UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Align::Center));
 
         ui.scope_builder(row(top), |ui| self.toolbar(ui, view, take.as_deref()));
-        ui.painter().rect_filled(picture, CORNER, PANEL);
+        panel(ui.painter(), picture);
         let mut lesson = None;
         match &take {
             Some(take) => {
@@ -115,8 +115,8 @@ impl TakePage {
 
     fn formats(&mut self, ui: &mut Ui, take: &Take) {
         for format in Format::ALL {
-            let button = ui
-                .add_enabled(format != Format::Wav || take.file.is_some(), Button::new(format.description()));
+            let button = Button::new(format.description()).shortcut_text(format!(".{}", format.suffix()));
+            let button = ui.add_enabled(format != Format::Wav || take.file.is_some(), button);
             if button
                 .on_disabled_hover_text("This copies the take's own file, so open that instead of recording.")
                 .clicked()
@@ -203,7 +203,8 @@ fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
 fn show_status(ui: &mut Ui, view: &View, has_take: bool) {
     let studio = &view.shared.studio;
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-        if has_take {
+        // The standalone has no timeline to play them on.
+        if has_take && crate::standalone::session().is_none() {
             let help = "While the host plays this take, send its tags instead of following live.";
             let switch = Knobs(view.setter).switch(ui, &view.shared.params.outputs.play_tags);
             switch.labelled_by(ui.weak("Play tags").id).on_hover_text(help);

@@ -85,7 +85,8 @@ fn an_export_is_written_where_the_user_says_and_warns_before_replacing() {
     let path = folder.path().join("take.beats");
     for verb in ["Save", "Replace"] {
         click(&mut harness, Role::Button, "Export");
-        click(&mut harness, Role::Button, Format::Beats.description());
+        harness.get_by_label_contains(Format::Beats.description()).click();
+        harness.run_steps(3);
         type_path(&mut harness, &path);
         click(&mut harness, Role::Button, verb);
         eventually("it is written", || rehearsal.shared.studio.jobs.running().is_none());

@@ -1,14 +1,14 @@
 //! A take's waveform with its beats, bars, sung regions and tempo, and the gestures that edit it.
 
 use egui::{
-    Align2, CursorIcon, EventFilter, Key, Painter, Rangef, Rect, Response, Role, Sense, Stroke, StrokeKind,
-    Ui, WidgetInfo, pos2, vec2,
+    Align2, CursorIcon, EventFilter, Key, Mesh, Painter, Rangef, Rect, Response, Role, Sense, Stroke,
+    StrokeKind, Ui, WidgetInfo, pos2, vec2,
 };
 use tactus_takes::{Tag, Tags};
 
 use crate::editor::View;
 use crate::editor::theme::{
-    AMBER, BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, SKY, TEXT, VIOLET, beat_colour, bold, regular,
+    AMBER, BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, SKY, TEXT, VIOLET, beat_colour, bold, regular, shade,
 };
 use crate::take::{Take, edit};
 
@@ -183,7 +183,7 @@ impl Timeline {
             let (width, colour) = match tag.place {
                 _ if is_selected => (2.5, TEXT),
                 1 => (1.5, AMBER),
-                _ => (1.0, MINT.gamma_multiply(0.4 + 0.6 * tag.confidence)),
+                _ => (1.0, MINT.gamma_multiply(0.25 + 0.55 * tag.confidence)),
             };
             painter.vline(head.x, head.y + 10.0..=rect.bottom(), (width, colour));
             if is_numbered {
@@ -199,12 +199,15 @@ impl Timeline {
 
 fn draw_waveform(painter: &Painter, rect: Rect, scale: Scale, take: &Take) {
     let loudest = take.waveform.peak(0.0..take.tags.duration).max(1e-4);
+    let (mut mesh, middle) = (Mesh::default(), rect.center().y);
     for x in (scale.x.min as i32..scale.x.max as i32).map(|x| x as f32) {
-        let half =
-            0.48 * rect.height() * take.waveform.peak(scale.time_at(x)..scale.time_at(x + 1.0)) / loudest;
-        let column = Rect::from_center_size(pos2(x + 0.5, rect.center().y), vec2(1.0, (2.0 * half).max(1.0)));
-        painter.rect_filled(column, 0, VIOLET.lerp_to_gamma(RAISED, 0.35));
+        let level = take.waveform.peak(scale.time_at(x)..scale.time_at(x + 1.0)) / loudest;
+        let (half, tip) =
+            ((0.46 * rect.height() * level).max(0.5), VIOLET.lerp_to_gamma(RAISED, 0.15 + 0.6 * level));
+        shade(&mut mesh, Rect::from_x_y_ranges(x..=x + 1.0, middle - half..=middle), tip, VIOLET);
+        shade(&mut mesh, Rect::from_x_y_ranges(x..=x + 1.0, middle..=middle + half), VIOLET, tip);
     }
+    painter.add(mesh);
 }
 
 /// The stretch that Teach would learn from.
