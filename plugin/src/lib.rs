@@ -40,14 +40,15 @@ use crate::rig::SystemPorts;
 use crate::shared::Shared;
 use crate::stage::{Host, HostBar, Stage, Transport};
 
-pub struct Tactus {
+/// The VST3 is a type of its own, since it offers fewer layouts.
+pub struct Tactus<const IS_VST3: bool = false> {
     shared: Arc<Shared>,
     /// Made at the first activation, so that a host's scan starts no thread, and kept from then on,
     /// so that other programs stay connected to our MIDI port.
     stage: Option<Stage>,
 }
 
-impl Default for Tactus {
+impl<const IS_VST3: bool> Default for Tactus<IS_VST3> {
     fn default() -> Self {
         Self {
             shared: standalone::session().map_or_else(Arc::default, |session| session.shared.clone()),
@@ -56,7 +57,7 @@ impl Default for Tactus {
     }
 }
 
-impl Tactus {
+impl<const IS_VST3: bool> Tactus<IS_VST3> {
     /// Runs `work` on the stage. After a panic only the audio passes, until the next activation.
     fn guarded(&mut self, work: impl FnOnce(&mut Stage)) {
         if let Some(stage) = &mut self.stage
@@ -76,15 +77,19 @@ const fn layout(channels: u32) -> AudioIOLayout {
     }
 }
 
-impl Plugin for Tactus {
+impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
     const NAME: &'static str = "Tactus";
     const VENDOR: &'static str = "Tactus";
     const URL: &'static str = "";
     const EMAIL: &'static str = "";
     const VERSION: &'static str = env!("CARGO_PKG_VERSION");
 
-    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] =
-        &[layout(2), layout(1), layout(4), layout(6), layout(8)];
+    /// On a mono track Ardour asks a VST3 for mono and then passes two channels, at which nice-plug aborts the
+    /// host. So the VST3 offers nothing narrower than its default, and hosts give it a mono track as stereo.
+    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] = match IS_VST3 {
+        true => &[layout(2), layout(4), layout(6), layout(8)],
+        false => &[layout(2), layout(1), layout(4), layout(6), layout(8)],
+    };
     const MIDI_INPUT: MidiConfig = MidiConfig::MidiCCs;
     const MIDI_OUTPUT: MidiConfig = MidiConfig::MidiCCs;
     /// An automated tap has to reach the follower on its own sample.
@@ -134,7 +139,9 @@ impl Plugin for Tactus {
         _: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        self.guarded(|stage| stage.process(buffer.as_slice(), Instant::now(), &mut Wrapper(context)));
+        self.guarded(|stage| {
+            stage.process(buffer.as_slice(), Instant::now(), &mut Wrapper::<_, IS_VST3>(context))
+        });
         if self.shared.has_crashed() {
             self.shared.mute_input(buffer.as_slice());
         }
@@ -152,9 +159,9 @@ impl Plugin for Tactus {
 }
 
 /// The host, as nice-plug presents it.
-struct Wrapper<'a, C>(&'a mut C);
+struct Wrapper<'a, C, const IS_VST3: bool>(&'a mut C);
 
-impl<C: ProcessContext<Tactus>> Host for Wrapper<'_, C> {
+impl<C: ProcessContext<Tactus<IS_VST3>>, const IS_VST3: bool> Host for Wrapper<'_, C, IS_VST3> {
     fn receive(&mut self) -> Option<(u32, Midi)> {
         std::iter::from_fn(|| self.0.next_event()).find_map(|event| Some((event.timing(), Midi::of(&event)?)))
     }
@@ -204,11 +211,11 @@ impl ClapPlugin for Tactus {
     ];
 }
 
-impl Vst3Plugin for Tactus {
+impl Vst3Plugin for Tactus<true> {
     const VST3_CLASS_ID: [u8; 16] = *b"TactusFollowBeat";
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] =
         &[Vst3SubCategory::Fx, Vst3SubCategory::Analyzer, Vst3SubCategory::Tools];
 }
 
 nice_export_clap!(Tactus);
-nice_export_vst3!(Tactus);
+nice_export_vst3!(Tactus<true>);

@@ -3,7 +3,7 @@
 use tactus_engine::Settings;
 use tactus_synth::{Grid, Groove, band, the_loop};
 
-use crate::hosts::{Clap, Host, Note, alone, among_others, both, followed};
+use crate::hosts::{Clap, Host, Note, Vst3, alone, among_others, both, followed};
 
 const RATE: u32 = 48_000;
 
@@ -62,6 +62,15 @@ fn a_note_cut_by_bypass_reset_or_deactivation_ends_on_the_next_sample() {
         host.process([&mut [0.0; 64], &mut [0.0; 64]], [&mut [0.0; 64], &mut [0.0; 64]], &mut notes);
         assert_eq!(notes, [Note { sample: 0, key, is_on: false }]);
     }
+}
+
+#[test]
+fn a_host_that_asks_for_mono_and_passes_stereo_is_served() {
+    let _lock = among_others();
+    let (samples, mut host) = (the_loop(RATE).samples, Vst3::new());
+    host.ask_for_mono();
+    host.activate(RATE);
+    assert_eq!(host.bounce(&samples), followed(&samples, RATE, Settings::default()));
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::standalone;
 use crate::worker::Lag;
 
 const METER_FLOOR_DB: f32 = -60.0;
-const TALLIES_WIDTH: f32 = 290.0;
+const TALLIES_WIDTH: f32 = 272.0;
 const METER_SEGMENTS: usize = 20;
 
 pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {

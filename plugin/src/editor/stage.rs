@@ -2,7 +2,7 @@
 
 use egui::{
     Align2, Button, Color32, Painter, Pos2, Rect, RichText, Role, Sense, Shadow, Shape, Stroke, Ui,
-    WidgetInfo, pos2, vec2,
+    WidgetInfo, vec2,
 };
 use tactus_engine::{Estimate, State};
 

@@ -202,7 +202,7 @@ fn a_stalled_swamped_or_dead_worker_shows() {
 fn a_panic_on_the_audio_thread_goes_no_further_and_shows() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut harness = open(Page::Stage, &rehearsal);
-    let mut plugin = crate::Tactus { shared: rehearsal.shared, stage: Some(rehearsal.stage) };
+    let mut plugin: crate::Tactus = crate::Tactus { shared: rehearsal.shared, stage: Some(rehearsal.stage) };
     plugin.guarded(|_| std::panic::resume_unwind(Box::new(())));
     let mut has_run = false;
     plugin.guarded(|_| has_run = true);

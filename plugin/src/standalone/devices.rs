@@ -137,7 +137,7 @@ fn nearest_rate(config: &cpal::SupportedStreamConfigRange) -> u32 {
 /// The wrapper numbers layouts from 1.
 fn layout_number(channels: u16) -> Option<usize> {
     let mut counts =
-        Tactus::AUDIO_IO_LAYOUTS.iter().map(|layout| layout.main_input_channels.map(|count| count.get()));
+        <Tactus>::AUDIO_IO_LAYOUTS.iter().map(|layout| layout.main_input_channels.map(|count| count.get()));
     counts.position(|count| count == Some(channels.into())).map(|index| index + 1)
 }
 

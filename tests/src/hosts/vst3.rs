@@ -55,6 +55,12 @@ impl Vst3 {
         }
     }
 
+    /// Asks for mono, and goes on passing two channels whatever the answer, as Ardour 7 does on a mono track.
+    pub fn ask_for_mono(&self) {
+        let [mut input, mut output] = [SpeakerArr::kMono; 2];
+        unsafe { self.processor.setBusArrangements(&mut input, 1, &mut output, 1) };
+    }
+
     fn mode(&self) -> i32 {
         (if self.is_offline { ProcessModes_::kOffline } else { ProcessModes_::kRealtime }) as i32
     }
