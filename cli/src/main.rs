@@ -2,6 +2,7 @@
 
 mod batch;
 mod console;
+mod deep;
 mod eval;
 mod follow;
 mod inputs;

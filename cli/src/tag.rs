@@ -13,6 +13,7 @@ use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
 use crate::console::Console;
+use crate::deep::Depth;
 use crate::inputs::{Take, identity};
 use crate::settings::Music;
 
@@ -38,6 +39,8 @@ pub struct Tag {
     plot: bool,
     #[command(flatten)]
     music: Music,
+    #[command(flatten)]
+    depth: Depth,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
@@ -52,6 +55,7 @@ impl Tag {
         // All suffixes, so that a take's results have the same name whichever formats are asked for.
         let suffixes = [&Format::ALL.map(Format::suffix)[..], &[PLOT_SUFFIX]].concat();
         let takes = self.batch.takes(&suffixes, console)?;
+        let model = self.depth.apply(model, console)?;
         let originals = takes.iter().map(|take| identity(&take.path)).collect();
         self.batch.run(&takes, console, |take, progress| {
             let tagged = tag_file(&take.path, settings, &model, |share| {

@@ -38,6 +38,10 @@ fn mel(hz: f32) -> f32 {
     (hz / 700.0).ln_1p()
 }
 
+pub(crate) fn tame(sample: f32) -> f32 {
+    if sample.is_finite() { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 }
+}
+
 /// Audio to power in mel bands. The bands of a frame add up to its mean square.
 pub struct MelAnalyser {
     hop: usize,
@@ -83,9 +87,7 @@ impl MelAnalyser {
     pub fn feed(&mut self, mut samples: &[f32], mut on_frame: impl FnMut(&Frame)) {
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(WINDOW - self.recent.len()));
-            let tame =
-                |&sample: &f32| if sample.is_finite() { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 };
-            self.recent.extend(now.iter().map(tame));
+            self.recent.extend(now.iter().map(|&sample| tame(sample)));
             samples = later;
             if self.recent.len() == WINDOW {
                 on_frame(&self.analyse());

@@ -15,13 +15,19 @@ mod tagger;
 
 // Shared with training and evaluation. Unlike the rest, these may change from release to release.
 #[doc(hidden)]
+pub mod detector;
+#[doc(hidden)]
 pub mod features;
 #[doc(hidden)]
 pub mod follower;
 #[doc(hidden)]
+pub mod fusion;
+#[doc(hidden)]
 pub mod math;
 #[doc(hidden)]
 pub mod network;
+#[doc(hidden)]
+pub mod rhythm;
 #[doc(hidden)]
 pub mod tracker;
 

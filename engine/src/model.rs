@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use crate::Error;
 use crate::features::Frame;
+use crate::fusion::{Fusion, SpeechModel};
 use crate::network::{Outputs, Stream, Weights};
 
 static LIVE: LazyLock<Result<Model, Error>> =
@@ -12,6 +13,7 @@ static LIVE: LazyLock<Result<Model, Error>> =
 #[derive(Clone, Debug)]
 pub struct Model {
     weights: Arc<Weights>,
+    pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
 }
 
 impl Model {
@@ -32,7 +34,16 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self { weights: Arc::new(weights) }
+        Self { weights: Arc::new(weights), deep: None }
+    }
+
+    /// This network with a speech model's features fused into it.
+    #[doc(hidden)]
+    pub fn fused(&self, speech: Arc<dyn SpeechModel>, fusion: Arc<Fusion>) -> Result<Self, Error> {
+        if fusion.width() != self.weights.width() || fusion.entry.inputs != speech.width() {
+            return Err(Error::Model("the fusion was trained for a network of another size".to_owned()));
+        }
+        Ok(Self { deep: Some((speech, fusion)), ..self.clone() })
     }
 
     #[doc(hidden)]
@@ -41,7 +52,7 @@ impl Model {
     }
 
     pub(crate) fn stream(&self) -> Result<Stream, Error> {
-        if self.weights.future() > 0 {
+        if self.weights.future() > 0 || self.deep.is_some() {
             return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
         }
         Ok(Stream::new(Arc::clone(&self.weights)))

@@ -114,3 +114,14 @@ pub fn holes(power: &mut [Frame], rng: &mut Rng) {
         }
     }
 }
+
+/// What a separator makes of a voice over `band`: the band's loud moments dent it, and some of them come along.
+pub fn separate(power: &mut [Frame], band: &[Frame], rng: &mut Rng) {
+    let (level, dent) = (rng.decibels(-6.0..6.0), rng.decibels(-20.0..-3.0));
+    let (leak, floor) = (rng.decibels(-24.0..-6.0), rng.decibels(-45.0..-15.0));
+    for (voice, band) in power.as_flattened_mut().iter_mut().zip(band.as_flattened()) {
+        let band = level * band + 1e-12;
+        let mask = *voice / (*voice + dent * band);
+        *voice = mask * *voice + leak * band * (mask + floor);
+    }
+}

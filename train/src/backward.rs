@@ -1,7 +1,11 @@
 //! The network run backwards: from the loss's slope at the outputs to its slope at every weight.
 
-use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
-use tactus_engine::network::{Block, BlockTrace, Layer, Outputs, Pass, Weights, gate};
+use tactus_engine::features::{BANDS, Frame};
+use tactus_engine::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
+use tactus_engine::network::{
+    Block, BlockTrace, FILTERS, Layer, Outputs, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE,
+    PATCH_STEP, PATCHES, Pass, Weights, gate,
+};
 
 /// Working memory, kept between runs.
 #[derive(Default)]
@@ -23,31 +27,50 @@ impl Backward {
         slopes: &[Outputs],
         gradient: &mut [f32],
     ) {
-        let slopes = slopes.as_flattened();
-        learn(weights.heads, &pass.top, slopes, gradient);
-        pull_back(&weights.values, weights.heads, slopes, &mut self.flipped, &mut self.top);
+        let (slopes, precision) = (slopes.as_flattened(), pass.precision);
+        learn(precision, weights.heads, &pass.top, slopes, gradient);
+        pull_back(precision, &weights.values, weights.heads, slopes, &mut self.flipped, &mut self.top);
 
         for (index, (block, trace)) in weights.blocks.iter().zip(&pass.blocks).enumerate().rev() {
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
-            self.block(weights, block, trace, gains, gradient);
+            self.block(precision, weights, block, trace, gains, gradient);
         }
 
-        learn(weights.embed, &pass.filtered, &self.top, gradient);
-        pull_back(&weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (slope, &value) in self.inner.iter_mut().zip(&pass.filtered) {
-                    *slope = if value > 0.0 { *slope } else { 0.0 };
+        learn(precision, weights.embed, &pass.filtered, &self.top, gradient);
+        pull_back(precision, &weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
+        crate::rhythm::unrectify(&mut self.inner, &pass.filtered);
+        learn(precision, weights.patch, &pass.patches, &self.inner, gradient);
+    }
+
+    /// The last run's slopes at the first block's input.
+    pub(crate) fn at_first_block(&self) -> &[f32] {
+        &self.top
+    }
+
+    /// The last run's slopes at the frames that it heard.
+    pub(crate) fn at_frames(&self, weights: &Weights) -> Vec<Frame> {
+        let size = PATCH_SIZE.next_multiple_of(16);
+        let (mut filters, mut flipped) = (weights.values[weights.patch.matrix()].to_vec(), Vec::new());
+        filters.resize(size * FILTERS, 0.0);
+        transpose(&filters, FILTERS, &mut flipped);
+        let mut frames = vec![[0.0; BANDS]; PATCH_FRAMES - 1 + self.inner.len() / (PATCHES * FILTERS)];
+        for (frame, slopes) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
+            let mut patches = vec![0.0; PATCHES * size];
+            let (left, right) = (Matrix::new(slopes, FILTERS), Matrix::new(&flipped, size));
+            Precision::Full.multiply_add(&mut patches, size, left, right, [PATCHES, FILTERS, size]);
+            for (patch, slopes) in patches.chunks_exact(size).enumerate() {
+                for (row, slopes) in PATCH_ROWS.into_iter().zip(slopes.chunks_exact(PATCH_BANDS)) {
+                    add_scaled(&mut frames[frame + row][patch * PATCH_STEP..], slopes, 1.0);
                 }
-            },
-        );
-        learn(weights.patch, &pass.patches, &self.inner, gradient);
+            }
+        }
+        frames.split_off(PATCH_FRAMES - 1)
     }
 
     /// Turns `self.top` from the slope at the block's output into that at its input.
     fn block(
         &mut self,
+        precision: Precision,
         weights: &Weights,
         block: &Block,
         trace: &BlockTrace,
@@ -56,8 +79,8 @@ impl Backward {
     ) {
         let (width, hidden) = (weights.width(), block.project.inputs);
         let frames = self.top.len() / width;
-        learn(block.project, &trace.gated, &self.top, gradient);
-        pull_back(&weights.values, block.project, &self.top, &mut self.flipped, &mut self.inner);
+        learn(precision, block.project, &trace.gated, &self.top, gradient);
+        pull_back(precision, &weights.values, block.project, &self.top, &mut self.flipped, &mut self.inner);
         self.convolved.resize(frames * 2 * hidden, 0.0);
         open_gates(
             &trace.convolved,
@@ -78,10 +101,22 @@ impl Backward {
             let matrix = block.convolve.matrix().start + index * size;
             let start = block.past().saturating_add_signed(tap) * width;
             let tapped = Matrix::new(&trace.input[start..], width).transposed();
-            multiply_add(&mut gradient[matrix..], 2 * hidden, tapped, slopes, [width, frames, 2 * hidden]);
+            precision.multiply_add(
+                &mut gradient[matrix..],
+                2 * hidden,
+                tapped,
+                slopes,
+                [width, frames, 2 * hidden],
+            );
             transpose(&weights.values[matrix..][..size], 2 * hidden, &mut self.flipped);
             let flipped = Matrix::new(&self.flipped, width);
-            multiply_add(&mut self.input[start..], width, slopes, flipped, [frames, 2 * hidden, width]);
+            precision.multiply_add(
+                &mut self.input[start..],
+                width,
+                slopes,
+                flipped,
+                [frames, 2 * hidden, width],
+            );
         }
         self.top.copy_from_slice(&self.input[present]);
     }
@@ -112,15 +147,16 @@ fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, slopes: &[f32], o
 }
 
 /// Adds an affine layer's own gradient, given its input and the slopes at its output.
-pub(crate) fn learn(layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
+pub(crate) fn learn(precision: Precision, layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
     let (left, right) = (Matrix::new(input, layer.inputs).transposed(), Matrix::new(slopes, layer.outputs));
     let size = [layer.inputs, slopes.len() / layer.outputs, layer.outputs];
-    multiply_add(&mut gradient[layer.matrix()], layer.outputs, left, right, size);
+    precision.multiply_add(&mut gradient[layer.matrix()], layer.outputs, left, right, size);
     add_columns(&mut gradient[layer.bias()], slopes);
 }
 
 /// Sets `out` to the slopes at an affine layer's input.
 pub(crate) fn pull_back(
+    precision: Precision,
     values: &[f32],
     layer: Layer,
     slopes: &[f32],
@@ -132,7 +168,7 @@ pub(crate) fn pull_back(
     out.clear();
     out.resize(rows * layer.inputs, 0.0);
     let (left, right) = (Matrix::new(slopes, layer.outputs), Matrix::new(flipped, layer.inputs));
-    multiply_add(out, layer.inputs, left, right, [rows, layer.outputs, layer.inputs]);
+    precision.multiply_add(out, layer.inputs, left, right, [rows, layer.outputs, layer.inputs]);
 }
 
 fn add_columns(sums: &mut [f32], rows: &[f32]) {

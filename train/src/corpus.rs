@@ -55,9 +55,8 @@ impl Clip {
     pub fn load(audio: &Path, labels: &Path, cache: &Path) -> Result<Self> {
         let name = audio.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let cached = cache.join(format!("{name}.mel"));
-        let modified = |path: &Path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
         let spectrum = match fs::read(&cached) {
-            Ok(bytes) if modified(&cached) > modified(audio) => bytes.as_chunks().0.to_vec(),
+            Ok(bytes) if is_newer(&cached, audio) => bytes.as_chunks().0.to_vec(),
             _ => {
                 let spectrum = analyse(&read_analysis_audio(audio)?);
                 fs::create_dir_all(cache).map_err(|cause| in_file(cache, cause))?;
@@ -103,6 +102,12 @@ pub fn labelled_files(folder: &Path, labels: &Path) -> Result<Vec<(PathBuf, Path
         .collect();
     files.sort();
     Ok(files)
+}
+
+/// Whether `cached` exists, and was written after `source`.
+pub fn is_newer(cached: &Path, source: &Path) -> bool {
+    let modified = |path: &Path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
+    modified(cached) > modified(source)
 }
 
 fn analyse(samples: &[f32]) -> Vec<[u8; BANDS]> {

@@ -3,13 +3,15 @@
 //! A causal graph takes `frames` (N × 81) and each layer's past (`past0` …), and gives `outputs` and the pasts
 //! for the next call (`next0` …); pasts start as zeros. Taps into the future read zeros beyond the last frame, so
 //! a two-sided graph wants a whole recording in one call.
+//!
+//! The rhythm network runs only at onsets, as part of the tracker. Its layers are stored beside the graph.
 
 use tactus_engine::features::BANDS;
 use tactus_engine::network::onnx::{
     Attribute, Dimension, Graph, Model, Node, OperatorSet, Tensor, TensorShape, TensorType, Type, ValueInfo,
 };
 use tactus_engine::network::{
-    FILTERS, Layer, OUTPUTS, PATCH_BANDS, PATCH_FRAMES, PATCH_SIZE, PATCH_STEP, PATCHES, Weights,
+    FILTERS, Layer, OUTPUTS, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, Weights,
 };
 
 const FLOAT: i32 = 1;
@@ -20,7 +22,7 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let mut graph = Builder::default();
     graph.0.input.push(matrix_info("frames", None, BANDS));
 
-    let taps: Vec<isize> = (1 - PATCH_FRAMES as isize..=0).collect();
+    let taps = PATCH_ROWS.map(|row| row as isize + 1 - PATCH_FRAMES as isize);
     let window = graph.tapped("frames", &taps, BANDS);
     let picks = (0..PATCHES * PATCH_SIZE).map(|index| {
         let (patch, within) = (index / PATCH_SIZE, index % PATCH_SIZE);
@@ -53,6 +55,9 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
 
     let outputs = graph.affine(&top, "heads", &weights.values, weights.heads);
     graph.expose(&outputs, matrix_info("outputs", None, OUTPUTS));
+    for (index, layer) in weights.rhythm.into_iter().enumerate() {
+        graph.layer(&format!("rhythm{index}"), &weights.values, layer);
+    }
     graph.finish()
 }
 
@@ -135,10 +140,15 @@ impl Builder {
         self.node("Reshape", &[value, &shape])
     }
 
-    pub fn affine(&mut self, input: &str, name: &str, values: &[f32], layer: Layer) -> String {
+    /// Stores a layer, and gives the names of its matrix and biases.
+    fn layer(&mut self, name: &str, values: &[f32], layer: Layer) -> [String; 2] {
         let matrix =
             self.floats(format!("{name}.matrix"), &[layer.inputs, layer.outputs], &values[layer.matrix()]);
-        let bias = self.floats(format!("{name}.bias"), &[layer.outputs], &values[layer.bias()]);
+        [matrix, self.floats(format!("{name}.bias"), &[layer.outputs], &values[layer.bias()])]
+    }
+
+    pub fn affine(&mut self, input: &str, name: &str, values: &[f32], layer: Layer) -> String {
+        let [matrix, bias] = self.layer(name, values, layer);
         let product = self.node("MatMul", &[input, &matrix]);
         self.node("Add", &[&product, &bias])
     }

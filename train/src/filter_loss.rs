@@ -23,9 +23,13 @@ struct Record {
 
 pub struct FilterLoss {
     pub space: Space,
+    /// The share of a slope that reaches one step further back. At 1 the gradient is exact; a little under, it
+    /// is far less noisy.
+    pub fade: f32,
     evidence: Evidence,
     records: Vec<Record>,
-    coefficients: Vec<[f32; COEFFICIENTS]>,
+    /// Each step's evidence, which [`Self::backward`] turns into the slopes at it.
+    pub coefficients: Vec<[f32; COEFFICIENTS]>,
     /// The transposes of the evidence's matrices: the beat's curves, each ring's, and the carriers.
     flipped_curves: Vec<Vec<f32>>,
     flipped_carriers: Vec<Vec<f32>>,
@@ -51,17 +55,17 @@ impl FilterLoss {
                 .map(|carrier| flip(carrier, 2 * TEMPO_BANDS))
                 .collect(),
             space,
+            fade: 0.96,
             evidence,
             records: Vec::new(),
             coefficients: Vec::new(),
         }
     }
 
-    /// Runs the filter and scores it. `truth` has an entry for each frame.
-    pub fn forward(&mut self, outputs: &[Outputs], truth: &[Truth], motion: Motion) -> Tally {
+    /// Runs the filter on `coefficients` and scores it. `truth` has an entry for each frame.
+    pub fn forward(&mut self, truth: &[Truth], motion: Motion) -> Tally {
         let space = &self.space;
         let transition = Transition::new(motion, space);
-        self.evidence.gather(outputs, &mut self.coefficients);
         while self.records.len() <= self.coefficients.len() {
             let likelihood = vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()];
             self.records.push(Record { belief: Belief::initial(space), likelihood, total: 1.0 });
@@ -85,7 +89,6 @@ impl FilterLoss {
         let zeros = |count| vec![[0.0; CELLS]; count];
         let mut slope =
             Belief { cells: zeros(space.rows() * space.slots()), phases: zeros(space.rows()), idle: 0.0 };
-        let gamma = tactus_engine::knob("GAMMA", 1.0) as f32;
         let mut turned = slope.cells.clone();
         let mut at_likelihood = zeros(TEMPO_BANDS * space.slots());
 
@@ -94,7 +97,7 @@ impl FilterLoss {
             // Later steps' slopes already sum to nothing under the belief; only this step's need centring.
             let (_, mean) =
                 score(space, &record.belief, truth[(step + 1) * STEP_FRAMES - 1], Some(&mut slope));
-            uncorrect(space, gamma, record, mean, &mut slope, &mut at_likelihood);
+            uncorrect(space, self.fade, record, mean, &mut slope, &mut at_likelihood);
             transition.retrodict(space, step as u64, &mut slope, &mut turned);
 
             self.coefficients[step] = self.undraw(&at_likelihood);
@@ -156,13 +159,13 @@ fn groups(evidence: &Evidence) -> impl Iterator<Item = &Group> {
 /// [`Belief::correct`] backwards: `slope` goes from after it to before it, less its `mean` under the belief.
 fn uncorrect(
     space: &Space,
-    gamma: f32,
+    fade: f32,
     record: &Record,
     mean: f32,
     slope: &mut Belief,
     at_likelihood: &mut [Cells],
 ) {
-    let (slots, scale) = (space.slots(), gamma * record.total.recip());
+    let (slots, scale) = (space.slots(), fade * record.total.recip());
     slope.idle = (slope.idle - mean) * scale;
     at_likelihood.fill([0.0; CELLS]);
     vectorized(

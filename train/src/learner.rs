@@ -1,25 +1,29 @@
 //! One scene's loss, and its gradient through filter and network.
 
 use tactus_engine::features::FRAME_SECONDS;
-use tactus_engine::math::{sigmoid, wrap};
+use tactus_engine::math::{Precision, sigmoid, wrap};
 use tactus_engine::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, OUTPUTS, Outputs, Pass, VOICE, Weights};
+use tactus_engine::rhythm::Interpreter;
 use tactus_engine::tracker::{Motion, Space};
 
 use crate::backward::Backward;
 use crate::credit::Tally;
 use crate::filter_loss::FilterLoss;
+use crate::rhythm::RhythmBackward;
 use crate::scene::Scene;
 
 /// Rows to a tempo band. The product uses more; scenes are stretched to suit these.
 const FINENESS: usize = 2;
 /// A scene whose slopes are steeper than this, per frame, counts for less: one lost song must not undo a batch.
 const MAX_SLOPE: f32 = 12.0;
-const ACTIVATION_WEIGHT: f32 = 8.0;
+const ACTIVATION_WEIGHT: f32 = 3.0;
 const VOICE_WEIGHT: f32 = 1.0;
 
 pub struct Learner {
-    pass: Pass,
-    backward: Backward,
+    pub(crate) pass: Pass,
+    pub(crate) backward: Backward,
+    interpreter: Interpreter,
+    rhythm: RhythmBackward,
     filter: FilterLoss,
     slopes: Vec<Outputs>,
 }
@@ -27,19 +31,46 @@ pub struct Learner {
 impl Default for Learner {
     fn default() -> Self {
         let filter = FilterLoss::new(Self::space());
-        Self { pass: Pass::default(), backward: Backward::default(), filter, slopes: Vec::new() }
+        Self {
+            pass: Pass::default(),
+            backward: Backward::default(),
+            interpreter: Interpreter::default(),
+            rhythm: RhythmBackward::default(),
+            filter,
+            slopes: Vec::new(),
+        }
     }
 }
 
 impl Learner {
+    /// A learner that gives up a little exactness for speed.
+    pub fn rough() -> Self {
+        let mut learner = Self::default();
+        (learner.pass.precision, learner.interpreter.precision) = (Precision::Rough, Precision::Rough);
+        learner
+    }
+
     /// The space that training tracks in.
     pub fn space() -> Space {
         Space::new(FINENESS, None)
     }
 
     pub fn score(&mut self, weights: &Weights, scene: &Scene, gains: Option<&[f32]>) -> Tally {
-        let outputs = self.pass.run(weights, &scene.log_mel(), gains);
-        self.filter.forward(outputs, &scene.truth, motion(scene))
+        self.score_after(|pass| pass.front(weights, &scene.log_mel()), weights, scene, gains)
+    }
+
+    /// As [`Self::score`], with another `front` to the network.
+    pub(crate) fn score_after(
+        &mut self,
+        front: impl FnOnce(&mut Pass),
+        weights: &Weights,
+        scene: &Scene,
+        gains: Option<&[f32]>,
+    ) -> Tally {
+        front(&mut self.pass);
+        self.interpreter.forget();
+        self.interpreter.hear(weights, self.pass.finish(weights, gains), &mut self.filter.coefficients);
+        self.filter.forward(&scene.truth, motion(scene))
     }
 
     /// Scores the scene and adds its gradient to `gradient`.
@@ -51,6 +82,18 @@ impl Learner {
         gradient: &mut [f32],
     ) -> Tally {
         let tally = self.score(weights, scene, gains);
+        self.run_backwards(weights, scene, gains, gradient);
+        tally
+    }
+
+    /// Adds the gradient of the scene that was scored last.
+    pub(crate) fn run_backwards(
+        &mut self,
+        weights: &Weights,
+        scene: &Scene,
+        gains: Option<&[f32]>,
+        gradient: &mut [f32],
+    ) {
         self.slopes.clear();
         self.slopes.resize(scene.frames(), [0.0; OUTPUTS]);
         self.filter.backward(&scene.truth, motion(scene), &mut self.slopes);
@@ -59,11 +102,13 @@ impl Learner {
             self.slopes.iter().map(|frame| tactus_engine::math::sum(&frame.map(|slope| slope * slope))).sum();
         let steepness = (squares / scene.frames() as f32).sqrt();
         if steepness > MAX_SLOPE {
-            self.slopes.as_flattened_mut().iter_mut().for_each(|slope| *slope *= MAX_SLOPE / steepness);
+            let slopes =
+                self.slopes.as_flattened_mut().iter_mut().chain(self.filter.coefficients.as_flattened_mut());
+            slopes.for_each(|slope| *slope *= MAX_SLOPE / steepness);
         }
+        self.rhythm.run(weights, &self.interpreter, &self.filter.coefficients, &mut self.slopes, gradient);
         add_head_slopes(&self.pass.outputs, scene, &mut self.slopes);
         self.backward.run(weights, &self.pass, gains, &self.slopes, gradient);
-        tally
     }
 }
 
@@ -121,9 +166,18 @@ mod tests {
         let gains: Vec<f32> = (0..32).map(|_| rng.between(0.5..1.5)).collect();
 
         let mut learner = Learner::default();
+        learner.filter.fade = 1.0;
         let (mut slopes, mut gradient) = (vec![[0.0; OUTPUTS]; 60], vec![0.0; weights.values.len()]);
         learner.score(&weights, &scene, Some(&gains));
         learner.filter.backward(&scene.truth, motion(&scene), &mut slopes);
+        learner.rhythm.run(
+            &weights,
+            &learner.interpreter,
+            &learner.filter.coefficients,
+            &mut slopes,
+            &mut gradient,
+        );
+        assert!(learner.interpreter.onsets.len() > 3);
         learner.backward.run(&weights, &learner.pass, Some(&gains), &slopes, &mut gradient);
 
         for (name, layer) in weights.layers() {

@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use tactus_engine::math::{Matrix, multiply_add};
-use tactus_engine::network::{BEAT, DOWNBEAT, FILTERS, Layer, PATCH_SIZE, Shape, Weights};
+use tactus_engine::math::{Matrix, Precision};
+use tactus_engine::network::{BEAT, DOWNBEAT, FILTERS, Layer, PATCH_SIZE, Shape, VOICE, Weights};
 
 use crate::backward::transpose;
 use crate::random::{Draw, Rng};
@@ -16,6 +16,7 @@ const POWER_MEMORY: f32 = 0.99;
 pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
     let mut weights = Weights::zeros(shape);
     let mut gains = vec![(weights.patch, 5.0), (weights.embed, 1.0), (weights.heads, 0.05)];
+    gains.extend(weights.rhythm.into_iter().zip([1.4, 1.4, 0.05]));
     gains.extend(weights.blocks.iter().flat_map(|block| [(block.convolve, 1.0), (block.project, 0.15)]));
     for (layer, gain) in gains {
         weights.values[layer.matrix()].fill_with(|| gain * rng.normal() / (layer.inputs as f32).sqrt());
@@ -27,7 +28,8 @@ pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
         patch.iter_mut().skip(filter).step_by(FILTERS).for_each(|weight| *weight -= mean);
     }
     let biases = &mut weights.values[weights.heads.bias()];
-    (biases[BEAT], biases[DOWNBEAT]) = (-2.5, -4.0);
+    biases[BEAT..].fill(-2.5);
+    (biases[DOWNBEAT], biases[VOICE]) = (-4.0, 0.0);
     weights
 }
 
@@ -55,7 +57,7 @@ impl Optimiser {
         self.remember(gradient);
         for (_, layer) in weights.layers() {
             self.adam_on(&mut weights.values, layer.bias(), rate);
-            if layer == weights.patch || layer == weights.heads {
+            if [weights.patch, weights.heads, weights.rhythm[2]].contains(&layer) {
                 self.adam_on(&mut weights.values, layer.matrix(), rate);
                 continue;
             }
@@ -107,9 +109,9 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
     for _ in 0..5 {
         let view = Matrix::new(&matrix, columns);
         let mut gram = vec![0.0; columns * columns];
-        multiply_add(&mut gram, columns, view.transposed(), view, [columns, rows, columns]);
+        Precision::Rough.multiply_add(&mut gram, columns, view.transposed(), view, [columns, rows, columns]);
         let (mut factor, squared) = (scaled(&gram, -4.775), scaled(&gram, 2.0315));
-        multiply_add(
+        Precision::Rough.multiply_add(
             &mut factor,
             columns,
             Matrix::new(&squared, columns),
@@ -117,7 +119,13 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
             [columns; 3],
         );
         let mut next = scaled(&matrix, 3.4445);
-        multiply_add(&mut next, columns, view, Matrix::new(&factor, columns), [rows, columns, columns]);
+        Precision::Rough.multiply_add(
+            &mut next,
+            columns,
+            view,
+            Matrix::new(&factor, columns),
+            [rows, columns, columns],
+        );
         matrix = next;
     }
     matrix

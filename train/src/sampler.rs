@@ -121,20 +121,32 @@ impl<'a> Sampler<'a> {
 
     /// Sometimes makes a clean voice sound as one separated from its band does.
     fn surround_voice(&self, scene: &mut Scene, clip: &Clip, playback: &Playback, rng: &mut Rng) {
-        if let Some(backing) = self.backings.get(clip.name.as_str()).filter(|_| rng.chance(0.15)) {
-            let mut remains = playback.power(backing);
-            for (remains, voice) in remains.iter_mut().zip(&scene.power) {
-                // What a separator lets through hides under the voice.
-                remains
-                    .iter_mut()
-                    .zip(voice)
-                    .for_each(|(remains, voice)| *remains *= (30.0 * voice).min(1.0) + 0.02);
-            }
-            scene.mix(&remains, rng.decibels(-18.0..-6.0));
+        if rng.chance(0.18)
+            && let Some(band) = self.accompaniment(scene, clip, playback, rng)
+        {
+            augment::separate(&mut scene.power, &band, rng);
         }
         if rng.chance(0.3) {
             augment::holes(&mut scene.power, rng);
         }
+    }
+
+    /// The voice's own backing if there is one, or else a band of about its tempo played in step with it.
+    fn accompaniment(
+        &self,
+        scene: &Scene,
+        voice: &Clip,
+        playback: &Playback,
+        rng: &mut Rng,
+    ) -> Option<Vec<Frame>> {
+        if let Some(backing) = self.backings.get(voice.name.as_str()) {
+            return Some(playback.power(backing));
+        }
+        let bpm = scene.truth.iter().find_map(|truth| truth.pulse())?.bpm;
+        let bands = (0..6).filter_map(|_| self.pick(rng, |role| matches!(role, Role::Band | Role::Backing)));
+        let misses = bands.filter_map(|(_, band)| Some(((band.bpm()? / bpm).ln().abs(), band)));
+        let (_, band) = misses.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some(Playback::in_step(band, &scene.truth).power(band))
     }
 
     fn stray_drums(&self, rng: &mut Rng, frames: usize) -> Vec<Frame> {
@@ -143,7 +155,7 @@ impl<'a> Sampler<'a> {
         Playback::new(drums, 0.0, frames, |_| speed).power(drums)
     }
 
-    fn playback(&self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
+    pub(crate) fn playback(&self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
         let mut speed = f64::from(0.11 * rng.normal()).clamp(-0.28, 0.28).exp();
         if let Some(bpm) = clip.bpm() {
             let within = (bpm * speed).clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());

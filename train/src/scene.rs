@@ -21,8 +21,31 @@ impl Playback {
         Self(moments.take_while(|(time, _)| *time < clip.seconds() - CENTRE_SECONDS).collect())
     }
 
+    /// Plays `clip` beat for beat with `truth`, bar lines together, going round as often as it takes.
+    pub fn in_step(clip: &Clip, truth: &[Truth]) -> Self {
+        const SILENT: (f64, f64) = (-1.0, 1.0);
+        let (mut beat, mut last_phase) = (usize::MAX - 1, 1.0);
+        let moments = truth.iter().map(|truth| {
+            let Some(pulse) = truth.pulse() else { return SILENT };
+            if pulse.phase < last_phase {
+                let place = pulse.bar.map(|bar| bar.beat + 1);
+                let next = Some(beat + 1).filter(|&next| next < clip.beats.len().saturating_sub(1));
+                beat = next.or_else(|| clip.beats.iter().position(|beat| beat.place == place)).unwrap_or(0);
+            }
+            last_phase = pulse.phase;
+            let Some([from, to]) = clip.beats.get(beat..beat + 2) else { return SILENT };
+            let period = to.time - from.time;
+            (from.time + pulse.phase * period - CENTRE_SECONDS, period * pulse.bpm / 60.0)
+        });
+        Self(moments.collect())
+    }
+
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.0.iter().map(|&(time, _)| time)
+    }
+
     pub fn power(&self, clip: &Clip) -> Vec<Frame> {
-        self.0.iter().map(|&(time, _)| clip.power_at(time)).collect()
+        self.times().map(|time| clip.power_at(time)).collect()
     }
 }
 

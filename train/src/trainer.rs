@@ -37,7 +37,7 @@ pub struct Trainer {
 
 impl Trainer {
     pub fn new(state: Checkpoint, plan: Plan) -> Self {
-        Self { state, plan, learner: Learner::default() }
+        Self { state, plan, learner: Learner::rough() }
     }
 
     pub fn steps_taken(&self) -> u32 {

@@ -1,10 +1,13 @@
 //! The project's own tasks, run as `cargo xtask TASK`.
 
 mod adapt;
+mod bench;
 mod bundle;
 mod data;
+mod detector;
 mod dist;
 mod eval;
+mod fusion;
 mod recipe;
 mod reference;
 mod train;
@@ -20,16 +23,20 @@ enum Task {
     Install(bundle::InstallArgs),
     /// Make the release archive in target/dist
     Dist,
-    /// Measure the plugin: audio thread, worker, start-up, memory and clock jitter
-    BenchPlugin,
     /// Make training audio with exact beats
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
     /// Train a profile on a folder of labelled takes, comparing the adapters
     Adapt(adapt::Args),
+    /// Train the singing detector and export it as ONNX
+    TrainDetector(detector::Args),
+    /// Train fusions with a speech model's features, and keep the best
+    TrainFusion(Box<fusion::Args>),
     /// Print the accuracy figures
     Eval(eval::Args),
+    /// Print the figures for speed and memory
+    Bench(bench::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -45,10 +52,12 @@ fn main() -> anyhow::Result<()> {
         Task::Bundle(args) => bundle::bundle(&args).map(drop),
         Task::Install(args) => bundle::install(&args),
         Task::Dist => dist::run(),
-        Task::BenchPlugin => bundle::bench(),
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
         Task::Adapt(args) => adapt::run(&args),
+        Task::TrainDetector(args) => detector::run(&args),
+        Task::TrainFusion(args) => fusion::run(&args),
         Task::Eval(args) => eval::run(&args),
+        Task::Bench(args) => bench::run(&args),
     }
 }

@@ -11,10 +11,11 @@ use tactus_train::sampler::{Pool, Role};
 const VALIDATION_SINGERS: [&str; 3] = ["bobon", "stool", "yifen"];
 
 /// Each pool's name, role and share. Names with a colon are a folder of `--recordings` and a kind of clip in it.
-const POOLS: [(&str, Role, f32); 13] = [
-    ("voice:songs", Role::Voice, 20.0),
-    ("voice:pjs", Role::Voice, 4.0),
-    ("sung", Role::Voice, 36.0),
+const POOLS: [(&str, Role, f32); 14] = [
+    ("voice:songs", Role::Voice, 10.0),
+    ("voice:pjs", Role::Voice, 2.0),
+    ("sung", Role::Voice, 44.0),
+    ("studio", Role::Voice, 22.0),
     ("formant", Role::Voice, 3.0),
     ("band:", Role::Band, 12.0),
     ("backing:", Role::Backing, 5.0),
@@ -31,13 +32,13 @@ const POOLS: [(&str, Role, f32); 13] = [
 pub struct Sources {
     /// Recordings with `.beats` files, in the folders `voice`, `backing` and `band`
     #[arg(long, default_value = "../shared/data/train")]
-    recordings: PathBuf,
+    pub recordings: PathBuf,
     /// What `cargo xtask data` made; kinds that are missing are left out
     #[arg(long, default_value = "target/data")]
-    generated: PathBuf,
+    pub generated: PathBuf,
     /// Where analysed audio is kept between runs
     #[arg(long, default_value = "target/features")]
-    cache: PathBuf,
+    pub cache: PathBuf,
     /// Changes how often a pool is drawn, as in `sung=0`
     #[arg(long, value_name = "POOL=SHARE", value_parser = parse_share)]
     share: Vec<(String, f32)>,
@@ -50,10 +51,15 @@ pub struct Split {
 }
 
 impl Sources {
-    pub fn load(&self) -> Result<Split> {
+    pub fn refuse_dev(&self) -> Result<()> {
         let recordings =
             self.recordings.canonicalize().with_context(|| self.recordings.display().to_string())?;
         ensure!(!recordings.ends_with("dev"), "{}: dev clips are for scoring only", recordings.display());
+        Ok(())
+    }
+
+    pub fn load(&self) -> Result<Split> {
+        self.refuse_dev()?;
         let mut split =
             Split { training: Vec::new(), validation_voices: Vec::new(), validation_bands: Vec::new() };
         for (name, role, share) in POOLS {
@@ -72,7 +78,11 @@ impl Sources {
         }
         self.prefer_realigned(&mut split.training)?;
         let usable = |pool: &Pool| pool.share > 0.0 && !pool.clips.is_empty();
-        ensure!(split.training.iter().any(usable), "{}: no audio with .beats files", recordings.display());
+        ensure!(
+            split.training.iter().any(usable),
+            "{}: no audio with .beats files",
+            self.recordings.display()
+        );
         Ok(split)
     }
 
@@ -100,15 +110,16 @@ impl Sources {
         }
         let labels = if pool == "backing:" { self.recordings.join("voice") } else { folder.clone() };
         // PJS's phrases are many and short: in one pool they would crowd out the whole songs.
-        let of_kind = |audio: &Path| {
-            let is_pjs = audio.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pjs"));
-            kind.is_empty() || is_pjs == (kind == "pjs")
-        };
+        let of_kind = |audio: &Path| kind.is_empty() || is_pjs(audio) == (kind == "pjs");
         let cache = self.cache.join(pool.replace(':', "-"));
         let files =
             labelled_files(&folder, &labels)?.into_iter().progress().filter(|(audio, _)| of_kind(audio));
         Ok(files.map(|(audio, beats)| Clip::load(&audio, &beats, &cache)).collect::<Result<_, _>>()?)
     }
+}
+
+pub fn is_pjs(audio: &Path) -> bool {
+    audio.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pjs"))
 }
 
 /// Whole singers are held back, with their accompaniments, and about one recorded band in eight.

@@ -35,6 +35,9 @@ pub struct Args {
     /// Start from this model's weights and shape
     #[arg(long, value_name = "ONNX")]
     from: Option<PathBuf>,
+    /// Also let each block read this far ahead, for a take model; 0 leaves a block causal
+    #[arg(long, value_delimiter = ',', value_name = "FRAMES")]
+    ahead: Vec<usize>,
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[arg(long, default_value_t = 20_000)]
@@ -51,10 +54,10 @@ pub struct Args {
     #[arg(long, default_value_t = 0.05)]
     dropout: f32,
     /// Channels between blocks
-    #[arg(long, default_value_t = 64)]
+    #[arg(long, default_value_t = 96)]
     width: usize,
     /// Gated channels in a block
-    #[arg(long, default_value_t = 48)]
+    #[arg(long, default_value_t = 64)]
     hidden: usize,
     /// One block for each
     #[arg(long, value_delimiter = ',', default_value = "1,2,4,8,16,32,64,128,3")]
@@ -65,7 +68,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let mut state = Checkpoint::new(args.starting_weights()?);
+    let mut state = Checkpoint::new(args.starting_weights()?.looking_ahead(&args.ahead));
     if args.resume {
         state.restore(&args.checkpoint)?;
     }

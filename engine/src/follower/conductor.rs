@@ -1,22 +1,23 @@
 //! Decides what to count and when: the tracker's belief, the user's word, and rests.
 
 use super::Heard;
+use super::attention::Attention;
 use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
 use crate::knob;
 use crate::math::wrap;
-use crate::tracker::{CELLS, COEFFICIENTS, Filter, Motion, Reading, STEP_SECONDS, Space, TempoPreference};
-use crate::{Control, Estimate, LongRest, Settings, Source, State, TempoRange};
+use crate::tracker::{CELLS, Filter, Motion, Reading, STEP_SECONDS, Space, TempoPreference};
+use crate::{Control, Estimate, LongRest, Settings, State, TempoRange};
 
 const NUDGE_SECONDS: f64 = 0.01;
-const COAST_AFTER_SECONDS: f64 = 1.2;
-const LONG_REST_SECONDS: f64 = 20.0;
+/// How long sound without a beat takes to end a count that the tracker began, and one that the user began.
+const BEATLESS_SECONDS: f64 = 2.0;
+const FORCED_BEATLESS_SECONDS: f64 = 20.0;
 
 pub struct Conductor {
     settings: Settings,
     filter: Filter,
-    coefficients: Vec<[f32; COEFFICIENTS]>,
     reading: Option<Reading>,
     fit: TempoFit,
     /// The tracker's own count.
@@ -33,7 +34,7 @@ pub struct Conductor {
     counting: bool,
     /// Whether the count began by the user's word, and so must not end for want of evidence.
     forced: bool,
-    rest: f64,
+    attention: Attention,
     beatless: f64,
     singing: bool,
     too_quiet: bool,
@@ -45,7 +46,6 @@ impl Conductor {
         Self {
             settings,
             filter: Filter::new(Space::new(knob("FINE", 4.0) as usize, settings.meter)),
-            coefficients: Vec::new(),
             reading: None,
             fit: TempoFit::default(),
             heard: Count {
@@ -64,7 +64,7 @@ impl Conductor {
             stopped: false,
             counting: false,
             forced: false,
-            rest: 0.0,
+            attention: Attention::default(),
             beatless: 0.0,
             singing: false,
             too_quiet: false,
@@ -83,14 +83,14 @@ impl Conductor {
     }
 
     pub fn step(&mut self, heard: &Heard) {
-        (self.singing, self.too_quiet) = (heard.singing > 0.5, heard.too_quiet);
-        let sounding = self.singing || self.settings.source != Source::Voice && heard.band > 0.5;
-        self.rest = if sounding { 0.0 } else { self.rest + STEP_SECONDS };
-        let resting = self.rest > knob("COAST", COAST_AFTER_SECONDS);
-
-        self.filter.evidence.gather(&heard.outputs, &mut self.coefficients);
+        (self.singing, self.too_quiet) = (heard.presence.singing > 0.5, heard.too_quiet);
+        self.attention.hear(heard.presence, self.settings.source);
+        let resting = self.attention.is_resting();
         let weight = if resting { knob("RESTW", 0.0) } else { knob("WEIGHT", 1.0) } as f32;
-        self.filter.step(Motion::pair(self.settings.tightness), &self.coefficients[0], weight);
+        let scale = if self.tapped_bpm.is_some() { knob("TAPJ", 1.0) as f32 } else { 1.0 };
+        let weight = weight * if self.tapped_bpm.is_some() { knob("TAPW", 1.0) as f32 } else { 1.0 };
+        let motions = Motion::pair(self.settings.tightness).map(|m| Motion { pauses: m.pauses * scale, restarts: m.restarts * scale, endings: m.endings * scale, ..m });
+        self.filter.step(motions, &heard.evidence, weight);
         if !resting {
             TempoPreference { range: self.settings.tempo, tapped_bpm: self.tapped_bpm }
                 .apply(&mut self.filter);
@@ -149,12 +149,15 @@ impl Conductor {
             () => self.beatless + STEP_SECONDS,
         };
         if !self.counting {
-            if !resting && idle < knob("IDLE", 0.05) as f32 && self.confidence() > knob("LOCK", 0.25) as f32 {
+            if !resting
+                && idle < (knob("IDLE", 0.05) * (-knob("TALK", 0.0) * self.attention.talk() as f64).exp()) as f32
+                && self.confidence() > knob("LOCK", 0.25) as f32
+            {
                 self.counting = true;
                 self.thaw();
             }
-        } else if self.rest > LONG_REST_SECONDS
-            || self.beatless > if self.forced { LONG_REST_SECONDS } else { 2.0 }
+        } else if self.attention.has_ended()
+            || self.beatless > if self.forced { FORCED_BEATLESS_SECONDS } else { BEATLESS_SECONDS }
         {
             if self.settings.long_rest == LongRest::KeepGoing {
                 self.frozen = Some(self.count());
@@ -229,7 +232,8 @@ impl Conductor {
 
     fn start(&mut self) {
         (self.stopped, self.counting, self.forced) = (false, true, true);
-        (self.rest, self.beatless) = (self.rest.min(2.0 * COAST_AFTER_SECONDS), 0.0);
+        self.attention.expect_music();
+        self.beatless = 0.0;
         self.frozen = self.held.then(|| self.count());
     }
 
@@ -282,7 +286,7 @@ impl Conductor {
             () if self.stopped => State::Stopped,
             () if self.frozen.is_some() => State::Held,
             () if !self.counting => State::Listening,
-            () if self.rest > COAST_AFTER_SECONDS => State::Coasting,
+            () if self.attention.is_resting() => State::Coasting,
             () => State::Locked,
         };
         Estimate {

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
+use crate::detector::{Detector, Presence};
 use crate::features::{Frame, HOP, Leveller, MelAnalyser};
-use crate::math::sigmoid;
-use crate::network::{Outputs, VOICE};
-use crate::tracker::STEP_FRAMES;
-use crate::{Error, Runtime};
+use crate::rhythm::Interpreter;
+use crate::tracker::{COEFFICIENTS, STEP_FRAMES};
+use crate::{Error, Model, Runtime};
 
 /// Frames kept to bring a new network up to date: more than the shipped ones can remember.
 const REMEMBERED_FRAMES: usize = 600;
@@ -14,18 +14,20 @@ const REMEMBERED_FRAMES: usize = 600;
 /// One step's worth of listening.
 #[derive(Clone)]
 pub struct Heard {
-    pub outputs: [Outputs; STEP_FRAMES],
-    /// The probability that a voice is singing.
-    pub singing: f32,
-    /// The probability that instruments are playing.
-    pub band: f32,
+    pub evidence: [f32; COEFFICIENTS],
+    /// At the end of the step.
+    pub presence: Presence,
     pub too_quiet: bool,
 }
 
 pub struct Ear {
     analyser: MelAnalyser,
     leveller: Leveller,
+    model: Model,
     network: Box<dyn Runtime>,
+    interpreter: Interpreter,
+    evidence: Vec<[f32; COEFFICIENTS]>,
+    detector: Detector,
     /// Frames that wait for their step to fill, each with whether it was too quiet.
     frames: Vec<Frame>,
     quiet: Vec<bool>,
@@ -33,20 +35,26 @@ pub struct Ear {
 }
 
 impl Ear {
-    pub fn new(network: Box<dyn Runtime>) -> Result<Self, Error> {
+    /// `network` runs the `model`'s graph.
+    pub fn new(model: &Model, network: Box<dyn Runtime>) -> Result<Self, Error> {
         Ok(Self {
             analyser: MelAnalyser::new(HOP),
             leveller: Leveller::default(),
+            model: model.clone(),
             network,
+            interpreter: Interpreter::default(),
+            evidence: Vec::new(),
+            detector: Detector::new()?,
             frames: Vec::new(),
             quiet: Vec::new(),
             remembered: VecDeque::new(),
         })
     }
 
-    pub fn replace(&mut self, network: Box<dyn Runtime>) {
-        self.network = network;
-        self.network.run(self.remembered.make_contiguous());
+    pub fn replace(&mut self, model: &Model, network: Box<dyn Runtime>) {
+        (self.model, self.network) = (model.clone(), network);
+        let outputs = self.network.run(self.remembered.make_contiguous());
+        self.interpreter.hear(model.weights(), outputs, &mut self.evidence);
     }
 
     pub fn listen(&mut self, samples: &[f32], mut show: impl FnMut(&Frame), mut on_step: impl FnMut(&Heard)) {
@@ -60,13 +68,15 @@ impl Ear {
         if ready == 0 {
             return;
         }
-        let outputs = self.network.run(&self.frames[..ready]).as_chunks::<STEP_FRAMES>().0;
-        for ((outputs, frames), quiet) in
-            outputs.iter().zip(self.frames.chunks(STEP_FRAMES)).zip(self.quiet.chunks(STEP_FRAMES))
-        {
-            let singing = sigmoid(outputs[STEP_FRAMES - 1][VOICE]);
-            let band = f32::from(frames.as_flattened().iter().any(|&band| band > 0.45));
-            on_step(&Heard { outputs: *outputs, singing, band, too_quiet: quiet[STEP_FRAMES - 1] });
+        self.interpreter.hear(
+            self.model.weights(),
+            self.network.run(&self.frames[..ready]),
+            &mut self.evidence,
+        );
+        let presences = self.detector.hear(&self.frames[..ready]);
+        for (step, &evidence) in self.evidence.iter().enumerate() {
+            let last = (step + 1) * STEP_FRAMES - 1;
+            on_step(&Heard { evidence, presence: presences[last], too_quiet: self.quiet[last] });
         }
         self.quiet.drain(..ready);
         self.remembered.extend(self.frames.drain(..ready));

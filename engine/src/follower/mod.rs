@@ -1,5 +1,6 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
+mod attention;
 mod conductor;
 mod corrections;
 mod ear;
@@ -33,20 +34,21 @@ impl Follower {
     }
 
     pub fn with_model(sample_rate: u32, settings: Settings, model: &Model) -> Result<Self, Error> {
-        Self::with_runtime(sample_rate, settings, Box::new(model.stream()?))
+        Self::with_runtime(sample_rate, settings, model, Box::new(model.stream()?))
     }
 
     #[doc(hidden)]
     pub fn with_runtime(
         sample_rate: u32,
         settings: Settings,
+        model: &Model,
         runtime: Box<dyn Runtime>,
     ) -> Result<Self, Error> {
         Ok(Self {
             sample_rate: sample_rate.into(),
             resampler: Resampler::new(sample_rate)?,
             resampled: Vec::new(),
-            ear: Ear::new(runtime)?,
+            ear: Ear::new(model, runtime)?,
             conductor: Conductor::new(settings),
             fed: 0,
             steps: 0,
@@ -60,7 +62,7 @@ impl Follower {
 
     /// Goes on with another model, which first hears the recent past, so that the count is not disturbed.
     pub fn set_model(&mut self, model: &Model) -> Result<(), Error> {
-        self.ear.replace(Box::new(model.stream()?));
+        self.ear.replace(model, Box::new(model.stream()?));
         Ok(())
     }
 

@@ -16,7 +16,7 @@ const DEPTH_BLOCK: usize = 96;
 pub struct Matrix<'a> {
     values: &'a [f32],
     stride: usize,
-    transposed: bool,
+    pub(super) transposed: bool,
 }
 
 impl<'a> Matrix<'a> {
@@ -27,6 +27,32 @@ impl<'a> Matrix<'a> {
     /// The same values read column by column. Only a left-hand factor may be transposed.
     pub fn transposed(self) -> Self {
         Self { transposed: !self.transposed, ..self }
+    }
+
+    /// `count` values of a stored row, from `start` on.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(super) fn line(self, row: usize, start: usize, count: usize) -> &'a [f32] {
+        &self.values[row * self.stride + start..][..count]
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Precision {
+    #[default]
+    Full,
+    /// Factors may be rounded to eight bits, where that is faster.
+    Rough,
+}
+
+impl Precision {
+    /// As [`multiply_add`].
+    pub fn multiply_add(self, out: &mut [f32], stride: usize, left: Matrix, right: Matrix, size: [usize; 3]) {
+        #[cfg(target_arch = "x86_64")]
+        if self == Self::Rough && super::rough::try_multiply_add(out, stride, left, right, size) {
+            return;
+        }
+        multiply_add(out, stride, left, right, size);
     }
 }
 
@@ -156,21 +182,23 @@ mod tests {
 
     #[test]
     fn products_match_the_definition() {
-        for [rows, depth, columns] in [[1, 5, 16], [13, 200, 48], [7, 36, 64], [17, 3, 112], [9, 97, 96]] {
+        for [rows, depth, columns] in [[1, 5, 16], [13, 200, 48], [7, 36, 64], [17, 3, 112], [101, 97, 96]] {
             let (left, right) = (values(rows * depth, 1), values(depth * columns, 2));
-            for transposed in [false, true] {
+            let ways = [false, true].map(|way| [(way, Precision::Full, 1e-3), (way, Precision::Rough, 0.1)]);
+            for &(transposed, precision, tolerance) in ways.as_flattened() {
                 let view = if transposed {
                     Matrix::new(&left, rows).transposed()
                 } else {
                     Matrix::new(&left, depth)
                 };
                 let mut out = vec![1.0; rows * columns];
-                multiply_add(&mut out, columns, view, Matrix::new(&right, columns), [rows, depth, columns]);
+                let size = [rows, depth, columns];
+                precision.multiply_add(&mut out, columns, view, Matrix::new(&right, columns), size);
                 for (index, got) in out.iter().enumerate() {
                     let (row, column) = (index / columns, index % columns);
                     let at = |term| if transposed { term * rows + row } else { row * depth + term };
                     let product: f32 = (0..depth).map(|k| left[at(k)] * right[k * columns + column]).sum();
-                    assert!((got - 1.0 - product).abs() < 1e-3);
+                    assert!((got - 1.0 - product).abs() < tolerance);
                 }
             }
         }

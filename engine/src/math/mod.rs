@@ -1,8 +1,10 @@
 //! The arithmetic under the network and the tracker, on the widest vectors that the processor has.
 
 mod matmul;
+#[cfg(target_arch = "x86_64")]
+mod rough;
 
-pub use matmul::{COLUMN_MULTIPLE, Matrix, multiply_add};
+pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
 
 /// Runs `work` compiled for this processor's vector instructions.
 ///

@@ -2,16 +2,18 @@
 
 use super::{Block, Layer, Weights};
 use crate::features::{BANDS, Frame};
-use crate::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
+use crate::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
 
-pub const PATCH_FRAMES: usize = 4;
+/// The frames that a patch reads, of the last `PATCH_FRAMES`: close together for attacks, apart for glides.
+pub const PATCH_ROWS: [usize; 5] = [0, 4, 6, 7, 8];
+pub const PATCH_FRAMES: usize = 9;
 pub const PATCH_BANDS: usize = 9;
 /// Bands between one patch and the next.
 pub const PATCH_STEP: usize = 3;
-pub const PATCH_SIZE: usize = PATCH_FRAMES * PATCH_BANDS;
+pub const PATCH_SIZE: usize = PATCH_ROWS.len() * PATCH_BANDS;
 /// Patches in a frame.
 pub const PATCHES: usize = (BANDS - PATCH_BANDS) / PATCH_STEP + 1;
-pub const FILTERS: usize = 16;
+pub const FILTERS: usize = 32;
 
 /// How far a gate is open, from 0 to 2. A softsign costs far less than a sigmoid.
 #[inline(always)]
@@ -24,8 +26,8 @@ pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
     patches.clear();
     for window in frames.array_windows::<PATCH_FRAMES>() {
         for patch in 0..PATCHES {
-            for frame in window {
-                patches.extend_from_slice(&frame[patch * PATCH_STEP..][..PATCH_BANDS]);
+            for row in PATCH_ROWS {
+                patches.extend_from_slice(&window[row][patch * PATCH_STEP..][..PATCH_BANDS]);
             }
         }
     }
@@ -46,28 +48,34 @@ impl Layer {
     }
 
     /// Maps each row of `input` to a row of `out`.
-    pub(crate) fn apply(self, values: &[f32], input: &[f32], out: &mut [f32]) {
+    pub fn apply(self, values: &[f32], input: &[f32], out: &mut [f32]) {
+        self.apply_with(Precision::Full, values, input, out);
+    }
+
+    pub fn apply_with(self, precision: Precision, values: &[f32], input: &[f32], out: &mut [f32]) {
         self.start_from_bias(values, out);
         let matrix = Matrix::new(&values[self.matrix()], self.outputs);
         let size = [out.len() / self.outputs, self.inputs, self.outputs];
-        multiply_add(out, self.outputs, Matrix::new(input, self.inputs), matrix, size);
+        precision.multiply_add(out, self.outputs, Matrix::new(input, self.inputs), matrix, size);
     }
 }
 
 impl Weights {
-    pub(super) fn affine(&self, layer: Layer, input: &[f32], out: &mut [f32]) {
-        layer.apply(&self.values, input, out);
-    }
-
     /// Patches to the first block's input, by way of the `filtered` patches.
-    pub(super) fn front(&self, patches: &[f32], filtered: &mut Vec<f32>, out: &mut [f32]) {
+    pub(super) fn front(
+        &self,
+        precision: Precision,
+        patches: &[f32],
+        filtered: &mut Vec<f32>,
+        out: &mut [f32],
+    ) {
         filtered.resize(patches.len() / PATCH_SIZE * FILTERS, 0.0);
-        self.affine(self.patch, patches, filtered);
+        self.patch.apply(&self.values, patches, filtered);
         vectorized(
             #[inline(always)]
             || filtered.iter_mut().for_each(|value| *value = value.max(0.0)),
         );
-        self.affine(self.embed, filtered, out);
+        self.embed.apply_with(precision, &self.values, filtered, out);
     }
 
     /// Runs a block over `input`, which starts `block.past()` frames before `out` does.
@@ -75,6 +83,7 @@ impl Weights {
     /// `gains` scales the hidden channels, which is how training drops some out.
     pub(super) fn block(
         &self,
+        precision: Precision,
         block: &Block,
         input: &[f32],
         gains: Option<&[f32]>,
@@ -90,7 +99,7 @@ impl Weights {
         let matrices = self.values[block.convolve.matrix()].chunks_exact(width * 2 * hidden);
         for (&tap, matrix) in block.taps.iter().zip(matrices) {
             let (left, right) = (Matrix::new(from(tap), width), Matrix::new(matrix, 2 * hidden));
-            multiply_add(convolved, 2 * hidden, left, right, [frames, width, 2 * hidden]);
+            precision.multiply_add(convolved, 2 * hidden, left, right, [frames, width, 2 * hidden]);
         }
 
         gated.resize(frames * hidden, 0.0);
@@ -116,7 +125,7 @@ impl Weights {
             },
         );
 
-        self.affine(block.project, gated, out);
+        block.project.apply_with(precision, &self.values, gated, out);
         vectorized(
             #[inline(always)]
             || add_scaled(out, from(0), 1.0),

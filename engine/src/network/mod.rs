@@ -10,7 +10,7 @@ mod pass;
 mod stream;
 mod weights;
 
-pub use layers::{FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_SIZE, PATCH_STEP, PATCHES, gate};
+pub use layers::{FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, gate};
 pub use pass::{BlockTrace, Pass};
 pub use stream::Stream;
 pub use weights::{Block, Layer, Shape, Weights};
@@ -25,7 +25,7 @@ pub const DOWNBEAT: usize = BEAT + 1;
 pub const VOICE: usize = BEAT + 2;
 /// Frames by which [`BEAT`] and [`DOWNBEAT`] trail the beat: an onset has to be heard first.
 pub const ACTIVATION_DELAY: usize = 2;
-pub const OUTPUTS: usize = (VOICE + 1).next_multiple_of(crate::math::COLUMN_MULTIPLE);
+pub const OUTPUTS: usize = (BEAT + crate::rhythm::CUES).next_multiple_of(crate::math::COLUMN_MULTIPLE);
 
 /// Every head's value for one frame.
 pub type Outputs = [f32; OUTPUTS];

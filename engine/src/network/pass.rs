@@ -3,6 +3,7 @@
 use super::layers::{PATCH_FRAMES, cut_patches};
 use super::{OUTPUTS, Outputs, Weights};
 use crate::features::{BANDS, Frame};
+use crate::math::Precision;
 
 /// What one block read and worked out.
 #[derive(Default)]
@@ -16,6 +17,7 @@ pub struct BlockTrace {
 /// One run's values, layer by layer. Reusing it saves its memory from being allocated again.
 #[derive(Default)]
 pub struct Pass {
+    pub precision: Precision,
     pub patches: Vec<f32>,
     pub filtered: Vec<f32>,
     pub blocks: Vec<BlockTrace>,
@@ -27,11 +29,20 @@ pub struct Pass {
 impl Pass {
     /// `gains`, if given, scales the hidden channels of every block in turn.
     pub fn run(&mut self, weights: &Weights, frames: &[Frame], gains: Option<&[f32]>) -> &[Outputs] {
-        let width = weights.width();
-        cut_patches(&[&[[0.0; BANDS]; PATCH_FRAMES - 1], frames].concat(), &mut self.patches);
-        self.top.resize(frames.len() * width, 0.0);
-        weights.front(&self.patches, &mut self.filtered, &mut self.top);
+        self.front(weights, frames);
+        self.finish(weights, gains)
+    }
 
+    /// Leaves the first block's input in `top`.
+    pub fn front(&mut self, weights: &Weights, frames: &[Frame]) {
+        cut_patches(&[&[[0.0; BANDS]; PATCH_FRAMES - 1], frames].concat(), &mut self.patches);
+        self.top.resize(frames.len() * weights.width(), 0.0);
+        weights.front(self.precision, &self.patches, &mut self.filtered, &mut self.top);
+    }
+
+    /// Runs the blocks and heads on `top`.
+    pub fn finish(&mut self, weights: &Weights, gains: Option<&[f32]>) -> &[Outputs] {
+        let width = weights.width();
         self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
         for (index, (block, trace)) in weights.blocks.iter().zip(&mut self.blocks).enumerate() {
             trace.input.clear();
@@ -40,6 +51,7 @@ impl Pass {
             trace.input.resize(trace.input.len() + block.future() * width, 0.0);
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
             weights.block(
+                self.precision,
                 block,
                 &trace.input,
                 gains,
@@ -48,8 +60,8 @@ impl Pass {
             );
         }
 
-        self.outputs.resize(frames.len(), [0.0; OUTPUTS]);
-        weights.affine(weights.heads, &self.top, self.outputs.as_flattened_mut());
+        self.outputs.resize(self.top.len() / width, [0.0; OUTPUTS]);
+        weights.heads.apply_with(self.precision, &weights.values, &self.top, self.outputs.as_flattened_mut());
         &self.outputs
     }
 }

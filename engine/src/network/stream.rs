@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::layers::{PATCH_FRAMES, cut_patches};
 use super::{OUTPUTS, Outputs, Weights};
 use crate::features::{BANDS, Frame};
+use crate::math::Precision;
 
 pub struct Stream {
     weights: Arc<Weights>,
@@ -43,7 +44,7 @@ impl Stream {
         cut_patches(&self.frames, &mut self.patches);
         self.frames.drain(..frames.len());
         self.top.resize(frames.len() * weights.width(), 0.0);
-        weights.front(&self.patches, &mut self.filtered, &mut self.top);
+        weights.front(Precision::Full, &self.patches, &mut self.filtered, &mut self.top);
 
         for (block, past) in weights.blocks.iter().zip(&mut self.pasts) {
             let needed = block.past() * weights.width();
@@ -52,11 +53,12 @@ impl Stream {
             }
             let start = past.len() - needed;
             past.extend_from_slice(&self.top);
-            weights.block(block, &past[start..], None, [&mut self.convolved, &mut self.gated], &mut self.top);
+            let scratch = [&mut self.convolved, &mut self.gated];
+            weights.block(Precision::Full, block, &past[start..], None, scratch, &mut self.top);
         }
 
         self.outputs.resize(frames.len(), [0.0; OUTPUTS]);
-        weights.affine(weights.heads, &self.top, self.outputs.as_flattened_mut());
+        weights.heads.apply(&weights.values, &self.top, self.outputs.as_flattened_mut());
         &self.outputs
     }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::OUTPUTS;
 use super::layers::{FILTERS, PATCH_FRAMES, PATCH_SIZE, PATCHES};
+use crate::rhythm::{GRID_SIZE, HIDDEN, VERDICT_SIZE};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -76,6 +77,7 @@ pub struct Weights {
     pub embed: Layer,
     pub blocks: Vec<Block>,
     pub heads: Layer,
+    pub rhythm: [Layer; 3],
     pub values: Vec<f32>,
 }
 
@@ -93,7 +95,22 @@ impl Weights {
             })
             .collect();
         let heads = next(shape.width, OUTPUTS);
-        Self { patch, embed, blocks, heads, values: vec![0.0; end] }
+        let rhythm = [next(GRID_SIZE, HIDDEN), next(HIDDEN, HIDDEN), next(HIDDEN, VERDICT_SIZE)];
+        Self { patch, embed, blocks, heads, rhythm, values: vec![0.0; end] }
+    }
+
+    /// The same function, with one more tap in each block whose entry in `frames` is not 0, that far ahead.
+    pub fn looking_ahead(&self, frames: &[usize]) -> Self {
+        let mut shape = self.shape();
+        for (taps, &ahead) in shape.taps.iter_mut().zip(frames) {
+            taps.extend((ahead > 0).then_some(ahead as isize));
+        }
+        let mut wider = Self::zeros(&shape);
+        for ((_, old), (_, new)) in self.layers().into_iter().zip(wider.layers()) {
+            wider.values[new.matrix()][..old.matrix().len()].copy_from_slice(&self.values[old.matrix()]);
+            wider.values[new.bias()].copy_from_slice(&self.values[old.bias()]);
+        }
+        wider
     }
 
     pub fn width(&self) -> usize {
@@ -126,6 +143,8 @@ impl Weights {
             layers.push((format!("block{index}.project"), block.project));
         }
         layers.push(("heads".to_owned(), self.heads));
+        layers
+            .extend((0..).zip(self.rhythm).map(|(index, layer): (u8, _)| (format!("rhythm{index}"), layer)));
         layers
     }
 }

@@ -7,8 +7,10 @@ use std::ops::Range;
 
 use self::smoother::Smoother;
 use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
+use crate::fusion::{FusionTrace, SpeechStream};
 use crate::math::sigmoid;
 use crate::network::{Pass, VOICE};
+use crate::rhythm::Interpreter;
 use crate::tracker::STEP_FRAMES;
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
 
@@ -49,7 +51,10 @@ pub struct Tagger {
     /// Frames yet to be run, after `context` frames that have been.
     frames: Vec<Frame>,
     context: usize,
+    /// For a deep model, the speech features beside `frames`, which they trail by up to a window.
+    speech: SpeechStream,
     pass: Pass,
+    interpreter: Interpreter,
     smoother: Smoother,
     /// For each frame so far, its mean square, and whether a voice sings.
     powers: Vec<f32>,
@@ -74,7 +79,9 @@ impl Tagger {
             leveller: Leveller::default(),
             frames: Vec::new(),
             context: 0,
+            speech: SpeechStream::default(),
             pass: Pass::default(),
+            interpreter: Interpreter::default(),
             smoother: Smoother::new(settings),
             powers: Vec::new(),
             singing: Vec::new(),
@@ -86,7 +93,7 @@ impl Tagger {
         for piece in mono.chunks(1 << 15) {
             self.resampler.feed(piece, &mut self.resampled);
             self.analyse();
-            while self.frames.len() >= self.context + WINDOW_FRAMES + self.model.weights().future() {
+            while self.frames_ready() >= self.context + WINDOW_FRAMES + self.model.weights().future() {
                 self.run_network(WINDOW_FRAMES);
             }
         }
@@ -96,6 +103,9 @@ impl Tagger {
         self.resampler.finish(&mut self.resampled);
         self.resampled.extend([0.0; TAIL_SAMPLES]);
         self.analyse();
+        if let Some((speech, _)) = &self.model.deep {
+            self.speech.finish(&**speech);
+        }
         self.run_network(self.frames.len() - self.context);
 
         let duration = self.fed as f64 / self.sample_rate;
@@ -109,18 +119,38 @@ impl Tagger {
             self.powers.push(power.iter().sum());
             self.frames.push(self.leveller.level(power));
         });
+        if let Some((speech, _)) = &self.model.deep {
+            self.speech.feed(&**speech, &self.resampled);
+        }
         self.resampled.clear();
+    }
+
+    fn frames_ready(&self) -> usize {
+        self.model
+            .deep
+            .as_ref()
+            .map_or(self.frames.len(), |(speech, _)| self.speech.features.len() / speech.width())
     }
 
     fn run_network(&mut self, count: usize) {
         let weights = self.model.weights();
         let end = self.context + count;
         let window = &self.frames[..self.frames.len().min(end + weights.future())];
-        let outputs = &self.pass.run(weights, window, None)[self.context..end];
+        let kept = weights.past().min(end);
+        if let Some((speech, fusion)) = &self.model.deep {
+            let features = &self.speech.features[..window.len() * speech.width()];
+            fusion.front(weights, window, features, &mut self.pass, &mut FusionTrace::default());
+            self.speech.features.drain(..(end - kept) * speech.width());
+        } else {
+            self.pass.front(weights, window);
+        }
+        let outputs = &self.pass.finish(weights, None)[self.context..end];
         self.singing.extend(outputs.iter().map(|frame| sigmoid(frame[VOICE]) > 0.5));
-        self.smoother.hear(outputs);
-        self.context = weights.past().min(end);
-        self.frames.drain(..end - self.context);
+        let mut evidence = Vec::new();
+        self.interpreter.hear(weights, outputs, &mut evidence);
+        self.smoother.hear(&evidence);
+        self.frames.drain(..end - kept);
+        self.context = kept;
     }
 }
 

@@ -2,7 +2,6 @@
 
 use crate::Settings;
 use crate::math::{sum, vectorized};
-use crate::network::Outputs;
 use crate::tracker::{
     Belief, CELLS, COEFFICIENTS, Filter, Motion, Peak, Space, TEMPO_BANDS, TempoPreference, Transition, View,
 };
@@ -49,10 +48,8 @@ impl Smoother {
         }
     }
 
-    pub fn hear(&mut self, outputs: &[Outputs]) {
-        let mut coefficients = Vec::new();
-        self.filter.evidence.gather(outputs, &mut coefficients);
-        self.waiting.append(&mut coefficients);
+    pub fn hear(&mut self, evidence: &[[f32; COEFFICIENTS]]) {
+        self.waiting.extend_from_slice(evidence);
         while self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
             self.smooth(HELD_STEPS);
         }

@@ -178,8 +178,7 @@ fn carrier(cycles: f64, frame: usize) -> Vec<f32> {
     let height = |band: usize| (band as f64 + 0.5) / TEMPO_BANDS as f64;
     // An anchor's share falls off linearly to nothing at its neighbours.
     let share = |anchor: usize, anchors: usize, band| {
-        crate::knob("GAIN", GAIN)
-            * (1.0 - (height(band) * (anchors - 1) as f64 - anchor as f64).abs()).max(0.0)
+        GAIN * (1.0 - (height(band) * (anchors - 1) as f64 - anchor as f64).abs()).max(0.0)
     };
     let mut matrix = Vec::with_capacity(Evidence::CARRIER_SIZE);
     if cycles == 0.0 {
@@ -193,7 +192,7 @@ fn carrier(cycles: f64, frame: usize) -> Vec<f32> {
     for (delay, anchors) in VIEWS {
         let age = delay + (STEP_FRAMES - 1 - frame) as f64 * FRAME_SECONDS;
         let turns: [_; TEMPO_BANDS] =
-            std::array::from_fn(|band| (TAU * cycles * age * Space::tempo_at(height(band)) / 60.0).sin_cos());
+            std::array::from_fn(|band| (TAU * cycles * age * Space::band_tempo(band) / 60.0).sin_cos());
         for anchor in 0..anchors {
             let parts: [fn((f64, f64)) -> f64; 4] =
                 [|(_, cos)| cos, |(sin, _)| sin, |(sin, _)| -sin, |(_, cos)| cos];

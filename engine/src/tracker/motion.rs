@@ -46,6 +46,7 @@ impl Motion {
             slips: k("SLIP", 0.004),
             pauses: k("PAUSE", 0.002),
             restarts: k("RESTART", 0.001),
+            endings: k("END", 0.002),
             ..Motion::STEADY
         };
         let free = Motion { drift: k("DRIFT1", 0.02), wobble: k("WOB1", 0.025), ..steady };

@@ -123,7 +123,7 @@ impl View<'_> {
         }
         let mut best = Peak { bpm: self.space.tempos[0], phase: 0.0, belief: -1.0 };
         for (band, [below, here, above]) in bands.array_windows().enumerate() {
-            let bpm = Space::tempo_at((band as f64 + 0.5) / TEMPO_BANDS as f64);
+            let bpm = Space::band_tempo(band);
             let pooled: Cells = std::array::from_fn(|cell| here[cell] + 0.5 * (below[cell] + above[cell]));
             let reach = (PHASE_SECONDS * bpm / 60.0 * CELLS as f64).round() as usize;
             let (thrice, mut windows) = ([pooled; 3], [0.0; CELLS]);

@@ -60,6 +60,11 @@ impl Space {
         SLOWEST_BPM * (FASTEST_BPM / SLOWEST_BPM).powf(height)
     }
 
+    /// The tempo in the middle of a band.
+    pub fn band_tempo(band: usize) -> f64 {
+        Self::tempo_at((band as f64 + 0.5) / TEMPO_BANDS as f64)
+    }
+
     pub fn rows(&self) -> usize {
         self.tempos.len()
     }

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use tactus_engine::network::{OUTPUTS, Pass, Weights};
+use tactus_engine::rhythm::{Interpreter, VERDICT_SIZE};
 use tactus_engine::tracker::{Evidence, STEP_FRAMES, Space, TEMPO_BANDS, WAVE_CHANNELS, WAVES};
 
 use crate::corpus::Clip;
@@ -32,7 +33,7 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
     for clip in clips {
         let scene = Scene::play(clip, &Playback::new(clip, 0.0, usize::MAX, |_| 1.0));
         for (frames, truth) in scene.log_mel().chunks(WINDOW).zip(scene.truth.chunks(WINDOW)) {
-            evidence.gather(pass.run(weights, frames, None), &mut steps);
+            Interpreter::default().hear(weights, pass.run(weights, frames, None), &mut steps);
             for (step, truth) in steps.iter().zip(truth.chunks_exact(STEP_FRAMES)) {
                 let Some(pulse) = truth[STEP_FRAMES - 1].pulse() else { continue };
                 let band = (space.row_of(pulse.bpm).round() as usize).min(TEMPO_BANDS - 1);
@@ -55,13 +56,16 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
 
 /// Makes every beat that `weights` hears come earlier by `beats`, by turning each wave of its evidence.
 pub fn remove(weights: &mut Weights, beats: f64) {
-    let heads = weights.heads.matrix().start..weights.heads.bias().end;
-    for row in weights.values[heads].as_chunks_mut::<OUTPUTS>().0 {
-        for (wave, cycles) in row.as_chunks_mut::<WAVE_CHANNELS>().0.iter_mut().zip(WAVES) {
-            let (sin, cos) = ((TAU * cycles * beats) as f32).sin_cos();
-            for pair in wave.as_chunks_mut().0 {
-                let [cosine, sine] = *pair;
-                *pair = [cosine * cos - sine * sin, cosine * sin + sine * cos];
+    for (layer, outputs, channels) in
+        [(weights.heads, OUTPUTS, WAVE_CHANNELS), (weights.rhythm[2], VERDICT_SIZE, 2)]
+    {
+        for row in weights.values[layer.matrix().start..layer.bias().end].chunks_exact_mut(outputs) {
+            for (wave, cycles) in row.chunks_exact_mut(channels).zip(WAVES) {
+                let (sin, cos) = ((TAU * cycles * beats) as f32).sin_cos();
+                for pair in wave.as_chunks_mut().0 {
+                    let [cosine, sine] = *pair;
+                    *pair = [cosine * cos - sine * sin, cosine * sin + sine * cos];
+                }
             }
         }
     }

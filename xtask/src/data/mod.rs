@@ -11,6 +11,7 @@ mod song;
 mod spectrum;
 mod speech;
 mod stems;
+mod studio;
 mod tool;
 mod tune;
 mod voice;
@@ -43,6 +44,8 @@ enum Kind {
     Speech,
     /// --text read by the --piper-voices
     Piper,
+    /// As sung, with rap, harmony, doubling, echo and the syllables of the piper clips in --out
+    Studio,
     /// The drum and non-drum stems of --mixes
     Stems,
     /// --voices with each singer's steady lag taken out
@@ -141,6 +144,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 let (text, models) = (arguments.read_text()?, arguments.piper_models()?);
                 let words: Vec<&str> = text.split_whitespace().collect();
                 arguments.make(kind, 0.25, 60.0, |job| speech::piper(&words, &models, job))?;
+            }
+            Kind::Studio => {
+                let speakers = voice::read_speakers(&arguments.out.join("speech"))?;
+                let (books, singers) = (Songbooks::read(arguments)?, voices()?);
+                arguments.make(kind, 15.0, 45.0, |job| studio::studio(&books, &singers, &speakers, job))?;
             }
             Kind::Stems => stems::split_mixes(arguments)?,
             Kind::RealVoice => voice::timing::realign(arguments)?,

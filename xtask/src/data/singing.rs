@@ -34,6 +34,12 @@ impl Songbooks {
         Ok(Self(books))
     }
 
+    /// Every tune has the same chance.
+    pub fn any(&self, rng: &mut Rng) -> &Tune {
+        let tunes: Vec<&Tune> = self.0.iter().flatten().collect();
+        tunes[rng.usize(..tunes.len())]
+    }
+
     /// The first book gives three tunes for every two from each other one. Meters other than 4 are rare
     /// in songs, and get a second chance.
     fn pick(&self, rng: &mut Rng) -> &Tune {

@@ -8,15 +8,18 @@ pub mod song;
 mod teaching;
 mod trackers;
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::ValueEnum;
+use tactus_deep::{DEFAULT_SPEECH_MODEL, Deep};
 use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::Beat;
 
 use self::recording::{Recording, Scores};
 use self::song::Song;
+use crate::bundle::workspace;
 use crate::recipe::is_validation;
 use crate::train::read_model;
 
@@ -30,6 +33,8 @@ enum Table {
     Speech,
     /// Our tracker beside two others, on one network
     Trackers,
+    /// Singing against accompaniment, frame by frame
+    Detector,
     /// Whole takes
     Tag,
     /// Teaching from the first ten seconds of each song
@@ -38,6 +43,8 @@ enum Table {
     Adapted,
     /// The five kinds of adapter
     Methods,
+    /// Whole takes with the speech model, which takes minutes and is printed only if named
+    Deep,
 }
 
 #[derive(clap::Args)]
@@ -81,16 +88,23 @@ pub fn run(args: &Args) -> Result<()> {
         || Song::read_folder(&args.data.join(folders[0]), |clip| !args.validation || is_validation(clip));
     let sets: Vec<Set> = folders.iter().map(read).collect::<Result<_>>()?;
 
-    for table in if args.tables.is_empty() { Table::value_variants() } else { &args.tables } {
+    let usual: Vec<Table> =
+        Table::value_variants().iter().copied().filter(|&table| table != Table::Deep).collect();
+    for table in if args.tables.is_empty() { &usual } else { &args.tables } {
         match table {
             Table::Live => live::print_unaided(&sets, &model)?,
             Table::Seeded => live::print_seeded(&sets, &model)?,
             Table::Speech => live::print_speech(&args.speech, &model)?,
             Table::Trackers => trackers::print(&sets, &model)?,
+            Table::Detector => crate::detector::report(&workspace().join("models"), &args.data.join("dev"))?,
             Table::Tag => print_tagged(&sets, &take_model)?,
             Table::Taught => teaching::print_taught(&songs()?, [&model, &take_model])?,
             Table::Adapted => teaching::print_adapted(&songs()?, [&model, &take_model])?,
             Table::Methods => teaching::print_methods(&songs()?, [&model, &take_model])?,
+            Table::Deep => {
+                let deep = Deep::load(DEFAULT_SPEECH_MODEL, |_| ControlFlow::Continue(()))?;
+                print_tagged(&sets[..sets.len() - 1], &deep.fuse(&take_model)?)?;
+            }
         }
         println!();
     }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use tactus_engine::features::{FRAME_SECONDS, HOP};
+use tactus_engine::features::{FRAME_SECONDS, HOP, log_mel};
 use tactus_engine::follower::{Conductor, Ear, Heard};
 use tactus_engine::math::sigmoid;
-use tactus_engine::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, Stream};
+use tactus_engine::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, Outputs, Pass, Stream};
 use tactus_engine::tracker::STEP_FRAMES;
 use tactus_engine::{Estimate, Flywheel, Model, SAMPLE_RATE, Settings, State};
 
@@ -27,11 +27,11 @@ pub trait Baseline: Default {
 }
 
 /// Takes a step that ends at a sample, and gives the estimate there.
-type Tracker = Box<dyn FnMut(&Heard, u64) -> Estimate>;
+type Tracker = Box<dyn FnMut(&Heard, &[Outputs], u64) -> Estimate>;
 
 fn ours() -> Tracker {
     let mut conductor = Conductor::new(Settings::default());
-    Box::new(move |heard, sample| {
+    Box::new(move |heard, _, sample| {
         conductor.step(heard);
         conductor.estimate(sample, SAMPLE_RATE.into())
     })
@@ -39,8 +39,8 @@ fn ours() -> Tracker {
 
 fn baseline<B: Baseline + 'static>() -> Tracker {
     let mut tracker = B::default();
-    Box::new(move |heard, sample| {
-        heard.outputs.iter().for_each(|frame| tracker.hear(sigmoid(frame[BEAT]), sigmoid(frame[DOWNBEAT])));
+    Box::new(move |_, outputs, sample| {
+        outputs.iter().for_each(|frame| tracker.hear(sigmoid(frame[BEAT]), sigmoid(frame[DOWNBEAT])));
         let (position, period, meter) = tracker.position();
         Estimate {
             heard: sample,
@@ -67,14 +67,15 @@ pub fn print(sets: &[Set], model: &Model) -> Result<()> {
         for recording in recordings {
             let mut steps = Vec::new();
             let network = Box::new(Stream::new(Arc::new(model.weights().clone())));
-            Ear::new(network)?.listen(&recording.samples, |_| {}, |heard| steps.push(heard.clone()));
+            Ear::new(model, network)?.listen(&recording.samples, |_| {}, |heard| steps.push(heard.clone()));
+            let outputs = Pass::default().run(model.weights(), &log_mel(&recording.samples), None).to_vec();
             for (index, (_, make)) in trackers.iter().enumerate() {
                 let (mut tracker, mut flywheel, mut sent) = (make(), Flywheel::new(SAMPLE_RATE), Vec::new());
                 let started = Instant::now();
-                for (step, heard) in (1..).zip(&steps) {
+                for ((step, heard), outputs) in (1..).zip(&steps).zip(outputs.chunks(STEP_FRAMES)) {
                     let sample = step * (STEP_FRAMES * HOP) as u64;
                     flywheel.run_to(sample, |beat| sent.push(beat));
-                    flywheel.schedule(tracker(heard, sample));
+                    flywheel.schedule(tracker(heard, outputs, sample));
                 }
                 rows[index].1 += started.elapsed();
                 scores[index].add_sent(recording, &sent);

@@ -23,7 +23,7 @@ use super::clip::{Clip, RATE, joined, labelled_audio, quantile, singer_of};
 const HOP: usize = 80;
 const FRAME_RATE: f64 = RATE / HOP as f64;
 /// With fewer clean syllables a singer would repeat them too often.
-const FEWEST_SYLLABLES: usize = 60;
+const FEWEST_SYLLABLES: usize = 50;
 /// How many syllables are tried for each note.
 const AUDITIONS: usize = 90;
 
@@ -57,6 +57,16 @@ pub fn read_voices(folder: &Path, held_out: &[String]) -> Result<Vec<Voice>> {
     }
     voices.retain(|voice| voice.clean.len() >= FEWEST_SYLLABLES);
     ensure!(!voices.is_empty(), "no singer in {} has {FEWEST_SYLLABLES} clear syllables", folder.display());
+    Ok(voices)
+}
+
+/// A voice for each clip of talk that Piper read.
+pub fn read_speakers(folder: &Path) -> Result<Vec<Voice>> {
+    let paths = labelled_audio(folder)?.into_par_iter().filter(|path| singer_of(path) == "piper");
+    let voices = paths.map(|path| Ok(Voice::new(singer_of(&path), vec![read_recording(&path)?])));
+    let mut voices: Vec<Voice> = voices.collect::<Result<_>>()?;
+    voices.retain(|voice| voice.clean.len() >= FEWEST_SYLLABLES);
+    ensure!(!voices.is_empty(), "{} has no clear talk: make the piper kind first", folder.display());
     Ok(voices)
 }
 

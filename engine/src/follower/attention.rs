@@ -1,0 +1,55 @@
+//! Whether there is music to follow just now, or only a rest, or talk.
+
+use crate::Source;
+use crate::detector::Presence;
+use crate::knob;
+use crate::tracker::STEP_SECONDS;
+
+/// The chance from which a voice or a band is taken to be sounding.
+const PRESENT: f32 = 0.3;
+/// Longer than a breath, or than the gap between two slow beats.
+const COAST_AFTER_SECONDS: f64 = 1.2;
+const LONG_REST_SECONDS: f64 = 20.0;
+/// How much each sounding step counts in the running share of talk.
+const TALK_RATE: f32 = 0.03;
+
+#[derive(Default)]
+pub struct Attention {
+    rest: f64,
+    talk: f32,
+}
+
+impl Attention {
+    pub fn hear(&mut self, presence: Presence, source: Source) {
+        // Rap is talk to the detector, so talk is no rest: it only has to show its beat more plainly.
+        let has_voice = presence.singing + presence.speech > knob("PRES", PRESENT.into()) as f32;
+        let has_band = presence.band > PRESENT;
+        let is_sounding = match source {
+            Source::Voice => has_voice,
+            Source::Auto | Source::Band => has_voice || has_band,
+        };
+        if is_sounding {
+            self.talk += knob("TALKR", TALK_RATE.into()) as f32 * (presence.speech * (1.0 - presence.band) - self.talk);
+        }
+        self.rest = if is_sounding { 0.0 } else { self.rest + STEP_SECONDS };
+    }
+
+    pub fn is_resting(&self) -> bool {
+        self.rest > knob("COAST", COAST_AFTER_SECONDS)
+    }
+
+    /// Whether the rest has outlasted any that a song would hold.
+    pub fn has_ended(&self) -> bool {
+        self.rest > LONG_REST_SECONDS
+    }
+
+    /// Counts a rest as just begun, because the user says that music is coming.
+    pub fn expect_music(&mut self) {
+        self.rest = self.rest.min(2.0 * COAST_AFTER_SECONDS);
+    }
+
+    /// The share of what has lately sounded that was talk alone.
+    pub fn talk(&self) -> f32 {
+        self.talk
+    }
+}

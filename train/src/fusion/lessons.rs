@@ -1,0 +1,69 @@
+//! Clips with a speech model's features, and scenes cut from both at once.
+
+use tactus_engine::features::FRAME_SECONDS;
+
+use crate::augment;
+use crate::corpus::{CENTRE_SECONDS, Clip};
+use crate::random::{Draw, Rng};
+use crate::sampler::Sampler;
+use crate::scene::{Playback, Scene};
+
+const LESSON_FRAMES: usize = 1000;
+/// Features are held as bytes, in steps of this size.
+const QUANTUM: f32 = 1.0 / 16.0;
+/// The share of features left out of a lesson, so that sixty songs are not learnt by heart.
+const DROPOUT: f32 = 0.25;
+
+pub struct Lesson {
+    pub scene: Scene,
+    /// A row of features for each frame.
+    pub speech: Vec<f32>,
+}
+
+pub struct SpeechClip {
+    pub clip: Clip,
+    /// For each frame, a row of features from each of `layers`.
+    pub codes: Vec<u8>,
+    pub layers: usize,
+    pub width: usize,
+}
+
+impl SpeechClip {
+    pub fn encode(feature: f32) -> u8 {
+        (feature / QUANTUM + 128.5) as u8
+    }
+
+    /// The whole clip as it was recorded.
+    pub fn plain(&self, layer: usize) -> Lesson {
+        self.play(layer, &Playback::new(&self.clip, 0.0, usize::MAX, |_| 1.0), &vec![1.0; self.width])
+    }
+
+    /// A stretch at another tempo. Only the log-mel frames get another pitch, room and microphone.
+    pub(super) fn varied(&self, layer: usize, sampler: &Sampler, rng: &mut Rng) -> Lesson {
+        let gains: Vec<f32> =
+            (0..self.width).map(|_| f32::from(!rng.chance(DROPOUT)) / (1.0 - DROPOUT)).collect();
+        let mut lesson = self.play(layer, &sampler.playback(&self.clip, rng, LESSON_FRAMES), &gains);
+        let power = &mut lesson.scene.power;
+        augment::shift_pitch(power, rng.between(-4.0..4.0));
+        if rng.chance(0.3) {
+            augment::room(power, rng);
+        }
+        augment::microphone(power, rng);
+        lesson
+    }
+
+    fn play(&self, layer: usize, playback: &Playback, gains: &[f32]) -> Lesson {
+        let last = self.codes.len() / (self.layers * self.width) - 1;
+        let row = |frame: usize| &self.codes[(frame.min(last) * self.layers + layer) * self.width..];
+        let mut speech = Vec::new();
+        for time in playback.times() {
+            let frame = ((time + CENTRE_SECONDS) / FRAME_SECONDS - 1.0).max(0.0);
+            let (codes, share) =
+                (row(frame as usize).iter().zip(row(frame as usize + 1)), frame.fract() as f32);
+            speech.extend(codes.zip(gains).map(|((&now, &next), gain)| {
+                gain * QUANTUM * ((1.0 - share) * f32::from(now) + share * f32::from(next) - 128.0)
+            }));
+        }
+        Lesson { scene: Scene::play(&self.clip, playback), speech }
+    }
+}

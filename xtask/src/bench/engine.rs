@@ -1,0 +1,57 @@
+//! The live path, timed in this process.
+
+use std::hint::black_box;
+
+use anyhow::Result;
+use tactus_engine::{Follower, Live, Model, Settings};
+use tactus_synth::{Grid, sung_take, the_loop};
+use tactus_train::export::to_onnx;
+
+use super::{fastest, megabytes};
+use crate::reference::OrtRuntime;
+
+const RATE: u32 = 44_100;
+const SECONDS: f64 = 60.0;
+
+pub fn runtimes() -> Result<()> {
+    let (take, model) = (sung_take(&Grid::steady(100.0, SECONDS), RATE, 3), Model::live()?);
+    for (block, title) in [(16_384, "in blocks, as for files"), (882, "frame by frame, as on stage")] {
+        let play = |follower: &mut Follower| {
+            take.samples
+                .chunks(block)
+                .for_each(|block| follower.feed(block, |estimate| _ = black_box(estimate)));
+            Ok(())
+        };
+        let mut ours = Follower::new(RATE, Settings::default())?;
+        let graph = Box::new(OrtRuntime::new(&to_onnx(model.weights()))?);
+        let mut ort = Follower::with_runtime(RATE, Settings::default(), &model, graph)?;
+        let [ours, ort] =
+            fastest(3, [&mut || play(&mut ours), &mut || play(&mut ort)])?.map(|time| SECONDS / time);
+        println!("Engine, {title}: {ours:.0} times real time on our kernel, {ort:.0} on ort (target 100)");
+    }
+    Ok(())
+}
+
+pub fn three_hours() -> Result<()> {
+    const MINUTES: usize = 180;
+    let (take, mut live) = (the_loop(48_000), Live::new(48_000, Settings::default())?);
+    let (rate, period) = (f64::from(take.rate), take.beats[1].time - take.beats[0].time);
+    for minute in 1..=MINUTES {
+        let mut errors = Vec::new();
+        for block in std::iter::repeat_n(&take.samples[..30 * 48_000], 2).flat_map(|half| half.chunks(4_096))
+        {
+            live.feed(block, |beat| {
+                errors.push(tactus_engine::math::wrap(beat.sample as f64 / rate, period))
+            });
+        }
+        if [1, MINUTES].contains(&minute) {
+            let mean = 1000.0 * errors.iter().map(|error| error.abs()).sum::<f64>() / errors.len() as f64;
+            let memory = megabytes(std::process::id(), "VmRSS").unwrap_or(f64::NAN);
+            println!(
+                "The loop, minute {minute}: {} beats, {mean:.1} ms out on average, {memory:.1} MB",
+                errors.len()
+            );
+        }
+    }
+    Ok(())
+}
