@@ -92,6 +92,8 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
     };
     const MIDI_INPUT: MidiConfig = MidiConfig::MidiCCs;
     const MIDI_OUTPUT: MidiConfig = MidiConfig::MidiCCs;
+    /// On loading a project, Ardour sends a VST3 every controller of every channel in one block.
+    const INPUT_EVENT_CAPACITY: usize = 4096;
     /// An automated tap has to reach the follower on its own sample.
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 

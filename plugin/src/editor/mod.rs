@@ -39,6 +39,10 @@ const HEADER_HEIGHT: f32 = 40.0;
 /// With no new block for this many seconds, the host has stopped running the plugin.
 const IDLE_SECONDS: f64 = 1.0;
 
+/// The editor asks for its own frames, so the wrapper's poll is as good as off. Under X11, a poll that comes
+/// before the host has shown the window leaves it blank for good.
+const REPAINT_POLL: Duration = Duration::from_secs(3600);
+
 pub type Window = EguiEditor<App>;
 
 pub fn create(shared: Arc<Shared>) -> Option<Window> {
@@ -46,7 +50,10 @@ pub fn create(shared: Arc<Shared>) -> Option<Window> {
     nice_plug_egui::create_egui_editor(
         EguiEditorState::from_size(LogicalSize::new(SIZE.x, SIZE.y), 1.0),
         RepaintNotifier::new(),
-        EguiNiceSettings::new().with_tile("Tactus").with_resize_hint(hint),
+        EguiNiceSettings::new()
+            .with_tile("Tactus")
+            .with_resize_hint(hint)
+            .with_repaint_poll_interval(REPAINT_POLL),
         App { shared, open: None },
     )
 }

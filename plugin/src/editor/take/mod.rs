@@ -54,8 +54,13 @@ impl TakePage {
                 lesson = ui.scope_builder(row(tools), |ui| self.tools(ui, view, take)).inner;
             }
             None => {
-                let help = "Arm, then play or bounce the take. Or open its file.";
-                ui.put(picture, Label::new(RichText::new(help).size(18.0).color(DIM)));
+                let text = match view.shared.studio.recorded() {
+                    Some(seconds) => RichText::new(timeline::clock(seconds)).font(bold(96.0)).color(RED),
+                    None => RichText::new("Arm, then play or bounce the take. Or open its file.")
+                        .size(18.0)
+                        .color(DIM),
+                };
+                ui.put(picture, Label::new(text));
             }
         }
         ui.scope_builder(row(status.with_min_y(status.top() + GAP)), |ui| {
