@@ -24,6 +24,11 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// Begins another part of the job.
+    pub fn rename(&self, name: &'static str) {
+        self.status.lock().running = Some((name, 0.0));
+    }
+
     pub fn report(&self, share: f32) -> ControlFlow<()> {
         if let Some((_, done)) = &mut self.status.lock().running {
             *done = share;

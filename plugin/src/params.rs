@@ -1,6 +1,7 @@
 //! The parameters. Projects and automation refer to their IDs, so those never change.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use nice_plug::prelude::*;
 use parking_lot::Mutex;
@@ -26,6 +27,9 @@ pub struct TactusParams {
     pub bindings: Bindings,
     #[persist = "take"]
     pub take: TakeSlot,
+    /// Whether takes are tagged with the speech model.
+    #[persist = "deep"]
+    pub deep: AtomicBool,
     #[persist = "profile"]
     pub profile: ProfileSlot,
 }

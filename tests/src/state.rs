@@ -28,10 +28,10 @@ fn the_first_releases_state_opens_and_loses_nothing() {
         }
         for (id, field) in old["fields"].as_object().unwrap() {
             let [old, new] = [field, &new["fields"][id]].map(|field| parse(field.as_str().unwrap()));
-            old.as_object()
-                .unwrap()
-                .iter()
-                .for_each(|(key, value)| assert_eq!(&new[key], value, "{id}.{key}"));
+            match old.as_object() {
+                Some(old) => old.iter().for_each(|(key, value)| assert_eq!(&new[key], value, "{id}.{key}")),
+                None => assert_eq!(new, old, "{id}"),
+            }
         }
     }
 }

@@ -29,7 +29,8 @@ impl Attention {
             Source::Auto | Source::Band => has_voice || has_band,
         };
         if is_sounding {
-            self.talk += knob("TALKR", TALK_RATE.into()) as f32 * (presence.speech * (1.0 - presence.band) - self.talk);
+            self.talk += knob("TALKR", TALK_RATE.into()) as f32
+                * (presence.speech * (1.0 - presence.band) - self.talk);
         }
         self.rest = if is_sounding { 0.0 } else { self.rest + STEP_SECONDS };
     }

@@ -89,7 +89,12 @@ impl Conductor {
         let weight = if resting { knob("RESTW", 0.0) } else { knob("WEIGHT", 1.0) } as f32;
         let scale = if self.tapped_bpm.is_some() { knob("TAPJ", 1.0) as f32 } else { 1.0 };
         let weight = weight * if self.tapped_bpm.is_some() { knob("TAPW", 1.0) as f32 } else { 1.0 };
-        let motions = Motion::pair(self.settings.tightness).map(|m| Motion { pauses: m.pauses * scale, restarts: m.restarts * scale, endings: m.endings * scale, ..m });
+        let motions = Motion::pair(self.settings.tightness).map(|m| Motion {
+            pauses: m.pauses * scale,
+            restarts: m.restarts * scale,
+            endings: m.endings * scale,
+            ..m
+        });
         self.filter.step(motions, &heard.evidence, weight);
         if !resting {
             TempoPreference { range: self.settings.tempo, tapped_bpm: self.tapped_bpm }
@@ -150,7 +155,8 @@ impl Conductor {
         };
         if !self.counting {
             if !resting
-                && idle < (knob("IDLE", 0.05) * (-knob("TALK", 0.0) * self.attention.talk() as f64).exp()) as f32
+                && idle
+                    < (knob("IDLE", 0.05) * (-knob("TALK", 0.0) * self.attention.talk() as f64).exp()) as f32
                 && self.confidence() > knob("LOCK", 0.25) as f32
             {
                 self.counting = true;

@@ -5,6 +5,7 @@ mod lesson;
 mod playback;
 mod recorder;
 mod studio;
+mod tagging;
 
 use std::sync::Arc;
 

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
-use tactus_takes::{Format, Tags};
+use tactus_deep::DEFAULT_SPEECH_MODEL;
+use tactus_takes::Format;
 
 use super::recorder::Recording;
-use super::{AUDIO_IS_GONE, Take, edit};
-use crate::job::{Jobs, Outcome, Progress};
+use super::tagging::Tagging;
+use super::{AUDIO_IS_GONE, Take};
+use crate::job::{Jobs, Outcome};
 use crate::params::TactusParams;
 use crate::stage::Transport;
 
@@ -78,43 +79,30 @@ impl Studio {
     /// Disarms, and tags whatever was recorded.
     pub fn finish(&self) {
         let Tape::Rolling(recording) = std::mem::take(&mut *self.tape.lock()) else { return };
-        let params = self.params.clone();
-        self.jobs.start("Tagging", move |progress| {
+        self.tag(move |tagging| {
             let (audio, waveform, start) = recording.finish();
-            let tags = tag_audio(&audio, &params, progress)?;
-            keep(
-                &params,
-                Take { tags, waveform: waveform.into(), start, file: None, recording: Some(audio.into()) },
-            )
+            tagging.recording(audio.into(), Take { waveform: waveform.into(), start, ..Take::default() })
         });
     }
 
     pub fn open(&self, path: PathBuf) {
-        self.tag_file(path, 0.0);
+        self.tag(move |tagging| tagging.file(&path, 0.0));
     }
 
     /// Tags the take afresh, with the settings and the profile as they are now.
     pub fn tag_again(&self) {
-        let (Some(take), params) = (self.params.take.get(), self.params.clone()) else { return };
-        match (take.recording.clone(), &take.file) {
-            (Some(audio), _) => self.jobs.start("Tagging", move |progress| {
-                keep(&params, Take { tags: tag_audio(&audio, &params, progress)?, ..Take::clone(&take) })
-            }),
-            (_, Some(file)) => self.tag_file(file.into(), take.start),
-            _ => self.jobs.set_outcome(Some(Err(format!("Not tagged: {AUDIO_IS_GONE}")))),
-        }
+        let Some(take) = self.params.take.get() else { return };
+        self.tag(move |tagging| match (&take.recording, &take.file) {
+            (Some(audio), _) => tagging.recording(audio.clone(), Take::clone(&take)),
+            (_, Some(file)) => tagging.file(file.as_ref(), take.start),
+            _ => Err(format!("Not tagged: {AUDIO_IS_GONE}")),
+        });
     }
 
-    fn tag_file(&self, path: PathBuf, start: f64) {
+    fn tag(&self, work: impl FnOnce(Tagging) -> Outcome + Send + 'static) {
         let params = self.params.clone();
-        self.jobs.start("Tagging", move |progress| {
-            let (settings, model) = tagging(&params)?;
-            let tagged = tactus_takes::tag_file(&path, settings, &model, |share| progress.report(share));
-            let tagged = tagged.map_err(|error| error.to_string())?;
-            let (file, waveform) = (path.to_str().map(String::from), tagged.waveform.into());
-            let kept = keep(&params, Take { tags: tagged.tags, waveform, start, file, recording: None })?;
-            Ok(tagged.damage.map_or(kept.clone(), |damage| format!("{kept}, but {damage}")))
-        });
+        self.jobs
+            .start("Tagging", move |progress| work(Tagging::new(&params, DEFAULT_SPEECH_MODEL, progress)?));
     }
 
     pub fn export(&self, format: Format, to: PathBuf) {
@@ -130,39 +118,4 @@ impl Studio {
             ))
         });
     }
-}
-
-fn keep(params: &TactusParams, mut take: Take) -> Outcome {
-    edit::repair(&mut take.tags);
-    let outcome = match take.tags.beats.len() {
-        0 => Err("No beats were found".into()),
-        count => Ok(format!("Tagged {count} beats")),
-    };
-    // A slip of the transport must not replace a good take with nothing.
-    if outcome.is_ok() || params.take.get().is_none() {
-        params.take.replace(Some(take));
-    }
-    outcome
-}
-
-fn tagging(params: &TactusParams) -> Result<(Settings, Model), String> {
-    let settings = params.following.settings();
-    match params.profile.get() {
-        Some(ready) => Ok((ready.profile.settings(settings), ready.take.clone())),
-        None => Ok((settings, Model::take().map_err(|error| error.to_string())?)),
-    }
-}
-
-fn tag_audio(audio: &[f32], params: &TactusParams, progress: &Progress) -> Result<Tags, String> {
-    let (settings, model) = tagging(params)?;
-    let mut tagger = Tagger::with_model(SAMPLE_RATE, settings, &model).map_err(|error| error.to_string())?;
-    let seconds = audio.chunks(SAMPLE_RATE as usize);
-    let count = seconds.len();
-    for (index, second) in seconds.enumerate() {
-        if progress.report(index as f32 / count as f32).is_break() {
-            return Err("Cancelled".into());
-        }
-        tagger.feed(second);
-    }
-    Ok(Tags::new("Recorded take", audio.len() as f64 / f64::from(SAMPLE_RATE), tagger.finish()))
 }

@@ -1,8 +1,11 @@
+use tactus_engine::SAMPLE_RATE;
 use tactus_synth::the_loop;
 use tactus_takes::Tag;
 
 use super::*;
+use crate::job::Jobs;
 use crate::midi::Midi;
+use crate::params::TactusParams;
 use crate::stage::Transport;
 use crate::testing::Speed::Bounce;
 use crate::testing::{BEAT, RATE, Rehearsal, eventually, metronome};
@@ -166,6 +169,33 @@ fn an_armed_bounce_is_tagged_against_the_hosts_timeline() {
         "{:?}",
         times(&take.tags)
     );
+}
+
+#[test]
+fn a_recording_is_still_tagged_if_the_speech_model_is_missing() {
+    let (params, jobs) =
+        (Arc::new(TactusParams { deep: true.into(), ..TactusParams::default() }), Jobs::default());
+    let (its_params, empty) = (params.clone(), tempfile::tempdir().unwrap());
+    jobs.start("Tagging", move |progress| {
+        let tagging = tagging::Tagging::new(&its_params, empty.path().to_str().unwrap(), progress)?;
+        tagging.recording(the_loop(SAMPLE_RATE).samples.into(), Take::default())
+    });
+    jobs.wait();
+    assert!(jobs.outcome().unwrap().unwrap_err().contains(" beats, but without Deep: "));
+    assert!(params.take.get().unwrap().tags.beats.len() > 20);
+}
+
+#[test]
+fn tagging_again_obeys_new_settings_keeps_the_start_and_can_be_undone() {
+    let rehearsal = Rehearsal::new(metronome, &[("meter", 3.0)]);
+    let (slot, studio) = (&rehearsal.shared.params.take, &rehearsal.shared.studio);
+    slot.replace(Some(Take { recording: Some(the_loop(SAMPLE_RATE).samples.into()), ..steady_take() }));
+    studio.tag_again();
+    studio.jobs.wait();
+    let take = slot.get().unwrap();
+    assert_eq!((take.tags.meter, take.tags.duration, take.start), (3, 30.0, 10.1));
+    slot.undo();
+    assert_eq!(slot.get().unwrap().tags, steady_take().tags);
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod timeline;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use egui::{
     Align, Button, DragValue, Key, Label, Layout, Modifiers, Response, RichText, Ui, UiBuilder, vec2,
@@ -15,7 +16,7 @@ use tactus_takes::{Format, Tags};
 use self::timeline::Timeline;
 use super::View;
 use super::browser::Browser;
-use super::form::{Knobs, job_status, menu};
+use super::form::{Knobs, job_status, menu, switch};
 use super::theme::{BACKGROUND, DIM, GAP, RED, bold, panel};
 use crate::take::{Take, edit};
 
@@ -73,13 +74,14 @@ impl TakePage {
     fn toolbar(&mut self, ui: &mut Ui, view: &View, take: Option<&Take>) {
         let (studio, slot) = (&view.shared.studio, &view.shared.params.take);
         // A new job would cancel the one that is running.
-        let (is_armed, is_idle) = (studio.recorded().is_some(), studio.jobs.running().is_none());
+        let is_armed = studio.recorded().is_some();
+        let is_idle = !is_armed && studio.jobs.running().is_none();
         let arm = match is_armed {
             true => Button::new(RichText::new("■ Finish").color(BACKGROUND)).fill(RED),
             false => Button::new("● Arm"),
         };
         let help = "Record the next pass of the host's transport, played or bounced, and tag it.";
-        if ui.add(arm.min_size(vec2(84.0, 0.0))).on_hover_text(help).clicked() {
+        if ui.add_enabled(is_armed || is_idle, arm.min_size(vec2(84.0, 0.0))).on_hover_text(help).clicked() {
             if is_armed { studio.finish() } else { studio.arm() }
         }
         if tool(ui, is_idle, "Open…", "Tag an audio file.").clicked() {
@@ -208,11 +210,20 @@ fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
 fn show_status(ui: &mut Ui, view: &View, has_take: bool) {
     let studio = &view.shared.studio;
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+        let deep = &view.shared.params.deep;
+        let help = "Tag a lone voice with a speech model's help. It is slower, and the first use downloads 380 MB from Hugging Face.";
+        let mut is_deep = deep.load(Relaxed);
+        let response = switch(ui, &mut is_deep);
+        if response.changed() {
+            deep.store(is_deep, Relaxed);
+        }
+        response.labelled_by(ui.weak("Deep").id).on_hover_text(help);
+        ui.add_space(GAP);
         // The standalone has no timeline to play them on.
         if has_take && crate::standalone::session().is_none() {
             let help = "While the host plays this take, send its tags instead of following live.";
-            let switch = Knobs(view.setter).switch(ui, &view.shared.params.outputs.play_tags);
-            switch.labelled_by(ui.weak("Play tags").id).on_hover_text(help);
+            let response = Knobs(view.setter).switch(ui, &view.shared.params.outputs.play_tags);
+            response.labelled_by(ui.weak("Play tags").id).on_hover_text(help);
         }
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);

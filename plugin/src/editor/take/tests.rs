@@ -1,6 +1,7 @@
 use egui::{Pos2, Role, pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
+use nice_plug::prelude::Params;
 
 use super::*;
 use crate::editor::Page;
@@ -76,6 +77,13 @@ fn the_buttons_move_the_downbeat_and_change_the_level() {
         click(&mut harness, Role::Button, button);
         harness.get_by_label_contains(&format!("{bpm:.1} BPM"));
     }
+}
+
+#[test]
+fn the_deep_switch_is_saved_with_the_project() {
+    let (rehearsal, mut harness) = with_take();
+    click(&mut harness, Role::CheckBox, "Deep");
+    assert_eq!(rehearsal.shared.params.serialize_fields()["deep"], "true");
 }
 
 #[test]
