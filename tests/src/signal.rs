@@ -51,7 +51,10 @@ fn read_and_follow(path: &Path) -> (Vec<f32>, u32, Vec<(u64, u8)>) {
             let agree = |(&(sample, key), &(time, printed_key)): (&(u64, u8), &(f64, u8))| {
                 key == printed_key && (sample as f64 / f64::from(rate) - time).abs() < 0.001
             };
-            assert!(notes.len() == printed.len() && notes.iter().zip(&printed).all(agree), "{printed:?}");
+            assert!(
+                notes.len() == printed.len() && notes.iter().zip(&printed).all(agree),
+                "`tactus`, unless its build is stale, printed {printed:?}"
+            );
         }
         None => eprintln!("not compared with `tactus follow`: test the whole workspace, which builds it"),
     }
