@@ -21,9 +21,7 @@ jobs:
       - uses: actions/checkout@v4
       - name: Install system packages
         if: runner.os == 'Linux'
-        run: |
-          sudo apt-get update
-          sudo apt-get install -y pkg-config libasound2-dev libjack-jackd2-dev libgl-dev libx11-xcb-dev
+        run: scripts/packages
       - run: rustup update stable --no-self-update
       - run: cargo xtask dist
       - uses: actions/upload-artifact@v4

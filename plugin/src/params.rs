@@ -193,6 +193,9 @@ pub struct OutputParams {
     pub align_bars: BoolParam,
     #[id = "play_tags"]
     pub play_tags: BoolParam,
+    /// Flipped by the editor, so that the host sees the project as changed.
+    #[id = "edited"]
+    pub edited: BoolParam,
 }
 
 impl Default for OutputParams {
@@ -218,6 +221,7 @@ impl Default for OutputParams {
             tempo_cc_number: number("Tempo CC Number", 20, 0, 31),
             align_bars: BoolParam::new("Align Bars", true),
             play_tags: BoolParam::new("Play Tags", true),
+            edited: BoolParam::new("Edited", false).non_automatable().hide_in_generic_ui(),
         }
     }
 }

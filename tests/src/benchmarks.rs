@@ -1,4 +1,4 @@
-//! The plugin's speed and size, through the CLAP host. `cargo xtask bench-plugin` runs these.
+//! The plugin's speed and size, through the CLAP host. `cargo xtask bench plugin` runs these.
 
 use std::time::{Duration, Instant};
 
@@ -26,7 +26,7 @@ fn resident_megabytes() -> Option<f64> {
 }
 
 #[test]
-#[ignore = "a benchmark: cargo xtask bench-plugin"]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
 fn benchmark_audio_thread_and_worker() {
     let _lock = alone();
     let (take, mut host, mut notes, mut times) =
@@ -66,7 +66,7 @@ fn benchmark_audio_thread_and_worker() {
 }
 
 #[test]
-#[ignore = "a benchmark: cargo xtask bench-plugin"]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
 fn benchmark_an_instances_start_and_memory() {
     const INSTANCES: usize = 8;
     let _lock = alone();

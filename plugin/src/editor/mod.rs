@@ -2,6 +2,7 @@
 
 mod actions;
 mod browser;
+mod edits;
 mod form;
 mod header;
 mod history;
@@ -26,6 +27,7 @@ use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, Key, KeyCapture, NiceEguiApp, RepaintNotifier,
 };
 
+use self::edits::Snapshot;
 use self::history::History;
 use self::take::TakePage;
 use self::teach::TeachPage;
@@ -139,7 +141,7 @@ impl Editor {
         if !is_running {
             reading = Reading { now: reading.now, past_beats: reading.past_beats, ..Reading::default() };
         }
-        let view = View { shared, setter, reading, is_running };
+        let (view, before) = (View { shared, setter, reading, is_running }, Snapshot::of(&shared.params));
 
         ui.painter().rect_filled(ui.max_rect(), 0, theme::BACKGROUND);
         let inside = ui.max_rect().shrink(GAP + 4.0);
@@ -159,6 +161,7 @@ impl Editor {
             Page::Teach => self.teach.show(ui, &view),
         });
         actions::obey_keys(ui, shared);
+        before.report_changes(&shared.params, setter);
         let frames_a_second =
             if matches!(self.page, Page::Stage | Page::Teach) && is_running { 60 } else { 20 };
         ui.ctx().request_repaint_after(Duration::from_secs(1) / frames_a_second);

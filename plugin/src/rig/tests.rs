@@ -139,7 +139,7 @@ fn a_bad_osc_address_is_explained_and_not_sent() {
 }
 
 #[test]
-#[ignore = "a benchmark: cargo xtask bench-plugin"]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
 fn benchmark_clock_jitter() {
     for block in [64, 2048] {
         let mut rehearsal = on_the_port();

@@ -64,6 +64,7 @@ struct History {
     current: Option<Arc<Take>>,
     undone: Vec<Option<Arc<Take>>>,
     earlier: Vec<Option<Arc<Take>>>,
+    is_edited: bool,
     /// Old scores are freed by the next write, never by the audio thread.
     scores: Option<triple_buffer::Input<Score>>,
 }
@@ -85,6 +86,7 @@ impl TakeSlot {
     pub fn replace(&self, take: Option<Take>) {
         let mut history = self.0.lock();
         let old = std::mem::replace(&mut history.current, take.map(Arc::new));
+        history.is_edited = true;
         history.undone.clear();
         history.earlier.push(old);
         if history.earlier.len() > UNDO_STEPS {
@@ -100,6 +102,11 @@ impl TakeSlot {
         if (&new.tags, new.start) != (&old.tags, old.start) {
             self.replace(Some(new));
         }
+    }
+
+    /// Whether the user has changed it since the last time of asking.
+    pub fn was_edited(&self) -> bool {
+        std::mem::take(&mut self.0.lock().is_edited)
     }
 
     /// Whether there is a step to undo, and one to redo.
@@ -121,6 +128,7 @@ impl TakeSlot {
         let (from, to, current) = from_and_to(&mut history);
         if let Some(take) = from.pop() {
             to.push(std::mem::replace(current, take));
+            history.is_edited = true;
         }
         history.publish();
     }

@@ -52,13 +52,14 @@ struct History {
     earlier: Vec<Choice>,
     /// What the last lesson did for following and for takes, until the profile next changes.
     gains: Option<[Gain; 2]>,
+    is_edited: bool,
 }
 
 impl History {
     fn choose(&mut self, choice: Choice) {
         self.earlier.push(std::mem::replace(&mut self.current, choice));
         self.earlier.drain(..self.earlier.len().saturating_sub(UNDO_STEPS));
-        self.gains = None;
+        (self.gains, self.is_edited) = (None, true);
     }
 }
 
@@ -83,6 +84,11 @@ impl ProfileSlot {
         self.history.lock().gains
     }
 
+    /// Whether the user has changed it since the last time of asking.
+    pub fn was_edited(&self) -> bool {
+        std::mem::take(&mut self.history.lock().is_edited)
+    }
+
     pub fn can_undo(&self) -> bool {
         !self.history.lock().earlier.is_empty()
     }
@@ -91,7 +97,7 @@ impl ProfileSlot {
         self.jobs.clear();
         let mut history = self.history.lock();
         if let Some(choice) = history.earlier.pop() {
-            (history.current, history.gains) = (choice, None);
+            (history.current, history.gains, history.is_edited) = (choice, None, true);
         }
     }
 

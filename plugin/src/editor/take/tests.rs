@@ -80,6 +80,23 @@ fn the_buttons_move_the_downbeat_and_change_the_level() {
 }
 
 #[test]
+fn the_host_hears_of_each_edit_and_not_of_its_own_loading() {
+    let (rehearsal, mut harness) = with_take();
+    let params = &rehearsal.shared.params;
+    let mut flips = |act: &dyn Fn(&mut Harness)| {
+        let before = params.outputs.edited.value();
+        act(&mut harness);
+        harness.run_steps(2);
+        params.outputs.edited.value() != before
+    };
+    assert!(flips(&|harness| click(harness, Role::Button, "Halve")));
+    assert!(flips(&|harness| click(harness, Role::Button, "Undo")));
+    assert!(flips(&|harness| click(harness, Role::CheckBox, "Deep")));
+    assert!(flips(&|_| params.profile.remove()));
+    assert!(!flips(&|_| params.deserialize_fields(&params.serialize_fields())));
+}
+
+#[test]
 fn the_deep_switch_is_saved_with_the_project() {
     let (rehearsal, mut harness) = with_take();
     click(&mut harness, Role::CheckBox, "Deep");
