@@ -18,9 +18,9 @@ const RANK: usize = 4;
 #[serde(rename_all = "lowercase")]
 pub enum Method {
     Residual,
+    #[default]
     Lhuc,
     Bias,
-    #[default]
     Lora,
     Full,
 }
@@ -43,9 +43,9 @@ impl Method {
 
     fn facts(self) -> (&'static str, &'static str, f32) {
         match self {
-            Self::Residual => ("residual", "A small gated block after the layer", 2e-3),
+            Self::Residual => ("residual", "A small gated block after the layer", 1e-3),
             Self::Lhuc => ("lhuc", "A gain for each hidden channel", 2e-2),
-            Self::Bias => ("bias", "A shift for each hidden channel", 5e-3),
+            Self::Bias => ("bias", "A shift for each hidden channel", 1.5e-2),
             Self::Lora => ("lora", "A change of low rank to the layer's matrix", 1e-3),
             Self::Full => ("full", "Every weight of every layer", 1e-4),
         }

@@ -1,7 +1,6 @@
 //! Many different scenes from a few seconds of a lesson, and an adapter's steps through them.
 
 use tactus_engine::features::FRAME_SECONDS;
-use tactus_engine::knob;
 use tactus_engine::network::Weights;
 
 use super::adapter::Adapter;
@@ -14,10 +13,9 @@ use crate::random::{Draw, Rng};
 use crate::scene::{Playback, Scene};
 
 const SCENE_FRAMES: usize = 600;
-/// At least this many frames go into each step.
-const BATCH_FRAMES: usize = 800;
 /// The deviation of the tempo at which a lesson is played, as a fraction of its own.
 const TEMPO_DEVIATION: f32 = 0.05;
+const MOST_SEMITONES: f32 = 2.0;
 
 /// An adapter in training.
 pub struct Drill<'a> {
@@ -31,8 +29,7 @@ pub struct Drill<'a> {
 
 impl<'a> Drill<'a> {
     pub fn new(adapter: &'a Adapter, clips: &'a [Clip], rate: f32) -> Self {
-        let mut rng = Rng::with_seed(knob("SEED", 1.0) as u64);
-        let rate = rate * knob("RATE", 1.0) as f32;
+        let mut rng = Rng::with_seed(1);
         Self {
             values: adapter.fresh(&mut rng),
             adapter,
@@ -45,21 +42,17 @@ impl<'a> Drill<'a> {
 
     pub fn step(&mut self, learner: &mut Learner) {
         let weights = self.adapter.fold(&self.values);
-        let (mut gradient, mut frames) = (vec![0.0; weights.values.len()], 0);
-        while frames < knob("BATCH", BATCH_FRAMES as f64) as usize {
-            let scene = self.scene();
-            learner.learn(&weights, &scene, None, &mut gradient);
-            frames += scene.frames().max(1);
-        }
+        let mut gradient = vec![0.0; weights.values.len()];
+        learner.learn(&weights, &self.scene(), None, &mut gradient);
         let slopes = self.adapter.unfold(&self.values, &gradient);
         self.optimiser.adam(&mut self.values, &slopes, self.rate);
     }
 
     fn scene(&mut self) -> Scene {
         let rng = &mut self.rng;
-        let mut scene = draw(self.clips, knob("TDEV", TEMPO_DEVIATION.into()) as f32, rng);
-        augment::shift_pitch(&mut scene.power, knob("PITCH", 2.0) as f32 * rng.between(-1.0..1.0));
-        if rng.chance(knob("AUG", 0.5) as f32) {
+        let mut scene = draw(self.clips, TEMPO_DEVIATION, rng);
+        augment::shift_pitch(&mut scene.power, rng.between(-MOST_SEMITONES..MOST_SEMITONES));
+        if rng.chance(0.5) {
             augment::microphone(&mut scene.power, rng);
             augment::dynamics(&mut scene.power, rng);
         }

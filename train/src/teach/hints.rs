@@ -50,8 +50,7 @@ impl Hints {
         if let Some(bpm) = self.tempo {
             for (rung, bias) in waves[everywhere].iter_mut().enumerate() {
                 let distance = (Space::tempo_at(rung as f64 / (WAVE_CHANNELS - 1) as f64) / bpm).ln().abs();
-                *bias -= (tactus_engine::knob("TPEN", TEMPO_PENALTY)
-                    * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)) as f32;
+                *bias -= (TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)) as f32;
             }
         }
         if let Some(meter) = self.meter.filter(|_| self.rare_meter().is_none()) {

@@ -20,14 +20,10 @@ const WINDOW: usize = 3_000;
 
 /// The seconds by which the beats that `weights` hears trail those of `clips`.
 pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
-    let k = tactus_engine::knob;
     let lags: Vec<f64> =
         (-MOST_MILLISECONDS..=MOST_MILLISECONDS).step_by(5).map(|ms| f64::from(ms) / 1e3).collect();
-    let mut support: Vec<f64> = lags
-        .iter()
-        .map(|lag| -0.5 * ((lag - k("LMEAN", USUAL_LAG.0)) / k("LSD", USUAL_LAG.1)).powi(2))
-        .collect();
-    let trust = k("TRUST", TRUST);
+    let mut support: Vec<f64> =
+        lags.iter().map(|lag| -0.5 * ((lag - USUAL_LAG.0) / USUAL_LAG.1).powi(2)).collect();
     let space = Space::new(1, None);
     let (evidence, mut pass, mut steps) = (Evidence::new(&space), Pass::default(), Vec::new());
     for clip in clips {
@@ -43,7 +39,7 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
                     for (support, lag) in support.iter_mut().zip(&lags) {
                         let (sin, cos) =
                             (TAU * WAVES[wave] * (pulse.phase - lag * pulse.bpm / 60.0)).sin_cos();
-                        *support += trust * (cosine * cos + sine * sin);
+                        *support += TRUST * (cosine * cos + sine * sin);
                     }
                 }
             }

@@ -26,10 +26,11 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    /// The part of `audio` around `beats`, with up to `lead` seconds before them.
-    fn cut<T: Copy + Into<f32>>(audio: &[T], beats: &[Beat], lead: f64) -> Self {
+    /// The part of `audio` around `beats`.
+    fn cut<T: Copy + Into<f32>>(audio: &[T], beats: &[Beat]) -> Self {
         let sample = |time: f64| ((time * RATE) as usize).min(audio.len());
-        let (start, end) = (sample(beats[0].time - lead), sample(beats[beats.len() - 1].time + TAIL_SECONDS));
+        let (start, end) =
+            (sample(beats[0].time - LEAD_SECONDS), sample(beats[beats.len() - 1].time + TAIL_SECONDS));
         let samples = audio[start..end].iter().map(|&sample| sample.into());
         let samples = samples.map(|sample: f32| if sample.is_finite() { sample } else { 0.0 });
         let gain = f32::from(i16::MAX) / samples.clone().fold(1e-4, |peak, sample| sample.abs().max(peak));
@@ -51,9 +52,9 @@ impl Passage {
     /// Says why it cannot be learned from, if it cannot.
     pub fn check(&self) -> Result<(), Cause> {
         let (slowest, fastest) = (TempoRange::FULL.low(), TempoRange::FULL.high());
-        let heard = -1.0..=self.samples.len() as f64 / RATE + 1.0;
+        let heard = -TAIL_SECONDS..=self.samples.len() as f64 / RATE + TAIL_SECONDS;
         let problem = if self.beats.len() < FEWEST_BEATS
-            || !self.beats.is_sorted_by(|earlier, later| earlier.time < later.time)
+            || !self.beats.array_windows().all(|[beat, next]| (0.05..4.0).contains(&(next.time - beat.time)))
             || !self.beats.iter().all(|beat| heard.contains(&beat.time))
         {
             "the beats are too uneven to learn from".to_owned()
@@ -112,15 +113,11 @@ impl Lesson {
         self.passages.iter().map(|passage| passage.bpm() * passage.seconds()).sum::<f64>() / self.seconds()
     }
 
-    /// The first half of every passage, and the second. They share one beat, and next to no audio.
+    /// The first half of every passage, and the second. They share one beat.
     pub(super) fn halves(&self) -> [Self; 2] {
         let halve = |Passage { samples, beats }: &Passage| {
             let middle = beats.len() / 2;
-            let lead = tactus_engine::knob("VLEAD", 0.0);
-            (
-                Passage::cut(samples, &beats[..=middle], LEAD_SECONDS),
-                Passage::cut(samples, &beats[middle..], lead),
-            )
+            (Passage::cut(samples, &beats[..=middle]), Passage::cut(samples, &beats[middle..]))
         };
         let (first, second) = self.passages.iter().map(halve).unzip();
         [Self { passages: first }, Self { passages: second }]
@@ -129,12 +126,15 @@ impl Lesson {
     /// About `seconds` of it at most, from the openings of passages all through it.
     pub(super) fn abridged(&self, seconds: f64) -> Self {
         const MOST_PASSAGES: usize = 6;
+        if self.seconds() <= seconds {
+            return self.clone();
+        }
         let chosen = self.passages.iter().step_by(self.passages.len().div_ceil(MOST_PASSAGES));
         let share = seconds / chosen.len() as f64;
         let open = |passage: &Passage| {
             let count = passage.beats.partition_point(|beat| beat.time <= passage.beats[0].time + share);
             let beats = passage.beats.get(..count.max(FEWEST_BEATS)).filter(|_| count < passage.beats.len());
-            let opening = beats.map(|beats| Passage::cut(&passage.samples, beats, LEAD_SECONDS));
+            let opening = beats.map(|beats| Passage::cut(&passage.samples, beats));
             opening.filter(|opening| opening.check().is_ok()).unwrap_or_else(|| passage.clone())
         };
         Self { passages: chosen.map(open).collect() }
@@ -188,7 +188,7 @@ impl Excerpt {
 
     fn finish(self) -> Result<Lesson, Cause> {
         let heard = &self.beats[..self.beats.partition_point(|beat| beat.time <= self.seconds())];
-        let cut = |beats: &Vec<Beat>| Passage::cut(&self.audio, beats, LEAD_SECONDS);
+        let cut = |beats: &Vec<Beat>| Passage::cut(&self.audio, beats);
         let mut passages: Vec<Passage> = taps::tidy(heard, FEWEST_BEATS).iter().map(cut).collect();
         let mut problem = Cause::Invalid(format!(
             "teaching needs {FEWEST_BEATS} even beats in a row, and {} lie within the audio; give about ten seconds",

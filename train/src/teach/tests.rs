@@ -123,7 +123,7 @@ fn a_damaged_foreign_or_newer_profile_is_refused() {
         (flipped, "damaged: its checksum"),
         (with(r#"version\":1"#, r#"version\":2"#), "needs a newer Tactus"),
         (with(r#"meter\":4"#, r#"meter\":0"#), "damaged: its values"),
-        (with("lora", "xxxx"), "damaged: its header"),
+        (with("lhuc", "xxxx"), "damaged: its header"),
     ] {
         let message = Profile::from_bytes(&bytes).unwrap_err().to_string();
         assert!(message.contains(reason), "{reason}: {message}");

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
+use tactus_engine::Model;
 use tactus_engine::network::Weights;
-use tactus_engine::{Model, knob};
 use tactus_takes::Cause;
 
 use super::adapter::Adapter;
@@ -15,6 +15,10 @@ use crate::learner::Learner;
 /// Training stops after this many rounds, or after [`PATIENCE`] of them without a better mark.
 const ROUNDS: usize = 8;
 const PATIENCE: usize = 3;
+/// Steps in a round grow with the lesson, up to this.
+const LONGEST_ROUND: f64 = 20.0;
+/// The share of a singer's lag that is taken out ahead of the adapter. All of it would cost other singers dearly.
+const LAG_SHARE: f64 = 0.5;
 
 /// The belief, from 0 to 1, that the tracker gives the half of the beats that was held back.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,7 +30,7 @@ pub struct Gain {
 impl Gain {
     /// Whether it is enough to change a model for.
     pub fn is_real(self) -> bool {
-        self.after > self.before + knob("GATE", 0.005) as f32
+        self.after > 1.05 * self.before + 0.002
     }
 }
 
@@ -54,16 +58,16 @@ impl Tuning {
         plan: Plan,
         progress: &mut dyn FnMut(f32) -> ControlFlow<()>,
     ) -> Result<(Self, Gain), Cause> {
-        let round = knob("ROUND", (2.0 * lesson.seconds().sqrt()).min(30.0)) as usize;
+        let round = (2.0 * lesson.seconds().sqrt()).min(LONGEST_ROUND) as usize;
         let mut advance = |steps: usize| match progress(steps as f32 / (2 * ROUNDS * round) as f32) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Cause::Cancelled),
         };
-        let learner = &mut Learner::default();
+        let learner = &mut Learner::rough();
         let untaught = Self { base: fingerprint(base), plan, ..Self::default() };
         let prepare = |lesson: &Lesson| {
             let clips = lesson.clips();
-            let lag = lag::measure(base.weights(), &clips) * lesson.bpm() / 60.0;
+            let lag = LAG_SHARE * lag::measure(base.weights(), &clips) * lesson.bpm() / 60.0;
             let tuning = Self { hints: Hints::of(lesson), lag, ..untaught.clone() };
             tuning.adapter_for(base).map(|adapter| (tuning, adapter, clips))
         };
@@ -77,8 +81,7 @@ impl Tuning {
             exam.mark(&trial.hinted(adapter.fold(&drill.values)), learner)
         };
         let (mut after, mut best) = (mark(&drill, learner), 0);
-        let fixed = knob("FIXED", -1.0);
-        for done in 0..if fixed < 0.0 { ROUNDS } else { 0 } {
+        for done in 0..ROUNDS {
             if done >= best + PATIENCE {
                 break;
             }
@@ -92,13 +95,13 @@ impl Tuning {
             }
         }
         let gain = Gain { before, after };
-        if !gain.is_real() && fixed < 0.0 {
+        if !gain.is_real() {
             return Ok((untaught, gain));
         }
 
         let (mut tuning, adapter, clips) = prepare(lesson)?;
         let mut drill = Drill::new(&adapter, &clips, plan.method.learning_rate());
-        let steps = if fixed < 0.0 { best * round } else { fixed as usize };
+        let steps = best * round;
         for step in 0..steps {
             advance(ROUNDS * round + step * ROUNDS * round / steps)?;
             drill.step(learner);

@@ -14,6 +14,8 @@ use super::song::{Song, Use, mean};
 const TAUGHT_SECONDS: f64 = 10.0;
 /// A hand's lateness and scatter, in seconds.
 const HAND: (f64, f64) = (0.03, 0.025);
+/// Songs of other singers on which each profile is tried.
+const STRANGERS: usize = 2;
 
 /// A song, taught from its first seconds of singing and scored on what follows them.
 struct Pupil<'a> {
@@ -118,23 +120,27 @@ pub fn print_methods(songs: &[Song], bases: [&Model; 2]) -> Result<()> {
         "| Method | Gain, `follow` / `tag` | Weights stored | Seconds | Lost on other singers, `follow` / `tag` |"
     );
     println!("|---|---|---|---|---|");
+    let pupils: Vec<Pupil> = songs.iter().map(Pupil::new).collect();
+    let mut untaught = [Vec::new(), Vec::new()];
+    for (scores, (using, base)) in untaught.iter_mut().zip(Use::BOTH.into_iter().zip(bases)) {
+        *scores = pupils.iter().map(|pupil| pupil.score(using, base)).collect::<Result<_>>()?;
+    }
     for method in Method::ALL {
         let (mut gains, mut losses) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
         let (mut seconds, mut stored) = (0.0, [0; 2]);
-        for (index, pupil) in songs.iter().map(Pupil::new).enumerate() {
-            let strangers: Vec<&Song> =
-                songs.iter().filter(|song| song.singer() != pupil.song.singer()).collect();
+        for (index, pupil) in pupils.iter().enumerate() {
+            let strangers = (0..songs.len()).filter(|&other| songs[other].singer() != pupil.song.singer());
             for (column, (using, base)) in Use::BOTH.into_iter().zip(bases).enumerate() {
                 let started = Instant::now();
                 let tuning = pupil.learn(base, Plan { method, ..Plan::default() })?;
                 seconds += started.elapsed().as_secs_f64() / songs.len() as f64;
                 stored[column] = tuning.adapter.len().max(stored[column]);
                 let model = tuning.apply(base)?;
-                gains[column].push(pupil.score(using, &model)? - pupil.score(using, base)?);
-                for stranger in strangers.iter().cycle().skip(2 * index).take(2) {
-                    losses[column].push(
-                        stranger.whole_f_measure(using, base)? - stranger.whole_f_measure(using, &model)?,
-                    );
+                let change =
+                    |song: usize| anyhow::Ok(pupils[song].score(using, &model)? - untaught[column][song]);
+                gains[column].push(change(index)?);
+                for stranger in strangers.clone().cycle().skip(STRANGERS * index).take(STRANGERS) {
+                    losses[column].push(-change(stranger)?);
                 }
             }
         }
