@@ -14,6 +14,8 @@ use crate::switches::Switches;
 use crate::take::Playback;
 use crate::worker::{NewListener, Worker};
 
+/// The editor needs a reading no more often than this, however short the blocks.
+const READING_SECONDS: f64 = 0.008;
 /// The level meter falls by a factor of e in this time.
 const LEVEL_FALL_SECONDS: f32 = 0.4;
 
@@ -75,6 +77,8 @@ pub struct Stage {
     pace: Pace,
     outputs: Outputs,
     reading: Reading,
+    /// Of the input since the last reading was published.
+    peak: f32,
     beats_sent: usize,
     readings: triple_buffer::Input<Reading>,
 }
@@ -101,6 +105,7 @@ impl Stage {
             pace: Pace::default(),
             outputs: Outputs::new(shared.clone(), midi_system),
             reading: Reading::default(),
+            peak: 0.0,
             beats_sent: 0,
             readings,
             shared,
@@ -153,7 +158,7 @@ impl Stage {
         switches.follow_automation(&shared.params.controls, |control| worker.control(control));
         shared.presses.take().for_each(|action| worker.control(switches.press(action)));
 
-        let (mut fed, mut peak) = (0, 0.0_f32);
+        let (mut fed, mut peak) = (0, self.peak);
         loop {
             let event = host.receive();
             let until = event.map_or(len, |(timing, _)| (timing as usize).clamp(fed, len));
@@ -168,9 +173,7 @@ impl Stage {
                 worker.control(switches.press(action));
             }
         }
-        let fall = (-(len as f32) / (LEVEL_FALL_SECONDS * self.sample_rate as f32)).exp();
-        // The floor keeps silence from decaying into denormals.
-        self.reading.level = peak.max(self.reading.level * fall).max(1e-9);
+        self.peak = peak;
     }
 
     /// Sends the take's tags where the host is playing it, and the flywheel's beats everywhere else.
@@ -219,6 +222,13 @@ impl Stage {
 
     fn publish(&mut self, now: f64) {
         let reading = &mut self.reading;
+        let elapsed = now - reading.now;
+        if elapsed < READING_SECONDS {
+            return;
+        }
+        let fallen = reading.level * (-elapsed as f32 / LEVEL_FALL_SECONDS).exp();
+        // The floor keeps silence from decaying into denormals.
+        reading.level = std::mem::take(&mut self.peak).max(fallen).max(1e-9);
         reading.now = now;
         reading.held = self.switches.is_held();
         reading.lag = self.worker.lag();

@@ -25,22 +25,16 @@ fn resident_megabytes() -> Option<f64> {
     Some(kilobytes.parse::<f64>().ok()? / 1024.0)
 }
 
-#[test]
-#[ignore = "a benchmark: cargo xtask bench plugin"]
-fn benchmark_audio_thread_and_worker() {
-    let _lock = alone();
-    let (take, mut host, mut notes, mut times) =
-        (the_loop(RATE), Clap::new(), Vec::with_capacity(1024), Vec::new());
-    host.activate(RATE);
-    for id in ["clock", "tempo_cc"] {
-        host.automate(0, id, 1.0);
-    }
-    let began = Instant::now();
-    for (block, index) in take.samples.chunks_exact(BLOCK).zip(0..) {
+/// The microseconds that each block takes, host's share included, if they come in real time in runs of `run`.
+fn time_blocks(host: &mut Clap, samples: &[f32], run: u64) -> Vec<f64> {
+    let (began, mut notes, mut times) = (Instant::now(), Vec::with_capacity(1024), Vec::new());
+    for (block, index) in samples.chunks_exact(BLOCK).zip(0..) {
         let (mut input, mut output) = ([(); 2].map(|()| block.to_vec()), [[0.0; BLOCK]; 2]);
-        std::thread::sleep(
-            (Duration::from_secs(index * BLOCK as u64) / RATE).saturating_sub(began.elapsed()),
-        );
+        if index % run == 0 {
+            std::thread::sleep(
+                (Duration::from_secs(index * BLOCK as u64) / RATE).saturating_sub(began.elapsed()),
+            );
+        }
         let start = Instant::now();
         host.process(
             input.each_mut().map(Vec::as_mut_slice),
@@ -50,13 +44,29 @@ fn benchmark_audio_thread_and_worker() {
         times.push(start.elapsed().as_secs_f64() * 1e6);
     }
     assert!(!notes.is_empty());
-    times.sort_by(f64::total_cmp);
-    let mean = times.iter().sum::<f64>() / times.len() as f64;
-    let [median, rare] = [500, 999].map(|permille| times[times.len() * permille / 1000]);
-    println!(
-        "Audio thread, {BLOCK} samples at 48 kHz: {median:.1} µs median, {mean:.1} µs mean (target 5), \
-         {rare:.1} µs at the 99.9th percentile (target 20)"
-    );
+    times
+}
+
+#[test]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
+fn benchmark_audio_thread_and_worker() {
+    let _lock = alone();
+    let (take, mut host) = (the_loop(RATE), Clap::new());
+    host.activate(RATE);
+    for id in ["clock", "tempo_cc"] {
+        host.automate(0, id, 1.0);
+    }
+    let began = Instant::now();
+    // After a sleep the caches are cold, and that is most of the cost.
+    for (run, name) in [(1, "each after a sleep"), (32, "in runs of 32")] {
+        let mut times = time_blocks(&mut host, &take.samples, run);
+        times.sort_by(f64::total_cmp);
+        let (mean, rare) = (times.iter().sum::<f64>() / times.len() as f64, times[times.len() * 999 / 1000]);
+        println!(
+            "Audio thread, {BLOCK} samples at 48 kHz, {name}: {mean:.1} µs mean (target 5), \
+             {rare:.1} µs at the 99.9th percentile (target 20)"
+        );
+    }
     if let Some(time) = thread_time("tactus-worker") {
         println!(
             "Worker, in real time: {:.2}% of one core (target 1)",

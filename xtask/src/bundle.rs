@@ -143,7 +143,8 @@ pub fn bench() -> Result<()> {
         .output()?;
     ensure!(
         output.status.success(),
-        "the plugin's benchmarks failed:\n{}",
+        "the plugin's benchmarks failed:\n{}{}",
+        String::from_utf8_lossy(&output.stdout),
         String::from_utf8_lossy(&output.stderr)
     );
     for line in String::from_utf8_lossy(&output.stdout).lines().filter(|line| line.contains("(target ")) {

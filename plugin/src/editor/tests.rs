@@ -83,7 +83,7 @@ fn the_stage_page_says_in_words_what_it_shows() {
         labels.iter().for_each(|label| _ = harness.get_by_label(label));
     };
     expect(1, &["No tempo", "LISTENING", "No beat", "NOTES: waiting for a beat", "CLOCK: off"]);
-    rehearsal.run_to(6 * BEAT + 100, 512, Bounce);
+    rehearsal.run_to(6 * BEAT + 1000, 512, Bounce);
     expect(
         1,
         &["120.0 BPM", "LOCKED", "Confidence: High", "Beat 3 of 4", "Input level: -12 dB", "NOTES: sending"],

@@ -143,7 +143,13 @@ fn a_bad_osc_address_is_explained_and_not_sent() {
 fn benchmark_clock_jitter() {
     for block in [64, 2048] {
         let mut rehearsal = on_the_port();
-        rehearsal.run_to(40 * BEAT, block, RealTime);
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                // As a host's audio thread has.
+                raise_priority();
+                rehearsal.run_to(40 * BEAT, block, RealTime);
+            });
+        });
         let received = rehearsal.drums.received.lock();
         let after_start = received.iter().skip_while(|(_, bytes)| bytes[0] != 0xFA);
         let ticks: Vec<_> =
