@@ -29,6 +29,8 @@ pub struct Clip {
     pub beats: Vec<Beat>,
     /// Where a voice sings, if that is known.
     pub sung: Option<Vec<Range<f64>>>,
+    /// When each note of a lone voice starts, and its MIDI pitch; empty if that is unknown.
+    pub notes: Vec<(f64, f32)>,
     spectrum: Vec<[u8; BANDS]>,
     /// Scales the spectrum so that its loud frames have a power of 1.
     gain: f32,
@@ -48,7 +50,7 @@ impl Clip {
         let mut levels: Vec<f32> = spectrum.iter().step_by(7).map(|codes| sum(&decode(codes, 1.0))).collect();
         levels.sort_by(f32::total_cmp);
         let gain = levels.get(levels.len() * 9 / 10).map_or(1.0, |loud| loud.max(1e-8).recip());
-        Self { name, beats, sung, spectrum, gain }
+        Self { name, beats, sung, notes: Vec::new(), spectrum, gain }
     }
 
     /// Reads `audio` with the `.beats` file at `labels`, keeping its analysis in the folder `cache`.
@@ -66,7 +68,9 @@ impl Clip {
         };
         let spans = labels.with_extension("voice");
         let sung = spans.exists().then(|| read_spans(&spans)).transpose()?;
-        Ok(Self::new(name, spectrum, read_beats(labels)?, sung))
+        let notes = labels.with_extension("notes");
+        let notes = if notes.exists() { read_notes(&notes)? } else { Vec::new() };
+        Ok(Self { notes, ..Self::new(name, spectrum, read_beats(labels)?, sung) })
     }
 
     pub fn seconds(&self) -> f64 {
@@ -83,6 +87,15 @@ impl Clip {
     pub fn sung_at(&self, time: f64) -> Option<bool> {
         let spans = self.sung.as_ref()?;
         Some(spans.get(spans.partition_point(|span| span.end <= time)).is_some_and(|span| span.start <= time))
+    }
+
+    /// The seconds from `time` to the nearest note's start, and the semitones by which that note leaps.
+    pub fn note_near(&self, time: f64) -> Option<(f64, f32)> {
+        let next = self.notes.partition_point(|note| note.0 < time);
+        let distance = |index: &usize| (self.notes[*index].0 - time).abs();
+        let around = next.saturating_sub(1)..self.notes.len().min(next + 1);
+        let nearest = around.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+        Some((distance(&nearest), self.notes[nearest].1 - self.notes[nearest.saturating_sub(1)].1))
     }
 
     /// The median tempo, in beats per minute.
@@ -102,6 +115,20 @@ pub fn labelled_files(folder: &Path, labels: &Path) -> Result<Vec<(PathBuf, Path
         .collect();
     files.sort();
     Ok(files)
+}
+
+fn read_notes(path: &Path) -> Result<Vec<(f64, f32)>> {
+    let text = fs::read_to_string(path).map_err(|cause| in_file(path, cause))?;
+    let parse = |line: &str| {
+        let (time, pitch) = line.split_once('\t')?;
+        time.parse().ok().zip(pitch.parse().ok())
+    };
+    let complaint =
+        |number| in_file(path, io::Error::other(format!("line {number}: not seconds, a tab and a pitch")));
+    (1..)
+        .zip(text.lines())
+        .map(|(number, line): (usize, _)| parse(line).ok_or_else(|| complaint(number)))
+        .collect()
 }
 
 /// Whether `cached` exists, and was written after `source`.

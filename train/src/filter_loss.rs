@@ -28,6 +28,9 @@ pub struct FilterLoss {
     pub fade: f32,
     evidence: Evidence,
     records: Vec<Record>,
+    prior: Belief,
+    /// Working memory for [`Self::alone`].
+    lone: (Record, Belief, Vec<Cells>),
     /// Each step's evidence, which [`Self::backward`] turns into the slopes at it.
     pub coefficients: Vec<[f32; COEFFICIENTS]>,
     /// The transposes of the evidence's matrices: the beat's curves, each ring's, and the carriers.
@@ -43,7 +46,11 @@ impl FilterLoss {
             transpose(matrix, columns, &mut flipped);
             flipped
         };
+        let (prior, likelihood) = (Belief::initial(&space), vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()]);
+        let record = Record { belief: prior.clone(), likelihood: likelihood.clone(), total: 1.0 };
         Self {
+            lone: (record, prior.clone(), likelihood),
+            prior,
             flipped_curves: (groups(&evidence))
                 .map(|group| {
                     let mut padded = group.curves.clone();
@@ -116,6 +123,20 @@ impl FilterLoss {
                 [self.coefficients.len(), 2 * TEMPO_BANDS, WAVE_CHANNELS],
             );
         }
+    }
+
+    /// Scores one step's `evidence`, times `gain`, as if nothing else had been heard, and turns it into the slopes at it.
+    pub fn alone(&mut self, evidence: &mut [f32; COEFFICIENTS], gain: f32, truth: Truth) -> Tally {
+        let (space, prior, (record, slope, at_likelihood)) = (&self.space, &self.prior, &mut self.lone);
+        record.belief.cells.copy_from_slice(&prior.cells);
+        record.belief.idle = prior.idle;
+        self.evidence.likelihood(evidence, gain, &mut record.likelihood);
+        record.total = record.belief.correct(space, &record.likelihood);
+        slope.cells.fill([0.0; CELLS]);
+        let (tally, mean) = score(space, &record.belief, truth, Some(slope));
+        uncorrect(space, 0.0, record, mean, slope, at_likelihood);
+        *evidence = self.undraw(&self.lone.2).map(|slope| gain * slope);
+        tally
     }
 
     /// From the slopes at a step's log-likelihoods to those at its coefficients.

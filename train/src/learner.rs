@@ -1,24 +1,27 @@
 //! One scene's loss, and its gradient through filter and network.
 
-use tactus_engine::features::FRAME_SECONDS;
-use tactus_engine::math::{Precision, sigmoid, wrap};
-use tactus_engine::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, OUTPUTS, Outputs, Pass, VOICE, Weights};
+use tactus_engine::math::{Precision, add_scaled, sigmoid, wrap};
+use tactus_engine::network::{
+    ACTIVATION_DELAY, BEAT, DOWNBEAT, NOTE, NOTE_DELAY, OUTPUTS, Outputs, Pass, VOICE, Weights,
+};
 use tactus_engine::rhythm::Interpreter;
-use tactus_engine::tracker::{Motion, Space};
+use tactus_engine::tracker::{COEFFICIENTS, Motion, STEP_FRAMES, Space};
 
 use crate::backward::Backward;
 use crate::credit::Tally;
 use crate::filter_loss::FilterLoss;
 use crate::rhythm::RhythmBackward;
-use crate::scene::Scene;
+use crate::scene::{Scene, nearness};
 
 /// Rows to a tempo band. The product uses more; scenes are stretched to suit these.
 const FINENESS: usize = 2;
 /// A scene whose slopes are steeper than this, per frame, counts for less: one lost song must not undo a batch.
 const MAX_SLOPE: f32 = 12.0;
 const ACTIVATION_WEIGHT: f32 = 3.0;
+const NOTE_WEIGHT: f32 = 6.0;
 const VOICE_WEIGHT: f32 = 1.0;
 
+thread_local! {pub static LOCAL: std::cell::RefCell<Tally> = Default::default();}
 pub struct Learner {
     pub(crate) pass: Pass,
     pub(crate) backward: Backward,
@@ -106,9 +109,27 @@ impl Learner {
                 self.slopes.as_flattened_mut().iter_mut().chain(self.filter.coefficients.as_flattened_mut());
             slopes.for_each(|slope| *slope *= MAX_SLOPE / steepness);
         }
+        self.add_onset_slopes(scene);
         self.rhythm.run(weights, &self.interpreter, &self.filter.coefficients, &mut self.slopes, gradient);
         add_head_slopes(&self.pass.outputs, scene, &mut self.slopes);
         self.backward.run(weights, &self.pass, gains, &self.slopes, gradient);
+    }
+
+    /// Has each verdict of the rhythm network find the beat on its own. The filter is right or wrong about a whole
+    /// song at once, which teaches little; this way every note is a lesson.
+    fn add_onset_slopes(&mut self, scene: &Scene) {
+        for (index, onset) in self.interpreter.onsets.iter().enumerate() {
+            let mut evidence = [0.0; COEFFICIENTS];
+            self.interpreter.add_verdict(index, &mut evidence);
+            let truth = scene.truth[(onset.step + 1) * STEP_FRAMES - 1];
+            let t = self.filter.alone(&mut evidence, tactus_engine::knob("OG", 6.0) as f32, truth);
+            LOCAL.with_borrow_mut(|l| *l += t);
+            add_scaled(
+                &mut self.filter.coefficients[onset.step],
+                &evidence,
+                tactus_engine::knob("OW", 1.0) as f32,
+            );
+        }
     }
 }
 
@@ -116,19 +137,21 @@ fn motion(scene: &Scene) -> Motion {
     if scene.has_free_tempo() { Motion::FREE } else { Motion::STEADY }
 }
 
-/// Cross-entropy for the beat, downbeat and voice heads, whose dense targets speed early learning.
+/// Cross-entropy for the beat, downbeat, voice and note heads, whose dense targets speed early learning.
 fn add_head_slopes(outputs: &[Outputs], scene: &Scene, slopes: &mut [Outputs]) {
     for (frame, (outputs, slopes)) in outputs.iter().zip(slopes).enumerate().skip(ACTIVATION_DELAY) {
-        let mut pull =
-            |head: usize, target: f32, weight: f32| slopes[head] = weight * (sigmoid(outputs[head]) - target);
+        let mut pull = |head: usize, target: f32, weight: f32| {
+            slopes[head] += weight * (sigmoid(outputs[head]) - target)
+        };
         if let Some(sung) = scene.sung[frame] {
             pull(VOICE, f32::from(sung), VOICE_WEIGHT);
         }
+        if let Some(targets) = frame.checked_sub(NOTE_DELAY).and_then(|frame| scene.notes[frame]) {
+            (NOTE..).zip(targets).for_each(|(head, target)| pull(head, target, NOTE_WEIGHT));
+        }
         let truth = scene.truth[frame - ACTIVATION_DELAY];
         if let Some(pulse) = truth.pulse() {
-            // The frames beside a beat's count in part.
-            let nearness =
-                |beats: f64| (1.5 - beats.abs() * 60.0 / pulse.bpm / FRAME_SECONDS).clamp(0.0, 1.0) as f32;
+            let nearness = |beats: f64| nearness(beats * 60.0 / pulse.bpm);
             pull(BEAT, nearness(wrap(pulse.phase, 1.0)), ACTIVATION_WEIGHT);
             if let Some(bar) = pulse.bar {
                 pull(

@@ -57,7 +57,7 @@ impl Optimiser {
         self.remember(gradient);
         for (_, layer) in weights.layers() {
             self.adam_on(&mut weights.values, layer.bias(), rate);
-            if [weights.patch, weights.heads, weights.rhythm[2]].contains(&layer) {
+            if layer == weights.patch || layer == weights.heads {
                 self.adam_on(&mut weights.values, layer.matrix(), rate);
                 continue;
             }

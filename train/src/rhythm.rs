@@ -2,7 +2,9 @@
 
 use tactus_engine::math::{add_scaled, vectorized};
 use tactus_engine::network::{BEAT, Outputs, Weights};
-use tactus_engine::rhythm::{self, CUES, FAINTEST_ONSET, HISTORY, Interpreter, PLAIN_ONSET, VERDICT_SIZE};
+use tactus_engine::rhythm::{
+    self, CUES, FAINTEST_ONSET, HISTORY, Interpreter, NOTE_CUE, PLAIN_ONSET, VERDICT_SIZE,
+};
 use tactus_engine::tracker::{COEFFICIENTS, TEMPO_BANDS, WAVES};
 
 use crate::backward::{learn, pull_back};
@@ -47,7 +49,7 @@ impl RhythmBackward {
                 }
                 self.slopes.extend(slopes.map(|slope| onset.strength * slope));
             }
-            at_cues[onset.heard().end - 2][0] += at_strength / (PLAIN_ONSET - FAINTEST_ONSET);
+            at_cues[onset.heard().end - 2][NOTE_CUE] += at_strength / (PLAIN_ONSET - FAINTEST_ONSET);
         }
 
         for (index, layer) in weights.rhythm.into_iter().enumerate().rev() {

@@ -10,7 +10,7 @@ use tactus_engine::tracker::Space;
 use crate::augment;
 use crate::corpus::Clip;
 use crate::random::{Draw, Rng};
-use crate::scene::{Playback, Scene};
+use crate::scene::{NO_NOTE, Playback, Scene};
 use crate::truth::Truth;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +102,9 @@ impl<'a> Sampler<'a> {
             Role::Drums | Role::Speech => scene.sung.fill(Some(false)),
             Role::Band => {}
         }
+        if !matches!(role, Role::Voice | Role::Speech) {
+            scene.notes.fill(NO_NOTE);
+        }
         if role != Role::Speech && rng.chance(0.1) {
             rest(&mut scene, rng);
         }
@@ -184,5 +187,6 @@ fn rest(scene: &mut Scene, rng: &mut Rng) {
         fade = (fade * 0.2).max(1e-9);
         frame.iter_mut().for_each(|power| *power *= fade);
     }
+    scene.notes[muted.clone()].fill(NO_NOTE);
     scene.sung[muted].fill(Some(false));
 }

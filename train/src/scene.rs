@@ -6,6 +6,15 @@ use tactus_engine::math::add_scaled;
 use crate::corpus::{CENTRE_SECONDS, Clip};
 use crate::truth::{Pulse, Truth};
 
+pub const NO_NOTE: Option<[f32; 3]> = Some([0.0; 3]);
+/// In semitones.
+const WIDE_LEAP: f32 = 4.0;
+
+/// A head's target at a frame this far from its event: the frames beside the event's count in part.
+pub fn nearness(seconds: f64) -> f32 {
+    (1.5 - seconds.abs() / FRAME_SECONDS).clamp(0.0, 1.0) as f32
+}
+
 /// Which moment of a clip each frame is centred on, and how fast the clip plays there.
 pub struct Playback(Vec<(f64, f64)>);
 
@@ -54,6 +63,8 @@ pub struct Scene {
     pub power: Vec<Frame>,
     pub truth: Vec<Truth>,
     pub sung: Vec<Option<bool>>,
+    /// The targets of the three note heads, where they are known.
+    pub notes: Vec<Option<[f32; 3]>>,
 }
 
 impl Scene {
@@ -65,6 +76,10 @@ impl Scene {
             // Nobody could know the beat before the first note.
             begun |= sung != Some(false);
             scene.sung.push(sung);
+            scene.notes.push(clip.note_near(time + CENTRE_SECONDS * speed).map(|(seconds, leap)| {
+                let shares = [1.0, leap / WIDE_LEAP, -leap / WIDE_LEAP];
+                shares.map(|share| nearness(seconds / speed) * share.clamp(0.0, 1.0))
+            }));
             scene.truth.push(match Truth::at(&clip.beats, time + CENTRE_SECONDS * speed) {
                 Truth::Pulse(_) if !begun => Truth::Unknown,
                 Truth::Pulse(pulse) => Truth::Pulse(Pulse { bpm: pulse.bpm * speed, ..pulse }),
@@ -84,6 +99,7 @@ impl Scene {
             power: vec![[0.0; BANDS]; frames],
             truth: vec![truth; frames],
             sung: vec![Some(false); frames],
+            notes: vec![NO_NOTE; frames],
         }
     }
 
@@ -95,6 +111,7 @@ impl Scene {
         self.power.extend(other.power);
         self.truth.extend(other.truth);
         self.sung.extend(other.sung);
+        self.notes.extend(other.notes);
     }
 
     /// Adds another sound, repeating it if it is shorter.

@@ -122,18 +122,9 @@ pub fn run(args: &Args) -> Result<()> {
 impl Args {
     /// The recorded songs and some generated ones, with their features.
     fn hear(&self, model: &AllLayers) -> Result<Vec<SpeechClip>> {
-        let Sources { recordings, generated, cache, .. } = &self.sources;
+        let Sources { generated, cache, .. } = &self.sources;
         self.sources.refuse_dev()?;
-        let mut files = Vec::new();
-        for (audio, beats) in labelled_files(&recordings.join("voice"), &recordings.join("voice"))? {
-            let name = audio.file_stem().unwrap_or_default().to_string_lossy();
-            let realigned = generated.join("real-voice").join(&*name).with_extension("wav");
-            if !is_validation(&name) && realigned.is_file() {
-                files.push((realigned.clone(), realigned.with_extension("beats")));
-            } else {
-                files.push((audio.clone(), beats));
-            }
-        }
+        let mut files = labelled_files(&self.sources.voices(), &self.sources.voices())?;
         files.retain(|(audio, _)| !crate::recipe::is_pjs(audio));
         for folder in
             ["sung", "studio"].map(|kind| generated.join(kind)).iter().filter(|folder| folder.is_dir())

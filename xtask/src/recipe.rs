@@ -76,7 +76,6 @@ impl Sources {
             }
             split.training.push(Pool { role, share, clips });
         }
-        self.prefer_realigned(&mut split.training)?;
         let usable = |pool: &Pool| pool.share > 0.0 && !pool.clips.is_empty();
         ensure!(
             split.training.iter().any(usable),
@@ -86,21 +85,16 @@ impl Sources {
         Ok(split)
     }
 
-    /// Swaps recorded voices for the copies in which each singer's constant lag is taken out, if those were made.
-    fn prefer_realigned(&self, pools: &mut [Pool]) -> Result<()> {
-        let voices =
-            pools.iter_mut().filter(|pool| pool.role == Role::Voice).flat_map(|pool| &mut pool.clips);
-        let mut realigned = self.read("real-voice", 1.0)?;
-        for clip in voices {
-            if let Some(index) = realigned.iter().position(|copy| copy.name == clip.name) {
-                *clip = realigned.swap_remove(index);
-            }
-        }
-        Ok(())
+    /// The recorded voices: with their beats moved to where they are sung, if `cargo xtask data` has done that.
+    pub fn voices(&self) -> PathBuf {
+        Some(self.generated.join("real-voice"))
+            .filter(|made| made.is_dir())
+            .unwrap_or(self.recordings.join("voice"))
     }
 
     fn read(&self, pool: &str, share: f32) -> Result<Vec<Clip>> {
         let (folder, kind) = match pool.split_once(':') {
+            Some(("voice", kind)) => (self.voices(), kind),
             Some((folder, kind)) => (self.recordings.join(folder), kind),
             None if share > 0.0 => (self.generated.join(pool), ""),
             None => return Ok(Vec::new()),

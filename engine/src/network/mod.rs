@@ -25,6 +25,10 @@ pub const DOWNBEAT: usize = BEAT + 1;
 pub const VOICE: usize = BEAT + 2;
 /// Frames by which [`BEAT`] and [`DOWNBEAT`] trail the beat: an onset has to be heard first.
 pub const ACTIVATION_DELAY: usize = 2;
+/// Where the logits are of "a lone voice began a note", then of "by a leap up", then of "by a leap down".
+pub const NOTE: usize = BEAT + 3;
+/// Frames by which those trail the note, whose pitch takes time to settle.
+pub const NOTE_DELAY: usize = 5;
 pub const OUTPUTS: usize = (BEAT + crate::rhythm::CUES).next_multiple_of(crate::math::COLUMN_MULTIPLE);
 
 /// Every head's value for one frame.

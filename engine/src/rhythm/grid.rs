@@ -10,15 +10,15 @@ use crate::math::{add_scaled, chunkwise, exp, vectorized};
 use crate::network::{BEAT, Outputs};
 use crate::tracker::{Space, TEMPO_BANDS};
 
-/// The beat, downbeat and voice heads, and five more that mean whatever training finds useful.
+/// The beat, downbeat, voice and note heads, and two more that mean whatever training finds useful.
 pub const CUES: usize = 8;
 const POINTS: usize = 23;
 pub const GRID_SIZE: usize = (POINTS + 1) * CUES;
 /// Frames that cover the grid at the slowest tempo.
 pub const HISTORY: usize = 320;
 /// The voice head is high for long stretches, and the others only for moments.
-const SCALES: Cue = [1.0, 2.0, 0.1, 0.5, 0.5, 0.5, 0.5, 0.5];
-const GAIN: f32 = 2.0;
+const SCALES: Cue = [0.5, 1.0, 0.04, 1.0, 1.0, 1.0, 0.25, 0.25];
+const GAIN: f32 = 1.5;
 
 pub type Cue = [f32; CUES];
 /// The points from the onset backwards, and then the tempo.

@@ -13,24 +13,25 @@ pub use grid::{CUES, Cue, GRID_SIZE, Grid, HISTORY, cue, cue_slopes, lay_out, pu
 
 use crate::features::FRAME_SECONDS;
 use crate::math::{Precision, vectorized};
-use crate::network::{ACTIVATION_DELAY, Outputs, Weights};
+use crate::network::{BEAT, NOTE, NOTE_DELAY, Outputs, Weights};
 use crate::tracker::{COEFFICIENTS, Evidence, STEP_FRAMES, Space, TEMPO_BANDS, WAVES};
 
 pub const HIDDEN: usize = 192;
 /// A cosine and a sine for each wave.
 pub const VERDICT_SIZE: usize = (2 * WAVES.len()).next_multiple_of(crate::math::COLUMN_MULTIPLE);
 
-/// An onset counts for nothing up to the first of these beat activations, and fully from the second.
-pub const FAINTEST_ONSET: f32 = 0.07;
-pub const PLAIN_ONSET: f32 = 0.15;
-const GAIN: f64 = 0.25;
+/// An onset counts for nothing up to the first of these chances of a note, and fully from the second.
+pub const FAINTEST_ONSET: f32 = 0.15;
+pub const PLAIN_ONSET: f32 = 0.35;
+pub const NOTE_CUE: usize = NOTE - BEAT;
+const GAIN: f64 = 0.05;
 
 type Turns = [[[f32; TEMPO_BANDS]; 2]; WAVES.len()];
 
 /// For each frame that an onset can fall on, how far each wave has turned by the end of the step.
 static TURNS: LazyLock<[Turns; STEP_FRAMES]> = LazyLock::new(|| {
     std::array::from_fn(|frame| {
-        let age = (STEP_FRAMES - frame + ACTIVATION_DELAY) as f64 * FRAME_SECONDS;
+        let age = (STEP_FRAMES - frame + NOTE_DELAY) as f64 * FRAME_SECONDS;
         let angle = |cycles: f64, band| TAU * cycles * age * Space::band_tempo(band) / 60.0;
         WAVES.map(|cycles| {
             [f64::cos, f64::sin]
@@ -39,7 +40,7 @@ static TURNS: LazyLock<[Turns; STEP_FRAMES]> = LazyLock::new(|| {
     })
 });
 
-/// A step's highest peak of the beat activation.
+/// A step's highest peak of the note head.
 #[derive(Clone, Copy, Debug)]
 pub struct Onset {
     pub step: usize,
@@ -51,7 +52,7 @@ pub struct Onset {
 
 impl Onset {
     fn find(step: usize, cues: &[Cue]) -> Option<Self> {
-        let level = |frame: usize| cues[HISTORY + step * STEP_FRAMES + frame - 2][0];
+        let level = |frame: usize| cues[HISTORY + step * STEP_FRAMES + frame - 2][NOTE_CUE];
         let peaks = (0..STEP_FRAMES)
             .filter(|&frame| level(frame) < level(frame + 1) && level(frame + 1) >= level(frame + 2));
         let frame = peaks.max_by(|&a, &b| level(a + 1).total_cmp(&level(b + 1)))?;
@@ -112,17 +113,21 @@ impl Interpreter {
         self.onsets.clear();
         self.onsets.extend((0..coefficients.len()).filter_map(|step| Onset::find(step, &self.cues)));
         self.judge(weights);
+        for (index, onset) in self.onsets.iter().enumerate() {
+            self.add_verdict(index, &mut coefficients[onset.step]);
+        }
+    }
 
-        let verdicts = self.rows[3].as_chunks::<VERDICT_SIZE>().0.chunks_exact(TEMPO_BANDS);
-        for (onset, verdicts) in self.onsets.iter().zip(verdicts) {
-            let waves = coefficients[onset.step].as_chunks_mut::<{ 2 * TEMPO_BANDS }>().0;
-            for (wave, (sums, [cosines, sines])) in waves.iter_mut().zip(&TURNS[onset.frame]).enumerate() {
-                for (band, verdict) in verdicts.iter().enumerate() {
-                    let (even, odd) =
-                        (onset.strength * verdict[2 * wave], onset.strength * verdict[2 * wave + 1]);
-                    sums[band] += even * cosines[band] - odd * sines[band];
-                    sums[TEMPO_BANDS + band] += even * sines[band] + odd * cosines[band];
-                }
+    /// Adds what the rhythm network made of one of `onsets` to its step's evidence.
+    pub fn add_verdict(&self, index: usize, evidence: &mut [f32; COEFFICIENTS]) {
+        let Onset { frame, strength, .. } = self.onsets[index];
+        let verdicts = &self.rows[3].as_chunks::<VERDICT_SIZE>().0[index * TEMPO_BANDS..][..TEMPO_BANDS];
+        let waves = evidence.as_chunks_mut::<{ 2 * TEMPO_BANDS }>().0;
+        for (wave, (sums, [cosines, sines])) in waves.iter_mut().zip(&TURNS[frame]).enumerate() {
+            for (band, verdict) in verdicts.iter().enumerate() {
+                let (even, odd) = (strength * verdict[2 * wave], strength * verdict[2 * wave + 1]);
+                sums[band] += even * cosines[band] - odd * sines[band];
+                sums[TEMPO_BANDS + band] += even * sines[band] + odd * cosines[band];
             }
         }
     }

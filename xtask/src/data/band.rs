@@ -63,6 +63,7 @@ pub fn band(songs: &[PathBuf], voices: &[Voice], job: &mut Job) -> Result<()> {
             rms(&rest).hypot(rms(&drums)) * rng.within(-0.9..0.4).exp() / rms(&sung.audio).max(0.03);
         rest.iter_mut().zip(&sung.audio).for_each(|(sample, voice)| *sample += voice_gain * voice);
         let mix = Clip {
+            notes: Vec::new(),
             audio: rest.iter().zip(&drums).map(|(rest, drums)| rest + drums).collect(),
             beats: labels(&excerpt.grid.beats(), song.bar_lines_sure),
             sung: Some(sung.sung.unwrap_or_default()),

@@ -16,13 +16,20 @@ pub struct Clip {
     pub beats: Vec<Beat>,
     /// When a voice sings, in seconds, if that is known.
     pub sung: Option<Vec<Range<f64>>>,
+    /// For a lone voice, when each note's vowel starts, and its MIDI pitch.
+    pub notes: Vec<(f64, f32)>,
 }
 
 impl Clip {
-    /// Writes `name.wav`, `name.voice` and `name.beats`, turned down if the audio would clip.
+    /// Writes `name.wav`, `name.voice`, `name.notes` and `name.beats`, turned down if the audio would clip.
     pub fn write(&self, folder: &Path, name: &str) -> Result<()> {
         std::fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
         let path = |extension: &str| folder.join(format!("{name}.{extension}"));
+        if !self.notes.is_empty() {
+            write_atomically(path("notes"), |out| {
+                self.notes.iter().try_for_each(|(time, pitch)| writeln!(out, "{time:.3}\t{pitch:.1}"))
+            })?;
+        }
         let wav = self.wav()?;
         write_atomically(path("wav"), |out| out.write_all(&wav))?;
         if let Some(spans) = &self.sung {
@@ -57,6 +64,10 @@ impl Clip {
 /// Generated beats as labels, with or without their places in the bar.
 pub fn labels(beats: &[tactus_synth::Beat], with_places: bool) -> Vec<Beat> {
     beats.iter().map(|beat| Beat { time: beat.time, place: with_places.then_some(beat.place) }).collect()
+}
+
+pub fn onsets(notes: &[tactus_synth::Note]) -> Vec<(f64, f32)> {
+    notes.iter().map(|note| (note.start, note.pitch)).collect()
 }
 
 /// Joins ordered spans that are less than a consonant apart.
@@ -129,7 +140,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let beats = vec![Beat { time: 0.5, place: Some(2) }];
         let sung = joined([-0.1..0.25, 0.27..0.5, 1.0..2.0]);
-        Clip { audio: vec![2.0, -1.0], beats: beats.clone(), sung: Some(sung) }
+        Clip { audio: vec![2.0, -1.0], beats: beats.clone(), sung: Some(sung), notes: Vec::new() }
             .write(folder.path(), "a")
             .unwrap();
 

@@ -45,7 +45,12 @@ pub fn pattern(job: &mut Job) -> Result<()> {
             .over(&room_noise(grid.seconds(), SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..5.0)));
     }
     job.write(
-        &Clip { beats: labels(&take.beats, true), audio: take.samples, sung: Some(Vec::new()) },
+        &Clip {
+            beats: labels(&take.beats, true),
+            audio: take.samples,
+            sung: Some(Vec::new()),
+            notes: Vec::new(),
+        },
         "loops",
         name,
     )

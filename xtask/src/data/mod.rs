@@ -48,7 +48,7 @@ enum Kind {
     Studio,
     /// The drum and non-drum stems of --mixes
     Stems,
-    /// --voices with each singer's steady lag taken out
+    /// --voices with their beats moved to where they are sung
     RealVoice,
     /// The demo take: a generated tune in a formant voice
     Demo,
@@ -151,7 +151,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 arguments.make(kind, 15.0, 45.0, |job| studio::studio(&books, &singers, &speakers, job))?;
             }
             Kind::Stems => stems::split_mixes(arguments)?,
-            Kind::RealVoice => voice::timing::realign(arguments)?,
+            Kind::RealVoice => voice::alignment::realign(arguments)?,
             Kind::Demo => singing::demo().write(&arguments.out, "demo")?,
             Kind::Timing => voice::timing::report(arguments)?,
         }

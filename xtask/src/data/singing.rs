@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use tactus_engine::SAMPLE_RATE;
 use tactus_synth::{Grid, Random, Singer, room_noise, sung_take};
 
-use super::clip::{Clip, joined, labels};
+use super::clip::{Clip, joined, labels, onsets};
 use super::phrasing::perform;
 use super::song::Song;
 use super::tune::Tune;
@@ -71,7 +71,12 @@ pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
         audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
     }
     let sung = joined(notes.iter().map(|note| note.start - 0.06..note.end.min(grid.seconds())));
-    let clip = Clip { audio, beats: labels(&grid.beats(), tune.bar_lines_sure), sung: Some(sung) };
+    let clip = Clip {
+        audio,
+        beats: labels(&grid.beats(), tune.bar_lines_sure),
+        sung: Some(sung),
+        notes: onsets(&notes),
+    };
     job.write(&clip, "formant", "formant")
 }
 
@@ -80,5 +85,5 @@ pub fn demo() -> Clip {
     let grid = Grid::steady(100.0, 38.4).delayed(0.6);
     let take =
         sung_take(&grid, SAMPLE_RATE, 3).over(&room_noise(grid.seconds(), SAMPLE_RATE, 3).amplified(-15.0));
-    Clip { beats: labels(&take.beats, true), audio: take.samples, sung: None }
+    Clip { beats: labels(&take.beats, true), audio: take.samples, ..Clip::default() }
 }

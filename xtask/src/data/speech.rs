@@ -93,7 +93,7 @@ fn read_aloud(
         let room = room_noise(job.seconds, SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..0.0));
         audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
     }
-    job.write(&Clip { audio, beats: Vec::new(), sung: Some(Vec::new()) }, "speech", label)
+    job.write(&Clip { audio, beats: Vec::new(), sung: Some(Vec::new()), notes: Vec::new() }, "speech", label)
 }
 
 /// Draws out some of the silences, as people do when they think.

@@ -50,11 +50,17 @@ impl Stems {
     }
 
     pub fn drums(&self) -> Clip {
-        Clip { audio: self.drums.clone(), beats: self.mix.beats.clone(), sung: Some(Vec::new()) }
+        Clip {
+            audio: self.drums.clone(),
+            beats: self.mix.beats.clone(),
+            sung: Some(Vec::new()),
+            notes: Vec::new(),
+        }
     }
 
     pub fn without_drums(&self) -> Clip {
         Clip {
+            notes: Vec::new(),
             audio: self.mix.audio.iter().zip(&self.drums).map(|(mix, drums)| mix - drums).collect(),
             ..self.mix.clone()
         }
@@ -76,7 +82,7 @@ pub fn split_mixes(arguments: &Arguments) -> Result<()> {
             let (beside, of_voice) =
                 (path.with_extension("beats"), arguments.voices.join(format!("{name}.beats")));
             let beats = read_beats(if of_voice.exists() && !beside.exists() { of_voice } else { beside })?;
-            let stems = Stems::new(Clip { audio, beats, sung: None }, drums);
+            let stems = Stems::new(Clip { audio, beats, sung: None, notes: Vec::new() }, drums);
             if stems.has_drums(arguments.drum_filter) {
                 stems.drums().write(&arguments.out.join("real-drum"), &name)?;
             }

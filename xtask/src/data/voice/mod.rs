@@ -1,5 +1,6 @@
 //! Real singers made to sing new notes, a syllable at a time.
 
+pub mod alignment;
 mod pitch;
 mod psola;
 mod recording;
@@ -17,7 +18,7 @@ use tactus_synth::{Note, Random, pitch_curve};
 use self::psola::Piece;
 use self::recording::Recording;
 use self::syllables::Syllable;
-use super::clip::{Clip, RATE, joined, labelled_audio, quantile, singer_of};
+use super::clip::{Clip, RATE, joined, labelled_audio, onsets, quantile, singer_of};
 
 /// The samples in a frame of analysis.
 const HOP: usize = 80;
@@ -141,7 +142,7 @@ impl Voice {
         pieces.iter().for_each(|piece| piece.inflect(&mut pitches, inflection));
         let mut audio = psola::render(&pieces, &pitches);
         psola::add_room(&mut audio, &pieces, &self.recordings[home], rng);
-        Clip { audio, beats: Vec::new(), sung: Some(joined(sung)) }
+        Clip { audio, beats: Vec::new(), sung: Some(joined(sung)), notes: onsets(notes) }
     }
 
     /// For each word a syllable of about its length and pitch, from the same place in a phrase.

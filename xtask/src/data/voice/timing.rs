@@ -2,24 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
-use std::path::PathBuf;
 
 use anyhow::Result;
-use tactus_takes::{read_analysis_audio, read_beats, read_spans};
+use tactus_takes::read_beats;
 
 use super::read_recording;
 use crate::data::Arguments;
-use crate::data::clip::{Clip, RATE, joined, labelled_audio, name_of, quantile, singer_of};
-use crate::data::phrasing::USUAL_LAG;
+use crate::data::clip::{labelled_audio, quantile, singer_of};
 
 /// The beat is halved until its parts are shorter than this many seconds.
 const LONGEST_STEP: f64 = 0.36;
 const COLUMNS: [&str; 6] = ["lag ms", "spread ms", "carried", "a second", "a phrase", "clean"];
 
-/// One singer's clips, and the [`COLUMNS`] of each that has enough syllables.
+/// The [`COLUMNS`] of each of a singer's clips that has enough syllables.
 #[derive(Default)]
 struct Measures {
-    paths: Vec<PathBuf>,
     rows: Vec<[f64; 6]>,
 }
 
@@ -40,7 +37,6 @@ fn measure(arguments: &Arguments) -> Result<BTreeMap<String, Measures>> {
         let syllables = read_recording(&path)?.syllables;
         let vowels: Vec<f64> = syllables.iter().map(|syllable| syllable.vowel).collect();
         let singer = singers.entry(singer_of(&path)).or_default();
-        singer.paths.push(path);
         let Some([lag, spread, correlation]) = placement(&vowels, &beats) else { continue };
         let (count, seconds) = (vowels.len() as f64, beats[beats.len() - 1] - beats[0]);
         let phrases = syllables.iter().filter(|syllable| syllable.opens_phrase).count() as f64;
@@ -63,30 +59,6 @@ pub fn report(arguments: &Arguments) -> Result<()> {
     for (singer, measures) in measure(arguments)? {
         let cells = (0..COLUMNS.len()).map(|column| format!("{:10.2}", measures.median(column)));
         println!("{singer:14}{}", cells.collect::<String>());
-    }
-    Ok(())
-}
-
-/// Copies the voices, each singer's moved in time to have the usual lag. A steady lag is as likely the
-/// recording's as the singer's, and nothing in the audio tells a network of it.
-pub fn realign(arguments: &Arguments) -> Result<()> {
-    for measures in measure(arguments)?.values() {
-        let shift = f64::from(USUAL_LAG - measures.median(0) / 1e3);
-        for path in &measures.paths {
-            let mut audio = read_analysis_audio(path)?;
-            let samples = ((shift.abs() * RATE) as usize).min(audio.len());
-            if shift > 0.0 {
-                audio.rotate_right(samples)
-            } else {
-                audio.rotate_left(samples)
-            }
-            let spans = path.with_extension("voice");
-            let spans = spans.exists().then(|| read_spans(spans)).transpose()?;
-            let sung =
-                spans.map(|spans| joined(spans.iter().map(|span| span.start + shift..span.end + shift)));
-            let clip = Clip { audio, beats: read_beats(path.with_extension("beats"))?, sung };
-            clip.write(&arguments.out.join("real-voice"), &name_of(path))?;
-        }
     }
     Ok(())
 }
