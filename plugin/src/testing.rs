@@ -75,11 +75,13 @@ impl Listener for Metronome {
     }
 }
 
+type Arrival = (Instant, Vec<u8>);
+
 /// One port, named "Drums", that keeps what it is sent.
 #[derive(Clone, Default)]
 pub struct Drums {
     pub is_unplugged: Arc<AtomicBool>,
-    pub received: Arc<Mutex<Vec<(Instant, Vec<u8>)>>>,
+    pub received: Arc<Mutex<Vec<Arrival>>>,
 }
 
 impl Drums {

@@ -151,6 +151,9 @@ impl PersistentField<'_, Option<Take>> for TakeSlot {
         let current = saved.map(|mut take| {
             edit::repair(&mut take.tags);
             take.start = take.start.clamp(-MAX_SECONDS, MAX_SECONDS);
+            // A host's undo loads an earlier state of the same take, whose audio is still here.
+            let same = history.current.as_ref().filter(|old| old.waveform == take.waveform);
+            take.recording = same.and_then(|old| old.recording.clone());
             Arc::new(take)
         });
         *history = History { current, scores: history.scores.take(), ..History::default() };

@@ -85,6 +85,16 @@ fn damaged_tags_from_a_project_are_repaired() {
     assert_eq!((tags.meter, tags.beats[0].place, &times(tags)[..3]), (2, 1, &[1.0, 1.5, 3.5][..]));
 }
 
+#[test]
+fn a_recording_outlasts_a_hosts_undo_but_not_another_take() {
+    let slot = TakeSlot::default();
+    slot.replace(Some(Take { recording: Some(Arc::default()), ..steady_take() }));
+    slot.set(Some(Take { start: 0.0, ..steady_take() }));
+    assert!(slot.get().unwrap().recording.is_some());
+    slot.set(Some(Take { waveform: Waveform::new(RATE).into(), ..steady_take() }));
+    assert!(slot.get().unwrap().recording.is_none());
+}
+
 fn with_take(params: &[(&str, f32)]) -> Rehearsal {
     let rehearsal = Rehearsal::counting(params);
     rehearsal.shared.params.take.replace(Some(steady_take()));

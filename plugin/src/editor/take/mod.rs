@@ -22,6 +22,8 @@ use crate::take::{Take, edit};
 
 const ROW: f32 = 30.0;
 
+type BeatEdit = fn(&mut Tags, usize);
+
 /// What the file that is being chosen is for.
 #[derive(Clone, Copy)]
 enum Purpose {
@@ -144,7 +146,7 @@ impl TakePage {
             let next = tags.beats.get(index + 1).map_or(tags.duration, |tag| tag.time);
             edit::add(tags, tags.beats.get(index).map_or(next, |tag| tag.time.midpoint(next)));
         };
-        let on_a_beat: [(_, _, fn(&mut Tags, usize)); 4] = [
+        let on_a_beat: [(_, _, BeatEdit); 4] = [
             ("Add", "Add a beat after the selected one. Or double-click the waveform.", add_after),
             ("Delete", "Delete the selected beat.", edit::delete),
             ("Downbeat", "Renumber the whole take so that the selected beat is a one.", edit::set_downbeat),
