@@ -12,11 +12,14 @@ const COAST_AFTER_SECONDS: f64 = 1.2;
 const LONG_REST_SECONDS: f64 = 20.0;
 /// How much each sounding step counts in the running share of talk.
 const TALK_RATE: f32 = 0.03;
+/// Likewise in that of instruments.
+const BAND_RATE: f32 = 0.15;
 
 #[derive(Default)]
 pub struct Attention {
     rest: f64,
     talk: f32,
+    band: f32,
 }
 
 impl Attention {
@@ -32,6 +35,12 @@ impl Attention {
             self.talk += knob("TALKR", TALK_RATE.into()) as f32
                 * (presence.speech * (1.0 - presence.band) - self.talk);
         }
+        self.band = match source {
+            Source::Voice => 0.0,
+            Source::Band => 1.0,
+            Source::Auto if is_sounding => self.band + BAND_RATE * (presence.band - self.band),
+            Source::Auto => self.band,
+        };
         self.rest = if is_sounding { 0.0 } else { self.rest + STEP_SECONDS };
     }
 
@@ -47,6 +56,11 @@ impl Attention {
     /// Counts a rest as just begun, because the user says that music is coming.
     pub fn expect_music(&mut self) {
         self.rest = self.rest.min(2.0 * COAST_AFTER_SECONDS);
+    }
+
+    /// From 0 for a lone voice to 1 for a band.
+    pub fn band(&self) -> f32 {
+        self.band
     }
 
     /// The share of what has lately sounded that was talk alone.

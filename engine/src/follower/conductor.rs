@@ -1,13 +1,14 @@
 //! Decides what to count and when: the tracker's belief, the user's word, and rests.
 
 use super::Heard;
+use super::anchor::Anchor;
 use super::attention::Attention;
 use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
 use crate::knob;
 use crate::math::wrap;
-use crate::tracker::{CELLS, Filter, Motion, Reading, STEP_SECONDS, Space, TempoPreference};
+use crate::tracker::{CELLS, Filter, Manner, Reading, STEP_SECONDS, Space, TempoPreference};
 use crate::{Control, Estimate, LongRest, Settings, State, TempoRange};
 
 const NUDGE_SECONDS: f64 = 0.01;
@@ -26,6 +27,7 @@ pub struct Conductor {
     taps: Taps,
     /// The tempo of a count-in, followed as it drifts.
     tapped_bpm: Option<f64>,
+    anchor: Option<Anchor>,
     nudge: f64,
     /// The count that runs on by itself while the tempo is frozen.
     frozen: Option<Count>,
@@ -58,6 +60,7 @@ impl Conductor {
             corrections: Corrections::default(),
             taps: Taps::default(),
             tapped_bpm: None,
+            anchor: None,
             nudge: 0.0,
             frozen: None,
             held: false,
@@ -86,16 +89,8 @@ impl Conductor {
         (self.singing, self.too_quiet) = (heard.presence.singing > 0.5, heard.too_quiet);
         self.attention.hear(heard.presence, self.settings.source);
         let resting = self.attention.is_resting();
-        let weight = if resting { knob("RESTW", 0.0) } else { knob("WEIGHT", 1.0) } as f32;
-        let scale = if self.tapped_bpm.is_some() { knob("TAPJ", 1.0) as f32 } else { 1.0 };
-        let weight = weight * if self.tapped_bpm.is_some() { knob("TAPW", 1.0) as f32 } else { 1.0 };
-        let motions = Motion::pair(self.settings.tightness).map(|m| Motion {
-            pauses: m.pauses * scale,
-            restarts: m.restarts * scale,
-            endings: m.endings * scale,
-            ..m
-        });
-        self.filter.step(motions, &heard.evidence, weight);
+        let manner = Manner::new(self.settings.tightness, self.attention.band(), self.anchor.is_some());
+        self.filter.step(Manner { trust: if resting { 0.0 } else { manner.trust }, ..manner }, &heard.evidence);
         if !resting {
             TempoPreference { range: self.settings.tempo, tapped_bpm: self.tapped_bpm }
                 .apply(&mut self.filter);
@@ -111,14 +106,22 @@ impl Conductor {
             () => 1.0,
         };
         let reading = Reading::next(&self.filter, self.reading, loyalty);
-        self.reading = Some(reading);
         let time = self.filter.steps as f64 * STEP_SECONDS;
         let before = self.heard.at(time);
-        let beats = before.beats + wrap(reading.peak.phase - before.beats, 1.0);
+        self.anchor.take_if(|anchor| !anchor.holds_at(reading.peak.bpm));
+        if let Some(anchor) = &mut self.anchor {
+            if reading.jumped && knob("ABS", 1.0) > 0.5 {
+                anchor.absorb(wrap(reading.peak.phase - anchor.lead() - before.beats, 1.0));
+            }
+            anchor.step(time, (!resting).then_some(reading.peak.phase));
+        }
+        self.reading = Some(reading);
+        let phase = reading.peak.phase - self.anchor.as_ref().map_or(0.0, Anchor::lead);
+        let beats = before.beats + wrap(phase - before.beats, 1.0);
         if reading.jumped {
             self.fit.clear();
         }
-        let downbeat = (beats - reading.peak.phase).round() - f64::from(reading.beat);
+        let downbeat = (beats - phase).round() - f64::from(reading.beat);
         // Of all the downbeats, the one numbered as before, so that a halved or doubled bar keeps its place.
         let downbeat = downbeat
             - ((downbeat - before.downbeat) / f64::from(reading.meter)).round() * f64::from(reading.meter);
@@ -168,7 +171,7 @@ impl Conductor {
             if self.settings.long_rest == LongRest::KeepGoing {
                 self.frozen = Some(self.count());
             }
-            (self.counting, self.forced, self.tapped_bpm) = (false, false, None);
+            (self.counting, self.forced, self.tapped_bpm, self.anchor) = (false, false, None, None);
             if self.frozen.is_none() {
                 self.corrections = Corrections::default();
             }
@@ -262,9 +265,10 @@ impl Conductor {
         }
         let (bpm, beat_time) = self.taps.beat();
         let tracked = bpm.clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());
+        let tempo_error = self.taps.tempo_error().hypot(knob("TAPSD", 0.005));
         let rows = self.filter.space.tempos.iter().map(|&row| {
-            on_beat(row, beat_time, 0.025)
-                .map(|near| near * bell((row / tracked).ln() / knob("TAPSD", 0.015)) + 1e-9)
+            on_beat(row, beat_time, knob("TAPPH", 0.06))
+                .map(|near| near * bell((row / tracked).ln() / tempo_error) + 1e-9)
         });
         self.filter.believe(rows.collect(), 0.0);
 
@@ -275,6 +279,7 @@ impl Conductor {
         self.heard = Count { time: beat_time, beats: 0.0, bpm, downbeat, meter }.at(now);
         self.corrections = Corrections::counted_in(Some(downbeat));
         self.reading = Some(Reading::next(&self.filter, None, 1.0));
+        self.anchor = (knob("ANCHOR", 1.0) > 0.5).then(|| Anchor::new(self.heard, self.taps.tempo_error()));
         self.fit.clear();
         (self.tapped_bpm, self.frozen) = (Some(tracked), None);
         self.start();

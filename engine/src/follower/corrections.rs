@@ -127,7 +127,7 @@ impl Corrections {
     pub fn counted_in(downbeat: Option<f64>) -> Self {
         Self {
             keeps_octave: true,
-            keeps_phase: crate::knob("KEEPPHASE", 1.0) > 0.5,
+            keeps_phase: crate::knob("KEEPPHASE", 0.0) > 0.5,
             downbeat,
             ..Self::default()
         }

@@ -1,5 +1,6 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
+mod anchor;
 mod attention;
 mod conductor;
 mod corrections;
@@ -7,6 +8,7 @@ mod ear;
 mod taps;
 mod tempo_fit;
 
+pub(crate) use attention::Attention;
 pub use conductor::Conductor;
 pub use ear::{Ear, Heard};
 

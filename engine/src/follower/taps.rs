@@ -37,6 +37,12 @@ impl Taps {
         let line = Line::through(&self.times);
         (60.0 / line.slope, line.last)
     }
+
+    /// The deviation that the foot's scatter leaves in that tempo, as a fraction of it.
+    pub fn tempo_error(&self) -> f64 {
+        let (line, count) = (Line::through(&self.times), self.times.len() as f64);
+        line.scatter / line.slope * (12.0 / (count - 2.0) / (count * count - 1.0)).sqrt()
+    }
 }
 
 #[cfg(test)]

@@ -8,8 +8,9 @@ use std::ops::Range;
 use self::smoother::Smoother;
 use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
 use crate::fusion::{FusionTrace, SpeechStream};
-use crate::math::sigmoid;
-use crate::network::{Pass, VOICE};
+use crate::follower::Attention;
+use crate::detector::Detector;
+use crate::network::Pass;
 use crate::rhythm::Interpreter;
 use crate::tracker::STEP_FRAMES;
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
@@ -55,6 +56,8 @@ pub struct Tagger {
     speech: SpeechStream,
     pass: Pass,
     interpreter: Interpreter,
+    detector: Detector,
+    attention: Attention,
     smoother: Smoother,
     /// For each frame so far, its mean square, and whether a voice sings.
     powers: Vec<f32>,
@@ -82,6 +85,8 @@ impl Tagger {
             speech: SpeechStream::default(),
             pass: Pass::default(),
             interpreter: Interpreter::default(),
+            detector: Detector::new()?,
+            attention: Attention::default(),
             smoother: Smoother::new(settings),
             powers: Vec::new(),
             singing: Vec::new(),
@@ -145,10 +150,14 @@ impl Tagger {
             self.pass.front(weights, window);
         }
         let outputs = &self.pass.finish(weights, None)[self.context..end];
-        self.singing.extend(outputs.iter().map(|frame| sigmoid(frame[VOICE]) > 0.5));
+        let presences = self.detector.hear(&window[self.context..end]);
+        self.singing.extend(presences.iter().map(|presence| presence.singing > 0.5));
         let mut evidence = Vec::new();
         self.interpreter.hear(weights, outputs, &mut evidence);
-        self.smoother.hear(&evidence);
+        for (evidence, presences) in evidence.into_iter().zip(presences.chunks(STEP_FRAMES)) {
+            self.attention.hear(presences[STEP_FRAMES - 1], self.settings.source);
+            self.smoother.hear(evidence, self.attention.band());
+        }
         self.frames.drain(..end - kept);
         self.context = kept;
     }

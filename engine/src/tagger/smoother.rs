@@ -3,7 +3,7 @@
 use crate::Settings;
 use crate::math::{sum, vectorized};
 use crate::tracker::{
-    Belief, CELLS, COEFFICIENTS, Filter, Motion, Peak, Space, TEMPO_BANDS, TempoPreference, Transition, View,
+    Belief, CELLS, COEFFICIENTS, Filter, Manner, Peak, Space, TEMPO_BANDS, TempoPreference, Transition, View,
 };
 
 /// Steps whose beliefs are held at once.
@@ -29,9 +29,9 @@ pub struct Smoothed {
 
 pub struct Smoother {
     filter: Filter,
-    motions: [Motion; 2],
+    tightness: f32,
     preference: TempoPreference,
-    waiting: Vec<[f32; COEFFICIENTS]>,
+    waiting: Vec<(Manner, [f32; COEFFICIENTS])>,
     held: Vec<Belief>,
     steps: Vec<Vec<Candidate>>,
 }
@@ -40,7 +40,7 @@ impl Smoother {
     pub fn new(settings: Settings) -> Self {
         Self {
             filter: Filter::new(Space::new(crate::tracker::FINENESS, settings.meter)),
-            motions: Motion::pair(settings.tightness),
+            tightness: settings.tightness,
             preference: TempoPreference { range: settings.tempo, tapped_bpm: None },
             waiting: Vec::new(),
             held: Vec::new(),
@@ -48,9 +48,10 @@ impl Smoother {
         }
     }
 
-    pub fn hear(&mut self, evidence: &[[f32; COEFFICIENTS]]) {
-        self.waiting.extend_from_slice(evidence);
-        while self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
+    /// Takes a step's evidence. `band` runs from 0 for a lone voice to 1.
+    pub fn hear(&mut self, evidence: [f32; COEFFICIENTS], band: f32) {
+        self.waiting.push((Manner::new(self.tightness, band, false), evidence));
+        if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
             self.smooth(HELD_STEPS);
         }
     }
@@ -63,11 +64,10 @@ impl Smoother {
     }
 
     fn smooth(&mut self, count: usize) {
-        let weight = crate::knob("TWEIGHT", 1.0) as f32;
         let first = self.filter.steps;
         self.held.resize_with(self.held.len().max(count), || Belief::initial(&self.filter.space));
-        for (held, coefficients) in self.held.iter_mut().zip(&self.waiting[..count]) {
-            self.filter.step(self.motions, coefficients, weight);
+        for (held, (manner, coefficients)) in self.held.iter_mut().zip(&self.waiting[..count]) {
+            self.filter.step(*manner, coefficients);
             self.preference.apply(&mut self.filter);
             for (index, (share, belief)) in self.filter.beliefs().into_iter().enumerate() {
                 held.blend(belief, if index == 0 { 1.0 } else { share });
@@ -76,25 +76,22 @@ impl Smoother {
 
         let (space, evidence) = (&self.filter.space, &self.filter.evidence);
         let [_, (free, _)] = self.filter.beliefs();
-        let transition = Transition::new(
-            self.motions[0].towards(self.motions[1], free.max(crate::knob("BACKFREE", 0.1) as f32)),
-            space,
-        );
         let ones = |count| vec![[1.0; CELLS]; count];
         // How well each state explains what follows it.
         let mut worth =
             Belief { cells: ones(space.rows() * space.slots()), phases: ones(space.rows()), idle: 1.0 };
         let (mut scratch, mut likelihood) = (worth.cells.clone(), ones(TEMPO_BANDS * space.slots()));
         self.steps.resize(first as usize + count, Vec::new());
-        for (index, coefficients) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
+        for (index, (manner, coefficients)) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
             let step = first + index as u64;
             if index < count {
                 self.steps[step as usize] = candidates(space, step, &mut self.held[index], &worth);
             }
-            evidence.likelihood(coefficients, weight, &mut likelihood);
+            evidence.likelihood(coefficients, manner.trust, &mut likelihood);
             worth.correct(space, &likelihood);
             self.preference.apply_to(space, &mut worth);
-            transition.retrodict(space, step, &mut worth, &mut scratch);
+            let motion = manner.motions[0].towards(manner.motions[1], free.max(crate::knob("BACKFREE", 0.1) as f32));
+            Transition::new(motion, space).retrodict(space, step, &mut worth, &mut scratch);
         }
         self.waiting.drain(..count);
     }

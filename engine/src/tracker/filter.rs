@@ -3,10 +3,10 @@
 //! Music to a click is best followed by a stiff filter, and a free singer by a supple one. Both run, and each
 //! counts for as much as it has lately explained.
 
-use super::{Belief, CELLS, COEFFICIENTS, Cells, Evidence, Motion, Space, TEMPO_BANDS, Transition};
+use super::{Belief, CELLS, COEFFICIENTS, Cells, Evidence, Manner, STEP_SECONDS, Space, TEMPO_BANDS, Transition};
 
-/// The chance, each step, that steady music turns free or free music steady.
-const CHANGE_OF_MANNER: f32 = 0.001;
+/// The probability of free motion before anything is heard.
+const RARELY_FREE: f32 = 0.1;
 /// The two beliefs learn from each other only this often, since that costs as much as a step.
 const EXCHANGE_STEPS: u64 = 10;
 
@@ -30,7 +30,7 @@ impl Filter {
             evidence: Evidence::new(&space),
             steps: 0,
             beliefs: [belief.clone(), belief.clone()],
-            free: crate::knob("FREE0", 0.2) as f32,
+            free: crate::knob("FREE0", RARELY_FREE.into()) as f32,
             spare: belief,
             likelihood: vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()],
             space,
@@ -73,11 +73,10 @@ impl Filter {
         self.beliefs.iter_mut().for_each(|belief| change(&self.space, belief));
     }
 
-    /// Takes one step under the steady and the free `motions`, with the evidence scaled by `weight`.
-    pub fn step(&mut self, motions: [Motion; 2], coefficients: &[f32; COEFFICIENTS], weight: f32) {
-        self.evidence.likelihood(coefficients, weight, &mut self.likelihood);
+    pub fn step(&mut self, manner: Manner, coefficients: &[f32; COEFFICIENTS]) {
+        self.evidence.likelihood(coefficients, manner.trust, &mut self.likelihood);
         let mut shares = [1.0 - self.free, self.free];
-        for ((belief, motion), share) in self.beliefs.iter_mut().zip(motions).zip(&mut shares) {
+        for ((belief, motion), share) in self.beliefs.iter_mut().zip(manner.motions).zip(&mut shares) {
             Transition::new(motion, &self.space).predict(&self.space, self.steps, belief, &mut self.spare);
             std::mem::swap(belief, &mut self.spare);
             *share *= belief.correct(&self.space, &self.likelihood);
@@ -86,12 +85,11 @@ impl Filter {
         self.free = (shares[1] / (shares[0] + shares[1])).clamp(1e-5, 1.0 - 1e-5);
         self.steps += 1;
         if self.steps.is_multiple_of(EXCHANGE_STEPS) {
-            self.exchange();
+            self.exchange(manner.changes * STEP_SECONDS as f32 * EXCHANGE_STEPS as f32);
         }
     }
 
-    fn exchange(&mut self) {
-        let change = crate::knob("MANNER", CHANGE_OF_MANNER.into()) as f32 * EXCHANGE_STEPS as f32;
+    fn exchange(&mut self, change: f32) {
         let (freed, steadied) = ((1.0 - self.free) * change, self.free * change);
         self.free += freed - steadied;
         let [steady, free] = &mut self.beliefs;

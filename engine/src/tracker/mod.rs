@@ -8,6 +8,7 @@
 mod belief;
 mod evidence;
 mod filter;
+mod manner;
 mod motion;
 mod preference;
 mod readout;
@@ -16,6 +17,7 @@ mod space;
 pub use belief::{Belief, fold};
 pub use evidence::{COEFFICIENTS, EVIDENCE_CHANNELS, Evidence, Group, WAVE_CHANNELS, WAVES};
 pub use filter::Filter;
+pub use manner::Manner;
 pub use motion::{Motion, Transition};
 pub use preference::{TempoPreference, distance_outside};
 pub use readout::{Peak, Reading, View};

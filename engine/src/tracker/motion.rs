@@ -36,27 +36,6 @@ impl Motion {
     /// Music whose tempo wanders.
     pub const FREE: Self = Self { drift: 0.02, wobble: 0.025, ..Self::STEADY };
 
-    /// The steady and the free motion that the product tracks with, for a [`Settings::tightness`](crate::Settings).
-    pub fn pair(tightness: f32) -> [Self; 2] {
-        let suppleness = 9_f32.powf(tightness - 0.5);
-        let k = |name, default: f32| crate::knob(name, default.into()) as f32;
-        let steady = Motion {
-            drift: k("DRIFT0", 0.003),
-            wobble: k("WOB0", 0.014),
-            slips: k("SLIP", 0.004),
-            pauses: k("PAUSE", 0.002),
-            restarts: k("RESTART", 0.001),
-            endings: k("END", 0.002),
-            ..Motion::STEADY
-        };
-        let free = Motion { drift: k("DRIFT1", 0.02), wobble: k("WOB1", 0.025), ..steady };
-        [steady, free].map(|motion| Self {
-            drift: motion.drift * suppleness,
-            wobble: motion.wobble * suppleness.sqrt(),
-            ..motion
-        })
-    }
-
     /// The motion that spreads belief as `share` parts of `other` and the rest of this one would.
     pub fn towards(self, other: Self, share: f32) -> Self {
         let mix = |own: f32, other: f32| ((1.0 - share) * own * own + share * other * other).sqrt();

@@ -146,7 +146,7 @@ impl View<'_> {
                 std::array::from_fn(|cell| wrap(cell as f64 / CELLS as f64 - peak.phase, 1.0) as f32);
             let beat_seconds = (60.0 / peak.bpm) as f32;
             let window = offsets
-                .map(|offset| bell(offset * beat_seconds / crate::knob("PHASEW", PHASE_SECONDS) as f32));
+                .map(|offset| bell(offset * beat_seconds / PHASE_SECONDS as f32));
             let cell_seconds = beat_seconds / CELLS as f32;
             let right = offsets.map(|offset| {
                 ((RIGHT_WITHIN_SECONDS as f32 - offset.abs() * beat_seconds) / cell_seconds + 0.5)
