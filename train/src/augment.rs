@@ -83,7 +83,7 @@ pub fn room(power: &mut [Frame], rng: &mut Rng) {
 
 /// Steady noise of a random colour, at a level in `decibels` against the loud frames.
 pub fn noise(power: &mut [Frame], rng: &mut Rng, decibels: Range<f32>) {
-    let (mut levels, slope) = (colour(rng, 4.0), rng.between(-0.8..1.5));
+    let (mut levels, slope) = (colour(rng, 4.0), rng.between(-0.8..2.2));
     levels.iter_mut().zip(0..).for_each(|(level, band)| *level *= band_hz(band as f32).powf(-slope));
     let gain = rng.decibels(decibels) / levels.iter().sum::<f32>();
     for (frame, flicker) in power.iter_mut().zip(flicker(rng)) {

@@ -125,18 +125,17 @@ impl FilterLoss {
         }
     }
 
-    /// Scores one step's `evidence`, times `gain`, as if nothing else had been heard, and turns it into the slopes at it.
-    pub fn alone(&mut self, evidence: &mut [f32; COEFFICIENTS], gain: f32, truth: Truth) -> Tally {
+    /// Turns one step's `evidence` into the slopes at it, were it `gain` times as strong and all that was heard.
+    pub fn alone(&mut self, evidence: &mut [f32; COEFFICIENTS], gain: f32, truth: Truth) {
         let (space, prior, (record, slope, at_likelihood)) = (&self.space, &self.prior, &mut self.lone);
         record.belief.cells.copy_from_slice(&prior.cells);
         record.belief.idle = prior.idle;
         self.evidence.likelihood(evidence, gain, &mut record.likelihood);
         record.total = record.belief.correct(space, &record.likelihood);
         slope.cells.fill([0.0; CELLS]);
-        let (tally, mean) = score(space, &record.belief, truth, Some(slope));
+        let (_, mean) = score(space, &record.belief, truth, Some(slope));
         uncorrect(space, 0.0, record, mean, slope, at_likelihood);
         *evidence = self.undraw(&self.lone.2).map(|slope| gain * slope);
-        tally
     }
 
     /// From the slopes at a step's log-likelihoods to those at its coefficients.

@@ -20,8 +20,9 @@ const MAX_SLOPE: f32 = 12.0;
 const ACTIVATION_WEIGHT: f32 = 3.0;
 const NOTE_WEIGHT: f32 = 6.0;
 const VOICE_WEIGHT: f32 = 1.0;
+/// A rhythm verdict that stands alone counts as much as this many would in the filter.
+const LONE_VERDICT_GAIN: f32 = 6.0;
 
-thread_local! {pub static LOCAL: std::cell::RefCell<Tally> = Default::default();}
 pub struct Learner {
     pub(crate) pass: Pass,
     pub(crate) backward: Backward,
@@ -122,13 +123,8 @@ impl Learner {
             let mut evidence = [0.0; COEFFICIENTS];
             self.interpreter.add_verdict(index, &mut evidence);
             let truth = scene.truth[(onset.step + 1) * STEP_FRAMES - 1];
-            let t = self.filter.alone(&mut evidence, tactus_engine::knob("OG", 6.0) as f32, truth);
-            LOCAL.with_borrow_mut(|l| *l += t);
-            add_scaled(
-                &mut self.filter.coefficients[onset.step],
-                &evidence,
-                tactus_engine::knob("OW", 1.0) as f32,
-            );
+            self.filter.alone(&mut evidence, LONE_VERDICT_GAIN, truth);
+            add_scaled(&mut self.filter.coefficients[onset.step], &evidence, 1.0);
         }
     }
 }

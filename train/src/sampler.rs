@@ -58,11 +58,13 @@ impl<'a> Sampler<'a> {
         }
         let mut scene = Scene::default();
         if rng.chance(0.3) {
-            scene.append(Scene::silence(rng.usize(5..frames / 6), Truth::NoBeat));
+            // At times the wait outlasts the network's memory.
+            let longest = if rng.chance(0.1) { frames * 2 / 3 } else { frames / 6 };
+            scene.append(Scene::silence(rng.usize(5..longest), Truth::NoBeat));
         }
         if rng.chance(0.08) {
             // The end of the last song, or of a few words to the audience.
-            let length = rng.usize(frames / 6..frames / 3);
+            let length = rng.usize(frames / 6..frames / 3).min((frames - scene.frames()) / 3);
             scene.append(self.performance(rng, length));
             scene.append(Scene::silence(rng.usize(..frames / 10), Truth::Unknown));
         }

@@ -102,8 +102,6 @@ pub fn run(args: &Args) -> Result<()> {
                 [std::mem::take(&mut recent), trainer.validate(&voices), trainer.validate(&bands)]
                     .map(describe);
             let seconds = started.elapsed().as_secs();
-            let l = tactus_train::learner::LOCAL.take();
-            println!("local {} n {}", describe(l), l.steps);
             progress.suspend(|| {
                 println!("step {step} {seconds} s | training {training} | voice {voices} | band {bands}")
             });

@@ -68,7 +68,7 @@ fn talk_over_band(sampler: &Sampler, frames: usize, rng: &mut Rng) -> Option<Mix
 
 fn any_sound(sampler: &Sampler, frames: usize, rng: &mut Rng) -> Option<Mix> {
     let pick = |roles: &[Role], rng: &mut Rng| Mix::pick(sampler, roles, frames, rng);
-    Some(match rng.u8(..100) {
+    Some(match rng.u8(..105) {
         0..22 => {
             let (_, backing) = sampler.pick(rng, |role| role == Role::Backing)?;
             let (playback, semitones) = (playback(backing, frames, rng), rng.between(-4.0..4.0));
