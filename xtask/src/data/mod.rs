@@ -122,18 +122,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         match kind {
             Kind::Sung => {
                 let (books, voices) = (Songbooks::read(arguments)?, voices()?);
-                arguments.make(kind, 30.0, 55.0, |job| singing::sung(&books, &voices, job))?;
+                arguments.make(kind, 70.0, 55.0, |job| singing::sung(&books, &voices, job))?;
             }
             Kind::Formant => {
                 let books = Songbooks::read(arguments)?;
-                arguments.make(kind, 3.0, 55.0, |job| singing::formant(&books, job))?;
+                arguments.make(kind, 2.0, 55.0, |job| singing::formant(&books, job))?;
             }
             Kind::Loops => arguments.make(kind, 1.5, 40.0, loops::pattern)?,
             Kind::Band => {
                 let songs: Vec<PathBuf> =
                     arguments.song_files()?.into_iter().flat_map(|folder| folder.1).collect();
                 let voices = voices()?;
-                arguments.make(kind, 7.0, 32.0, |job| band::band(&songs, &voices, job))?;
+                arguments.make(kind, 6.0, 32.0, |job| band::band(&songs, &voices, job))?;
             }
             Kind::Speech => {
                 let (text, voices) = (arguments.read_text()?, voices()?);
@@ -148,7 +148,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Kind::Studio => {
                 let speakers = voice::read_speakers(&arguments.out.join("speech"))?;
                 let (books, singers) = (Songbooks::read(arguments)?, voices()?);
-                arguments.make(kind, 15.0, 45.0, |job| studio::studio(&books, &singers, &speakers, job))?;
+                arguments.make(kind, 30.0, 45.0, |job| studio::studio(&books, &singers, &speakers, job))?;
             }
             Kind::Stems => stems::split_mixes(arguments)?,
             Kind::RealVoice => voice::alignment::realign(arguments)?,
