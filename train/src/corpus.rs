@@ -49,7 +49,9 @@ impl Clip {
     ) -> Self {
         let mut levels: Vec<f32> = spectrum.iter().step_by(7).map(|codes| sum(&decode(codes, 1.0))).collect();
         levels.sort_by(f32::total_cmp);
-        let gain = levels.get(levels.len() * 9 / 10).map_or(1.0, |loud| loud.max(1e-8).recip());
+        let level = |hundredths: usize| levels.get(levels.len() * hundredths / 100).copied().unwrap_or(1.0);
+        // Most frames of a metronome are silent.
+        let gain = level(90).max(0.1 * level(99)).max(1e-8).recip();
         Self { name, beats, sung, notes: Vec::new(), spectrum, gain }
     }
 

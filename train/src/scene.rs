@@ -1,7 +1,7 @@
 //! One training example: mel power, frame by frame, with the truth at each frame's end.
 
 use tactus_engine::features::{BANDS, FRAME_SECONDS, Frame, Leveller};
-use tactus_engine::math::add_scaled;
+use tactus_engine::math::{add_scaled, sum};
 
 use crate::corpus::{CENTRE_SECONDS, Clip};
 use crate::truth::{Pulse, Truth};
@@ -9,6 +9,8 @@ use crate::truth::{Pulse, Truth};
 pub const NO_NOTE: Option<[f32; 3]> = Some([0.0; 3]);
 /// In semitones.
 const WIDE_LEAP: f32 = 4.0;
+/// Against a clip's loud frames.
+const LOUD: f32 = 0.1;
 
 /// A head's target at a frame this far from its event: the frames beside the event's count in part.
 pub fn nearness(seconds: f64) -> f32 {
@@ -70,11 +72,11 @@ pub struct Scene {
 impl Scene {
     pub fn play(clip: &Clip, playback: &Playback) -> Self {
         let mut scene = Self { power: playback.power(clip), ..Self::default() };
+        // Nobody could know the beat before the first note, sung or played.
         let mut begun = false;
         for &(time, speed) in &playback.0 {
             let sung = clip.sung_at(time);
-            // Nobody could know the beat before the first note.
-            begun |= sung != Some(false);
+            begun |= sung != Some(false) || sum(&clip.power_at(time)) > LOUD;
             scene.sung.push(sung);
             scene.notes.push(clip.note_near(time + CENTRE_SECONDS * speed).map(|(seconds, leap)| {
                 let shares = [1.0, leap / WIDE_LEAP, -leap / WIDE_LEAP];
@@ -132,5 +134,24 @@ impl Scene {
         let tempos = self.truth.iter().filter_map(|truth| truth.pulse()).map(|pulse| pulse.bpm);
         let (low, high) = tempos.fold((f64::MAX, 0.0), |(low, high), bpm| (bpm.min(low), bpm.max(high)));
         high > 1.05 * low
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tactus_synth::{Grid, clicks, room_noise};
+    use tactus_takes::Beat;
+
+    use super::*;
+
+    #[test]
+    fn music_without_singing_is_taught_from_its_first_sound() {
+        let take = clicks(&Grid::steady(60.0, 10.0), 16_000).muted(0.0..2.9);
+        let take = take.over(&room_noise(10.0, 16_000, 0).amplified(-15.0));
+        let beats = take.beats.iter().map(|beat| Beat { time: beat.time, place: None }).collect();
+        let mut clip = Clip::from_samples("clicks", &take.samples, beats);
+        clip.sung = Some(Vec::new());
+        let first = Scene::plain(&clip).truth.iter().position(|truth| truth.pulse().is_some());
+        assert!(first.is_some_and(|frame| frame.abs_diff(151) < 3), "{first:?}");
     }
 }

@@ -19,12 +19,12 @@ const POOLS: [(&str, Role, f32); 14] = [
     ("formant", Role::Voice, 3.0),
     ("band:", Role::Band, 9.0),
     ("backing:", Role::Backing, 4.0),
-    ("band", Role::Band, 7.0),
+    ("band", Role::Band, 6.0),
     ("nondrum", Role::Band, 2.0),
     ("drum", Role::Drums, 1.0),
     ("real-nondrum", Role::Band, 1.5),
     ("real-drum", Role::Drums, 1.0),
-    ("loops", Role::Band, 7.0),
+    ("loops", Role::Band, 5.0),
     ("speech", Role::Speech, 3.0),
 ];
 

@@ -1,13 +1,22 @@
 //! An exported graph run by `ort`: the reference that our own kernel is held to.
 
+use std::sync::LazyLock;
+
+use ort::environment::Environment;
 use ort::session::builder::GraphOptimizationLevel;
 use ort::session::{Session, SessionInputValue};
 use ort::value::TensorRef;
 
 use tactus_engine::features::{BANDS, Frame};
 use tactus_engine::network::onnx::Graph;
-use tactus_engine::network::{OUTPUTS, Outputs};
+use tactus_engine::network::Outputs;
 use tactus_engine::{Error, Runtime};
+
+/// A process may have only one.
+static ENVIRONMENT: LazyLock<Environment> = LazyLock::new(|| {
+    ort::set_api(ort_tract::api());
+    ort::init().with_telemetry(false).build().expect("nothing else makes an environment")
+});
 
 pub struct OrtRuntime {
     session: Session,
@@ -18,10 +27,8 @@ pub struct OrtRuntime {
 
 impl OrtRuntime {
     pub fn new(onnx: &[u8]) -> Result<Self, Error> {
-        // False means that an earlier call has set it.
-        ort::set_api(ort_tract::api());
         let load = || -> ort::Result<Session> {
-            Session::builder(&ort::init().with_telemetry(false).build()?)?
+            Session::builder(&ENVIRONMENT)?
                 .with_optimization_level(GraphOptimizationLevel::All)?
                 .commit_from_memory(onnx)
         };
@@ -57,11 +64,8 @@ impl OrtRuntime {
 }
 
 impl Runtime for OrtRuntime {
-    /// A graph that fails gives no evidence, and the count coasts.
     fn run(&mut self, frames: &[Frame]) -> &[Outputs] {
-        if self.advance(frames).is_err() || self.outputs.len() != frames.len() {
-            self.outputs = vec![[0.0; OUTPUTS]; frames.len()];
-        }
+        self.advance(frames).expect("ort runs a graph that it has loaded");
         &self.outputs
     }
 }

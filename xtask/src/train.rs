@@ -47,7 +47,7 @@ pub struct Args {
     every: u32,
     #[arg(long, default_value_t = 6000, value_parser = clap::value_parser!(u32).range(100..))]
     batch_frames: u32,
-    #[arg(long, default_value_t = 0.003)]
+    #[arg(long, default_value_t = 0.0015)]
     rate: f32,
     #[arg(long, default_value_t = 0.05)]
     weight_decay: f32,

@@ -3,6 +3,7 @@
 use super::Heard;
 use super::anchor::Anchor;
 use super::attention::Attention;
+use super::confidence::Confidence;
 use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
@@ -20,6 +21,7 @@ pub struct Conductor {
     settings: Settings,
     filter: Filter,
     reading: Option<Reading>,
+    confidence: Confidence,
     fit: TempoFit,
     /// The tracker's own count.
     heard: Count,
@@ -49,6 +51,7 @@ impl Conductor {
             settings,
             filter: Filter::new(Space::new(knob("FINE", 4.0) as usize, settings.meter)),
             reading: None,
+            confidence: Confidence::default(),
             fit: TempoFit::default(),
             heard: Count {
                 time: 0.0,
@@ -90,7 +93,7 @@ impl Conductor {
         self.attention.hear(heard.presence, self.settings.source);
         let resting = self.attention.is_resting();
         let manner = Manner::new(self.settings.tightness, self.attention.band(), self.anchor.is_some());
-        self.filter.step(Manner { trust: if resting { 0.0 } else { manner.trust }, ..manner }, &heard.evidence);
+        self.filter.step(if resting { manner.in_a_rest() } else { manner }, &heard.evidence);
         if !resting {
             TempoPreference { range: self.settings.tempo, tapped_bpm: self.tapped_bpm }
                 .apply(&mut self.filter);
@@ -116,6 +119,7 @@ impl Conductor {
             anchor.step(time, (!resting).then_some(reading.peak.phase));
         }
         self.reading = Some(reading);
+        self.confidence.hear(reading);
         let phase = reading.peak.phase - self.anchor.as_ref().map_or(0.0, Anchor::lead);
         let beats = before.beats + wrap(phase - before.beats, 1.0);
         if reading.jumped {
@@ -160,7 +164,7 @@ impl Conductor {
             if !resting
                 && idle
                     < (knob("IDLE", 0.05) * (-knob("TALK", 0.0) * self.attention.talk() as f64).exp()) as f32
-                && self.confidence() > knob("LOCK", 0.25) as f32
+                && self.reading.is_some_and(|reading| reading.peak.belief > knob("LOCK", 0.25) as f32)
             {
                 self.counting = true;
                 self.thaw();
@@ -187,10 +191,6 @@ impl Conductor {
         if let Some(frozen) = self.frozen.take_if(|_| !self.held) {
             self.corrections.rejoin(self.heard, frozen.at(self.heard.time));
         }
-    }
-
-    fn confidence(&self) -> f32 {
-        self.reading.map_or(0.0, |reading| reading.peak.belief.clamp(0.0, 1.0))
     }
 
     fn count(&self) -> Count {
@@ -280,6 +280,7 @@ impl Conductor {
         self.corrections = Corrections::counted_in(Some(downbeat));
         self.reading = Some(Reading::next(&self.filter, None, 1.0));
         self.anchor = (knob("ANCHOR", 1.0) > 0.5).then(|| Anchor::new(self.heard, self.taps.tempo_error()));
+        self.confidence.assure();
         self.fit.clear();
         (self.tapped_bpm, self.frozen) = (Some(tracked), None);
         self.start();
@@ -306,7 +307,7 @@ impl Conductor {
             position: count.position(),
             bpm: count.bpm,
             meter: count.meter,
-            confidence: self.confidence(),
+            confidence: self.confidence.chance(self.attention.band(), self.anchor.is_some()),
             singing: self.singing,
             too_quiet: self.too_quiet,
         }

@@ -57,7 +57,7 @@ impl Ear {
         self.interpreter.hear(model.weights(), outputs, &mut self.evidence);
     }
 
-    pub fn listen(&mut self, samples: &[f32], mut show: impl FnMut(&Frame), mut on_step: impl FnMut(&Heard)) {
+    pub fn listen(&mut self, samples: &[f32], show: &mut dyn FnMut(&Frame), on_step: &mut dyn FnMut(&Heard)) {
         self.analyser.feed(samples, |power| {
             let frame = self.leveller.level(power);
             show(&frame);

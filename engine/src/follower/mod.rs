@@ -3,6 +3,7 @@
 mod anchor;
 mod attention;
 mod conductor;
+mod confidence;
 mod corrections;
 mod ear;
 mod taps;
@@ -90,7 +91,7 @@ impl Follower {
         for piece in mono.chunks(PIECE) {
             self.resampled.clear();
             self.resampler.feed(piece, &mut self.resampled);
-            self.ear.listen(&self.resampled, &mut show, |heard| {
+            self.ear.listen(&self.resampled, &mut show, &mut |heard| {
                 self.conductor.step(heard);
                 self.steps += 1;
                 let samples = self.resampler.input_needed(self.steps * (STEP_FRAMES * HOP) as u64);

@@ -43,4 +43,9 @@ impl Manner {
             trust: between(if is_counted_in { k("TAPW", 0.4) } else { k("WEIGHT", 0.85) }, k("BW", 1.0)),
         }
     }
+
+    /// In a rest nothing that is heard counts, and no music can have begun.
+    pub fn in_a_rest(self) -> Self {
+        Self { motions: self.motions.map(|motion| Motion { beginnings: 0.0, ..motion }), trust: 0.0, ..self }
+    }
 }

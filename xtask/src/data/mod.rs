@@ -128,7 +128,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 let books = Songbooks::read(arguments)?;
                 arguments.make(kind, 2.0, 55.0, |job| singing::formant(&books, job))?;
             }
-            Kind::Loops => arguments.make(kind, 1.5, 40.0, loops::pattern)?,
+            Kind::Loops => arguments.make(kind, 6.0, 40.0, loops::pattern)?,
             Kind::Band => {
                 let songs: Vec<PathBuf> =
                     arguments.song_files()?.into_iter().flat_map(|folder| folder.1).collect();
