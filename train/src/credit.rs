@@ -8,8 +8,8 @@ use crate::truth::{Pulse, Truth};
 /// The standard deviations of the window of states that count as right.
 const PHASE_TOLERANCE_SECONDS: f64 = 0.035;
 const TEMPO_TOLERANCE: f64 = 0.03;
-/// Bounds the loss where the labels are wrong or the beat cannot be heard.
-const HOPELESS: f32 = 2e-4;
+/// Bounds the loss where the labels are wrong. A much higher bound lets the network off being sure and wrong.
+const HOPELESS: f32 = 1e-6;
 /// How much the place in the bar counts, against tempo and phase.
 const BAR_WEIGHT: f32 = 0.4;
 

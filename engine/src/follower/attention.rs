@@ -15,11 +15,18 @@ const TALK_RATE: f32 = 0.03;
 /// Likewise in that of instruments.
 const BAND_RATE: f32 = 0.15;
 
-#[derive(Default)]
 pub struct Attention {
     rest: f64,
+    /// Steps that have sounded since the last long rest.
+    sounded: f32,
     talk: f32,
     band: f32,
+}
+
+impl Default for Attention {
+    fn default() -> Self {
+        Self { rest: f64::INFINITY, sounded: 0.0, talk: 0.0, band: 0.0 }
+    }
 }
 
 impl Attention {
@@ -32,8 +39,9 @@ impl Attention {
             Source::Auto | Source::Band => has_voice || has_band,
         };
         if is_sounding {
-            self.talk += knob("TALKR", TALK_RATE.into()) as f32
-                * (presence.speech * (1.0 - presence.band) - self.talk);
+            self.sounded = if self.has_ended() { 1.0 } else { self.sounded + 1.0 };
+            let talk = (1.0 - presence.band) * presence.speech / (presence.speech + presence.singing).max(PRESENT);
+            self.talk += (knob("TALKR", TALK_RATE.into()) as f32).max(self.sounded.recip()) * (talk - self.talk);
         }
         self.band = match source {
             Source::Voice => 0.0,

@@ -165,8 +165,10 @@ impl Tagger {
 
 /// From the first sound to the last, in seconds.
 fn sounding(powers: &[f32], duration: f64) -> Range<f64> {
+    // A beat at the very end of the file has not sounded in it.
+    let latest = duration - FRAME_SECONDS;
     let threshold = powers.iter().fold(1e-9_f32, |loudest, &power| loudest.max(power)) * 1e-3;
-    let time = |frame: Option<usize>| frame.map_or(0.0, |frame| (frame as f64 * FRAME_SECONDS).min(duration));
+    let time = |frame: Option<usize>| frame.map_or(0.0, |frame| (frame as f64 * FRAME_SECONDS).min(latest));
     let loud = |&power: &f32| power > threshold;
     time(powers.iter().position(loud))..time(powers.iter().rposition(loud))
 }
