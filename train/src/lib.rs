@@ -12,6 +12,7 @@ pub mod fusion;
 pub mod learner;
 pub mod optimiser;
 pub mod random;
+mod rap;
 mod rhythm;
 pub mod sampler;
 pub mod scene;

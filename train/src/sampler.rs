@@ -7,11 +7,11 @@ use tactus_engine::TempoRange;
 use tactus_engine::features::{FRAME_SECONDS, Frame};
 use tactus_engine::tracker::Space;
 
-use crate::augment;
 use crate::corpus::Clip;
 use crate::random::{Draw, Rng};
 use crate::scene::{NO_NOTE, Playback, Scene};
 use crate::truth::Truth;
+use crate::{augment, rap};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -91,6 +91,10 @@ impl<'a> Sampler<'a> {
         let (role, clip) = self.pick(rng, |_| true).expect("some pool has a share");
         let playback = self.playback(clip, rng, frames);
         let mut scene = Scene::play(clip, &playback);
+        if role == Role::Speech && rng.chance(0.85) {
+            let row = self.space.row_of(rng.between(76.0..125.0).into()) as usize;
+            scene = rap::recite(clip, rng.chance(0.7).then_some(self.space.tempos[row]), frames, rng);
+        }
         match role {
             Role::Voice => self.surround_voice(&mut scene, clip, &playback, rng),
             Role::Backing => {
@@ -101,6 +105,7 @@ impl<'a> Sampler<'a> {
                     scene.sung.iter_mut().zip(voice.sung).for_each(|(mixed, sung)| *mixed = sung);
                 }
             }
+            Role::Speech if rng.chance(0.3) => self.surround_voice(&mut scene, clip, &playback, rng),
             Role::Drums | Role::Speech => scene.sung.fill(Some(false)),
             Role::Band => {}
         }
@@ -126,7 +131,7 @@ impl<'a> Sampler<'a> {
 
     /// Sometimes makes a clean voice sound as one separated from its band does.
     fn surround_voice(&self, scene: &mut Scene, clip: &Clip, playback: &Playback, rng: &mut Rng) {
-        if rng.chance(0.18)
+        if rng.chance(0.25)
             && let Some(band) = self.accompaniment(scene, clip, playback, rng)
         {
             augment::separate(&mut scene.power, &band, rng);

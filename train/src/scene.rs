@@ -51,6 +51,18 @@ impl Playback {
         Self(moments.collect())
     }
 
+    /// Up to `frames` frames, through `moments` that each pair a time in the scene with one in the clip.
+    pub fn through(moments: &[(f64, f64)], frames: usize) -> Self {
+        let moment = |frame: usize| {
+            let time = (frame + 1) as f64 * FRAME_SECONDS - CENTRE_SECONDS;
+            let next = moments.partition_point(|moment| moment.0 <= time).max(1);
+            let (from, to) = (moments[next - 1], moments.get(next)?);
+            let speed = (to.1 - from.1) / (to.0 - from.0);
+            Some((from.1 + (time - from.0) * speed, speed))
+        };
+        Self((0..frames).map_while(moment).collect())
+    }
+
     pub fn times(&self) -> impl Iterator<Item = f64> {
         self.0.iter().map(|&(time, _)| time)
     }

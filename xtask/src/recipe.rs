@@ -12,9 +12,9 @@ const VALIDATION_SINGERS: [&str; 3] = ["bobon", "stool", "yifen"];
 
 /// Each pool's name, role and share. Names with a colon are a folder of `--recordings` and a kind of clip in it.
 const POOLS: [(&str, Role, f32); 14] = [
-    ("voice:songs", Role::Voice, 10.0),
+    ("voice:songs", Role::Voice, 8.0),
     ("voice:pjs", Role::Voice, 2.0),
-    ("sung", Role::Voice, 38.0),
+    ("sung", Role::Voice, 34.0),
     ("studio", Role::Voice, 26.0),
     ("formant", Role::Voice, 3.0),
     ("band:", Role::Band, 9.0),
@@ -25,7 +25,7 @@ const POOLS: [(&str, Role, f32); 14] = [
     ("real-nondrum", Role::Band, 1.5),
     ("real-drum", Role::Drums, 1.0),
     ("loops", Role::Band, 5.0),
-    ("speech", Role::Speech, 3.0),
+    ("speech", Role::Speech, 9.0),
 ];
 
 #[derive(clap::Args)]

@@ -49,9 +49,9 @@ pub struct Args {
     batch_frames: u32,
     #[arg(long, default_value_t = 0.0015)]
     rate: f32,
-    #[arg(long, default_value_t = 0.05)]
+    #[arg(long, default_value_t = 0.1)]
     weight_decay: f32,
-    #[arg(long, default_value_t = 0.05)]
+    #[arg(long, default_value_t = 0.1)]
     dropout: f32,
     /// Channels between blocks
     #[arg(long, default_value_t = 96)]

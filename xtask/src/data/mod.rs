@@ -138,12 +138,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Kind::Speech => {
                 let (text, voices) = (arguments.read_text()?, voices()?);
                 let words: Vec<&str> = text.split_whitespace().collect();
-                arguments.make(kind, 2.0, 45.0, |job| speech::talk(&words, &voices, job))?;
+                arguments.make(kind, 1.0, 45.0, |job| speech::talk(&words, &voices, job))?;
             }
             Kind::Piper => {
                 let (text, models) = (arguments.read_text()?, arguments.piper_models()?);
                 let words: Vec<&str> = text.split_whitespace().collect();
-                arguments.make(kind, 0.25, 60.0, |job| speech::piper(&words, &models, job))?;
+                arguments.make(kind, 0.6, 60.0, |job| speech::piper(&words, &models, job))?;
             }
             Kind::Studio => {
                 let speakers = voice::read_speakers(&arguments.out.join("speech"))?;
