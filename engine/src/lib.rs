@@ -46,8 +46,3 @@ pub use tagger::{Tagged, TaggedBeat, Tagger};
 
 /// The rate at which all audio is analysed, in hertz.
 pub const SAMPLE_RATE: u32 = 16_000;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    KNOBS.with_borrow(|knobs| knobs.iter().find(|(key, _)| key == name).map_or(default, |(_, value)| *value))
-}
-thread_local! { pub static KNOBS: std::cell::RefCell<Vec<(String, f64)>> = const { std::cell::RefCell::new(Vec::new()) }; }

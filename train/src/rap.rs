@@ -66,7 +66,10 @@ fn place(last: usize, gap: f64, stress: f64, rng: &mut Rng) -> usize {
     let choices = (1..=2 * gap as usize + 2).map(|steps| {
         let fit = (-0.5 * ((steps as f64 / gap).ln() / STRETCH).powi(2)).exp();
         // A race of exponential clocks draws each choice in proportion to its weight.
-        (-rng.f64().ln() / (fit * PLACES[(last + steps) % 4].powf(1.0 + 1.5 * stress.clamp(-1.0, 1.5))), steps)
+        (
+            -rng.f64().ln() / (fit * PLACES[(last + steps) % 4].powf(1.0 + 1.5 * stress.clamp(-1.0, 1.5))),
+            steps,
+        )
     });
     last + choices.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(1, |(_, steps)| steps)
 }
@@ -74,7 +77,8 @@ fn place(last: usize, gap: f64, stress: f64, rng: &mut Rng) -> usize {
 /// Where the vowel bands are half-way up each of their rises.
 fn syllables(clip: &Clip) -> Vec<Syllable> {
     const HOP_SECONDS: f64 = FRAME_SECONDS / 2.0;
-    let level = |hop: usize| 10.0 * (sum(&clip.power_at(hop as f64 * HOP_SECONDS)[VOWEL_BANDS]) + 1e-4).log10();
+    let level =
+        |hop: usize| 10.0 * (sum(&clip.power_at(hop as f64 * HOP_SECONDS)[VOWEL_BANDS]) + 1e-4).log10();
     let levels: Vec<f32> = (0..(clip.seconds() / HOP_SECONDS) as usize).map(level).collect();
     let (mut found, mut start): (Vec<Syllable>, usize) = (Vec::new(), 0);
     for rise in levels.chunk_by(|a, b| a < b) {
@@ -107,8 +111,9 @@ mod tests {
 
         let is_loud = |frame: usize| sum(&scene.power[frame][VOWEL_BANDS]) > 0.15;
         let rises = (1..scene.frames()).filter(|&frame| is_loud(frame) && !is_loud(frame - 1));
-        let mut misses: Vec<f64> =
-            rises.map(|frame| wrap(scene.truth[frame].pulse().unwrap().phase * 0.75 - 0.024, 0.1875).abs()).collect();
+        let mut misses: Vec<f64> = rises
+            .map(|frame| wrap(scene.truth[frame].pulse().unwrap().phase * 0.75 - 0.024, 0.1875).abs())
+            .collect();
         misses.sort_by(f64::total_cmp);
         assert!(misses.len() > 15 && misses[misses.len() / 2] < 0.025, "{misses:.3?}");
     }

@@ -54,7 +54,12 @@ impl Trainer {
         while frames < plan.batch_frames {
             let scene = sampler.scene(rng, SCENE_FRAMES.min(plan.batch_frames));
             let gains = dropout_gains(weights, plan.dropout, rng);
-            tally += learner.learn(weights, &scene, Some(&gains), gradients.push_mut(vec![0.0; weights.values.len()]));
+            tally += learner.learn(
+                weights,
+                &scene,
+                Some(&gains),
+                gradients.push_mut(vec![0.0; weights.values.len()]),
+            );
             frames += scene.frames().max(1);
         }
 
@@ -83,7 +88,9 @@ fn sum_without_outliers(weights: &Weights, gradients: &[Vec<f32>]) -> Vec<f32> {
     let mut total = vec![0.0; weights.values.len()];
     for (_, layer) in weights.layers() {
         let part = layer.matrix().start..layer.bias().end;
-        let length = |gradient: &Vec<f32>| gradient[part.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+        let length = |gradient: &Vec<f32>| {
+            gradient[part.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt()
+        };
         let mut scenes: Vec<_> = gradients.iter().map(|gradient| (length(gradient), gradient)).collect();
         scenes.retain(|(length, _)| length.is_normal());
         scenes.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -40,14 +40,6 @@ enum Task {
 }
 
 fn main() -> anyhow::Result<()> {
-    tactus_engine::KNOBS.set(
-        std::env::var("K")
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|kv| kv.split_once('='))
-            .map(|(k, v)| (k.to_string(), v.parse().unwrap()))
-            .collect(),
-    );
     match Task::parse() {
         Task::Bundle(args) => bundle::bundle(&args).map(drop),
         Task::Install(args) => bundle::install(&args),

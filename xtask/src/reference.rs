@@ -8,8 +8,8 @@ use ort::session::{Session, SessionInputValue};
 use ort::value::TensorRef;
 
 use tactus_engine::features::{BANDS, Frame};
-use tactus_engine::network::onnx::Graph;
 use tactus_engine::network::Outputs;
+use tactus_engine::network::onnx::Graph;
 use tactus_engine::{Error, Runtime};
 
 /// A process may have only one.

@@ -2,7 +2,6 @@
 
 use crate::Source;
 use crate::detector::Presence;
-use crate::knob;
 use crate::tracker::STEP_SECONDS;
 
 /// The chance from which a voice or a band is taken to be sounding.
@@ -32,7 +31,7 @@ impl Default for Attention {
 impl Attention {
     pub fn hear(&mut self, presence: Presence, source: Source) {
         // Rap is talk to the detector, so talk is no rest: it only has to show its beat more plainly.
-        let has_voice = presence.singing + presence.speech > knob("PRES", PRESENT.into()) as f32;
+        let has_voice = presence.singing + presence.speech > PRESENT;
         let has_band = presence.band > PRESENT;
         let is_sounding = match source {
             Source::Voice => has_voice,
@@ -40,8 +39,9 @@ impl Attention {
         };
         if is_sounding {
             self.sounded = if self.has_ended() { 1.0 } else { self.sounded + 1.0 };
-            let talk = (1.0 - presence.band) * presence.speech / (presence.speech + presence.singing).max(PRESENT);
-            self.talk += (knob("TALKR", TALK_RATE.into()) as f32).max(self.sounded.recip()) * (talk - self.talk);
+            let talk =
+                (1.0 - presence.band) * presence.speech / (presence.speech + presence.singing).max(PRESENT);
+            self.talk += TALK_RATE.max(self.sounded.recip()) * (talk - self.talk);
         }
         self.band = match source {
             Source::Voice => 0.0,
@@ -53,7 +53,7 @@ impl Attention {
     }
 
     pub fn is_resting(&self) -> bool {
-        self.rest > knob("COAST", COAST_AFTER_SECONDS)
+        self.rest > COAST_AFTER_SECONDS
     }
 
     /// Whether the rest has outlasted any that a song would hold.

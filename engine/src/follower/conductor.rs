@@ -7,12 +7,21 @@ use super::confidence::Confidence;
 use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
-use crate::knob;
 use crate::math::wrap;
-use crate::tracker::{CELLS, Filter, Manner, Reading, STEP_SECONDS, Space, TempoPreference};
+use crate::tracker::{CELLS, FINENESS, Filter, Manner, Reading, STEP_SECONDS, Space, TempoPreference};
 use crate::{Control, Estimate, LongRest, Settings, State, TempoRange};
 
 const NUDGE_SECONDS: f64 = 0.01;
+/// How much likelier another peak has to be to take over a count.
+const LOYALTY: f32 = 1.3;
+/// The count begins once the chance of no beat is below the first of these, and that of one beat above the second.
+const IDLE_AT_LOCK: f32 = 0.05;
+const BELIEF_AT_LOCK: f32 = 0.25;
+/// What sounds like talk has to show its beat this much more surely.
+const TALK_HANDICAP: f32 = 0.0025;
+/// The deviations of the singer's tempo and phase from a perfectly even count-in's.
+const TAPPED_TEMPO_ERROR: f64 = 0.005;
+const TAPPED_PHASE_SECONDS: f64 = 0.06;
 /// How long sound without a beat takes to end a count that the tracker began, and one that the user began.
 const BEATLESS_SECONDS: f64 = 2.0;
 const FORCED_BEATLESS_SECONDS: f64 = 20.0;
@@ -49,7 +58,7 @@ impl Conductor {
         let settings = settings.within_limits();
         Self {
             settings,
-            filter: Filter::new(Space::new(knob("FINE", 4.0) as usize, settings.meter)),
+            filter: Filter::new(Space::new(FINENESS, settings.meter)),
             reading: None,
             confidence: Confidence::default(),
             fit: TempoFit::default(),
@@ -105,7 +114,7 @@ impl Conductor {
     fn read(&mut self, resting: bool) {
         let loyalty = match () {
             () if resting && self.counting => f32::INFINITY,
-            () if self.counting => knob("LOYAL", 1.3) as f32,
+            () if self.counting => LOYALTY,
             () => 1.0,
         };
         let reading = Reading::next(&self.filter, self.reading, loyalty);
@@ -113,7 +122,7 @@ impl Conductor {
         let before = self.heard.at(time);
         self.anchor.take_if(|anchor| !anchor.holds_at(reading.peak.bpm));
         if let Some(anchor) = &mut self.anchor {
-            if reading.jumped && knob("ABS", 1.0) > 0.5 {
+            if reading.jumped {
                 anchor.absorb(wrap(reading.peak.phase - anchor.lead() - before.beats, 1.0));
             }
             anchor.step(time, (!resting).then_some(reading.peak.phase));
@@ -161,11 +170,8 @@ impl Conductor {
             () => self.beatless + STEP_SECONDS,
         };
         if !self.counting {
-            if !resting
-                && idle
-                    < (knob("IDLE", 0.05) * (-knob("TALK", 0.0) * self.attention.talk() as f64).exp()) as f32
-                && self.reading.is_some_and(|reading| reading.peak.belief > knob("LOCK", 0.25) as f32)
-            {
+            let is_music = !resting && idle < IDLE_AT_LOCK * TALK_HANDICAP.powf(self.attention.talk());
+            if is_music && self.reading.is_some_and(|reading| reading.peak.belief > BELIEF_AT_LOCK) {
                 self.counting = true;
                 self.thaw();
             }
@@ -265,9 +271,9 @@ impl Conductor {
         }
         let (bpm, beat_time) = self.taps.beat();
         let tracked = bpm.clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());
-        let tempo_error = self.taps.tempo_error().hypot(knob("TAPSD", 0.005));
+        let tempo_error = self.taps.tempo_error().hypot(TAPPED_TEMPO_ERROR);
         let rows = self.filter.space.tempos.iter().map(|&row| {
-            on_beat(row, beat_time, knob("TAPPH", 0.06))
+            on_beat(row, beat_time, TAPPED_PHASE_SECONDS)
                 .map(|near| near * bell((row / tracked).ln() / tempo_error) + 1e-9)
         });
         self.filter.believe(rows.collect(), 0.0);
@@ -279,7 +285,7 @@ impl Conductor {
         self.heard = Count { time: beat_time, beats: 0.0, bpm, downbeat, meter }.at(now);
         self.corrections = Corrections::counted_in(Some(downbeat));
         self.reading = Some(Reading::next(&self.filter, None, 1.0));
-        self.anchor = (knob("ANCHOR", 1.0) > 0.5).then(|| Anchor::new(self.heard, self.taps.tempo_error()));
+        self.anchor = Some(Anchor::new(self.heard, self.taps.tempo_error()));
         self.confidence.assure();
         self.fit.clear();
         (self.tapped_bpm, self.frozen) = (Some(tracked), None);

@@ -3,7 +3,6 @@
 //! The belief is too sure of itself: a misleading rhythm that repeats is counted afresh each time. It is borne out
 //! far more often once it has lasted, and with a band or a count-in more often than with a voice alone.
 
-use crate::knob;
 use crate::tracker::Reading;
 
 /// The share of the way to a higher belief that is gone in one step.
@@ -22,7 +21,7 @@ impl Confidence {
     pub fn hear(&mut self, reading: Reading) {
         let before = if reading.jumped { 0.0 } else { self.lasting_belief };
         let belief = reading.peak.belief.clamp(0.0, 1.0);
-        self.lasting_belief = belief.min(before + knob("RISE", RISE.into()) as f32 * (belief - before));
+        self.lasting_belief = belief.min(before + RISE * (belief - before));
     }
 
     /// The user has said where the beat is.
@@ -33,7 +32,6 @@ impl Confidence {
     /// `band` runs from 0 for a lone voice to 1.
     pub fn chance(&self, band: f32, is_counted_in: bool) -> f32 {
         let voice = if is_counted_in { BORNE_OUT_AFTER_COUNT_IN } else { BORNE_OUT_ALONE };
-        if knob("RAW", 0.0) > 0.5 { return self.lasting_belief; }
         self.lasting_belief * (voice + band * (BORNE_OUT_WITH_BAND - voice))
     }
 }

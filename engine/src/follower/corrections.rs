@@ -125,11 +125,6 @@ impl Corrections {
 
     /// The corrections that a count-in amounts to.
     pub fn counted_in(downbeat: Option<f64>) -> Self {
-        Self {
-            keeps_octave: true,
-            keeps_phase: crate::knob("KEEPPHASE", 0.0) > 0.5,
-            downbeat,
-            ..Self::default()
-        }
+        Self { keeps_octave: true, downbeat, ..Self::default() }
     }
 }

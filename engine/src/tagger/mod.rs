@@ -6,10 +6,10 @@ mod smoother;
 use std::ops::Range;
 
 use self::smoother::Smoother;
-use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
-use crate::fusion::{FusionTrace, SpeechStream};
-use crate::follower::Attention;
 use crate::detector::Detector;
+use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
+use crate::follower::Attention;
+use crate::fusion::{FusionTrace, SpeechStream};
 use crate::network::Pass;
 use crate::rhythm::Interpreter;
 use crate::tracker::STEP_FRAMES;

@@ -82,7 +82,7 @@ fn best_candidates(run: &[Vec<Candidate>]) -> Vec<&Candidate> {
         let (from, to) = (run[step - 1][from].peak, run[step][to].peak);
         let slip = wrap(to.phase - from.phase - travel(from, to), 1.0) * 60.0 / to.bpm / 0.15;
         let lurch = (to.bpm / from.bpm).ln() / 0.15;
-        crate::knob("BREAK", BREAK_COST.into()) as f32 * (slip * slip + lurch * lurch).min(1.0) as f32
+        BREAK_COST * (slip * slip + lurch * lurch).min(1.0) as f32
     };
     let path =
         best_path(run.len(), |step| run[step].len(), |step, choice| run[step][choice].peak.belief, cost);
@@ -117,7 +117,7 @@ fn best_places(space: &Space, beats: &[Unplaced]) -> Vec<(u8, u8)> {
     let cost = |_, from: usize, to: usize| match (slots[from], slots[to]) {
         ((from, meter), to) if to == (from % meter + 1, meter) => 0.0,
         // A bar may be cut short, but the next starts at its beginning; a fixed meter allows neither.
-        (_, (1, _)) if space.rings.len() > 1 => crate::knob("BARBREAK", BAR_BREAK_COST.into()) as f32,
+        (_, (1, _)) if space.rings.len() > 1 => BAR_BREAK_COST,
         _ => f32::MAX,
     };
     let path = best_path(beats.len(), |_| slots.len(), |beat, slot| beats[beat].candidate.slots[slot], cost);

@@ -12,6 +12,10 @@ const HELD_STEPS: usize = 300;
 const AHEAD_STEPS: usize = 400;
 /// Rival peaks kept for each step.
 const RIVALS: usize = 4;
+/// The backward pass has only one motion, which is never wholly the steady one.
+const LEAST_FREEDOM: f32 = 0.1;
+/// The chance of no beat above which a step has no candidates.
+const BEATLESS: f32 = 0.9;
 
 /// One answer for one step.
 #[derive(Clone, Debug)]
@@ -82,7 +86,8 @@ impl Smoother {
             Belief { cells: ones(space.rows() * space.slots()), phases: ones(space.rows()), idle: 1.0 };
         let (mut scratch, mut likelihood) = (worth.cells.clone(), ones(TEMPO_BANDS * space.slots()));
         self.steps.resize(first as usize + count, Vec::new());
-        for (index, (manner, coefficients)) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
+        for (index, (manner, coefficients)) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev()
+        {
             let step = first + index as u64;
             if index < count {
                 self.steps[step as usize] = candidates(space, step, &mut self.held[index], &worth);
@@ -90,7 +95,7 @@ impl Smoother {
             evidence.likelihood(coefficients, manner.trust, &mut likelihood);
             worth.correct(space, &likelihood);
             self.preference.apply_to(space, &mut worth);
-            let motion = manner.motions[0].towards(manner.motions[1], free.max(crate::knob("BACKFREE", 0.1) as f32));
+            let motion = manner.motions[0].towards(manner.motions[1], free.max(LEAST_FREEDOM));
             Transition::new(motion, space).retrodict(space, step, &mut worth, &mut scratch);
         }
         self.waiting.drain(..count);
@@ -109,7 +114,7 @@ fn candidates(space: &Space, step: u64, belief: &mut Belief, worth: &Belief) -> 
     );
     belief.idle *= SCALE * worth.idle;
     belief.normalise(space);
-    if belief.idle > crate::knob("TIDLE", 0.9) as f32 {
+    if belief.idle > BEATLESS {
         return Vec::new();
     }
 

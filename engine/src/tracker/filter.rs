@@ -3,7 +3,9 @@
 //! Music to a click is best followed by a stiff filter, and a free singer by a supple one. Both run, and each
 //! counts for as much as it has lately explained.
 
-use super::{Belief, CELLS, COEFFICIENTS, Cells, Evidence, Manner, STEP_SECONDS, Space, TEMPO_BANDS, Transition};
+use super::{
+    Belief, CELLS, COEFFICIENTS, Cells, Evidence, Manner, STEP_SECONDS, Space, TEMPO_BANDS, Transition,
+};
 
 /// The probability of free motion before anything is heard.
 const RARELY_FREE: f32 = 0.1;
@@ -30,7 +32,7 @@ impl Filter {
             evidence: Evidence::new(&space),
             steps: 0,
             beliefs: [belief.clone(), belief.clone()],
-            free: crate::knob("FREE0", RARELY_FREE.into()) as f32,
+            free: RARELY_FREE,
             spare: belief,
             likelihood: vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()],
             space,

@@ -1,7 +1,6 @@
 //! How the tracker goes about a lone voice, and how about a band.
 
 use super::Motion;
-use crate::knob;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Manner {
@@ -13,34 +12,47 @@ pub struct Manner {
     pub trust: f32,
 }
 
+/// What sets one kind of music apart.
+struct Temper {
+    drift: f32,
+    wobble: f32,
+    /// Scales how often it pauses, and how often other music starts.
+    upsets: f32,
+    endings: f32,
+    changes: f32,
+    trust: f32,
+}
+
+const BAND: Temper =
+    Temper { drift: 0.003, wobble: 0.014, upsets: 1.0, endings: 0.002, changes: 0.01, trust: 1.0 };
+/// A singer strays from the beat for whole phrases and repeats her misleading rhythms, so she is believed less, and
+/// it takes more to show that her tempo has moved.
+const VOICE: Temper =
+    Temper { drift: 0.0005, wobble: 0.008, upsets: 0.1, changes: 0.003, trust: 0.85, ..BAND };
+/// A count-in is believed more than she is.
+const COUNTED_IN: Temper = Temper { upsets: 1e-4, endings: 2e-6, changes: 0.001, trust: 0.4, ..VOICE };
+
 impl Manner {
     /// `tightness` is the [setting](crate::Settings::tightness), and `band` runs from 0 for a lone voice to 1.
-    ///
-    /// A singer strays from the beat for whole phrases and repeats her misleading rhythms, so she is believed
-    /// less, and it takes more to show that her tempo has moved. A count-in is believed more than she is.
     pub fn new(tightness: f32, band: f32, is_counted_in: bool) -> Self {
-        let k = |name, default: f32| knob(name, default.into()) as f32;
-        let between = |voice: f32, with_band: f32| voice * (with_band / voice).powf(band);
-        let suppleness = 9_f32.powf(tightness - 0.5);
-        let sureness = if is_counted_in { k("TAPJ", 0.001) } else { 1.0 };
-        let steady = Motion {
-            drift: suppleness * between(k("DRIFT0", 0.0005), k("BDRIFT", 0.003)),
-            wobble: suppleness.sqrt() * between(k("WOB0", 0.008), k("BWOB", 0.014)),
-            slips: k("SLIP", 0.004),
-            pauses: between(sureness * k("PAUSE", 0.0002), 0.002),
-            restarts: between(sureness * k("RESTART", 0.0001), 0.001),
-            endings: between(sureness * k("END", 0.002), 0.002),
+        let voice = if is_counted_in { COUNTED_IN } else { VOICE };
+        let between = |of: fn(&Temper) -> f32| of(&voice) * (of(&BAND) / of(&voice)).powf(band);
+        let (suppleness, upsets) = (9_f32.powf(tightness - 0.5), between(|temper| temper.upsets));
+        let motion = |drift: f32, wobble: f32| Motion {
+            drift: suppleness * drift,
+            wobble: suppleness.sqrt() * wobble,
+            pauses: upsets * Motion::STEADY.pauses,
+            restarts: upsets * Motion::STEADY.restarts,
+            endings: between(|temper| temper.endings),
             ..Motion::STEADY
         };
-        let free = Motion {
-            drift: suppleness * k("DRIFT1", Motion::FREE.drift),
-            wobble: suppleness.sqrt() * k("WOB1", Motion::FREE.wobble),
-            ..steady
-        };
         Self {
-            motions: [steady, free],
-            changes: suppleness.powi(2) * between(if is_counted_in { k("TMAN", 0.001) } else { 1.0 * k("MANNER", 0.003) }, 0.01),
-            trust: between(if is_counted_in { k("TAPW", 0.4) } else { k("WEIGHT", 0.85) }, k("BW", 1.0)),
+            motions: [
+                motion(between(|temper| temper.drift), between(|temper| temper.wobble)),
+                motion(Motion::FREE.drift, Motion::FREE.wobble),
+            ],
+            changes: suppleness.powi(2) * between(|temper| temper.changes),
+            trust: between(|temper| temper.trust),
         }
     }
 

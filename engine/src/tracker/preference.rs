@@ -26,17 +26,16 @@ impl TempoPreference {
         if self.range == TempoRange::FULL && self.tapped_bpm.is_none() {
             return;
         }
-        let octave = crate::knob("OCTPEN", OCTAVE.into()) as f32;
         let near = |bpm: f64| distance_outside(self.range, bpm) < 0.02;
         // Having no beat is discouraged as well, or it would win merely by escaping the penalty.
-        belief.weigh(space, octave, |bpm| {
+        belief.weigh(space, OCTAVE, |bpm| {
             let allowed = match (near(bpm), near(bpm * 2.0) || near(bpm / 2.0)) {
                 (true, _) => 1.0,
-                (false, true) => octave,
+                (false, true) => OCTAVE,
                 (false, false) => EXCLUDED,
             };
             let untapped = self.tapped_bpm.is_some_and(|tapped| (bpm / tapped).ln().abs() > TAPPED_RATIO);
-            [allowed * if untapped { crate::knob("TAPPEN", UNTAPPED.into()) as f32 } else { 1.0 }; CELLS]
+            [allowed * if untapped { UNTAPPED } else { 1.0 }; CELLS]
         });
     }
 }

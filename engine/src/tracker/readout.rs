@@ -8,6 +8,9 @@ const PHASE_SECONDS: f64 = 0.06;
 const TEMPO_RATIO: f64 = 0.035;
 /// A beat this near to the true one is right.
 const RIGHT_WITHIN_SECONDS: f64 = 0.07;
+/// How much likelier another tempo, or another place in the bar, has to be to take over.
+const TEMPO_LOYALTY: f32 = 1.3;
+const BAR_LOYALTY: f32 = 1.5;
 
 /// A peak of the belief.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +81,7 @@ impl Reading {
         let own = view.climb(Peak { phase: carried.fract(), ..last.peak });
         let same_tempo = (rival.bpm / own.bpm).ln().abs() < 2.0 * TEMPO_RATIO;
         // A change of octave upsets a band more than a change of phase does.
-        let loyalty = if same_tempo { loyalty } else { loyalty * crate::knob("OCTAVE", 1.3) as f32 };
+        let loyalty = if same_tempo { loyalty } else { loyalty * TEMPO_LOYALTY };
         if rival.belief > loyalty * own.belief {
             return Self::with_bar(filter, rival, None);
         }
@@ -93,11 +96,7 @@ impl Reading {
         let mut best = (f32::MIN, 0, 0);
         for ring in &space.rings {
             for (beat, &belief) in (0..).zip(&slots[ring.slots.clone()]) {
-                let loyalty = if counted == Some((beat, ring.meter)) {
-                    crate::knob("BARLOYAL", 1.5) as f32
-                } else {
-                    1.0
-                };
+                let loyalty = if counted == Some((beat, ring.meter)) { BAR_LOYALTY } else { 1.0 };
                 if belief * loyalty > best.0 {
                     best = (belief * loyalty, beat, ring.meter);
                 }
@@ -145,8 +144,7 @@ impl View<'_> {
             let offsets: Cells =
                 std::array::from_fn(|cell| wrap(cell as f64 / CELLS as f64 - peak.phase, 1.0) as f32);
             let beat_seconds = (60.0 / peak.bpm) as f32;
-            let window = offsets
-                .map(|offset| bell(offset * beat_seconds / PHASE_SECONDS as f32));
+            let window = offsets.map(|offset| bell(offset * beat_seconds / PHASE_SECONDS as f32));
             let cell_seconds = beat_seconds / CELLS as f32;
             let right = offsets.map(|offset| {
                 ((RIGHT_WITHIN_SECONDS as f32 - offset.abs() * beat_seconds) / cell_seconds + 0.5)

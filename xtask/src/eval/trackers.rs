@@ -67,7 +67,8 @@ pub fn print(sets: &[Set], model: &Model) -> Result<()> {
         for recording in recordings {
             let mut steps = Vec::new();
             let network = Box::new(Stream::new(Arc::new(model.weights().clone())));
-            Ear::new(model, network)?.listen(&recording.samples, &mut |_| {}, &mut |heard| steps.push(heard.clone()));
+            Ear::new(model, network)?
+                .listen(&recording.samples, &mut |_| {}, &mut |heard| steps.push(heard.clone()));
             let outputs = Pass::default().run(model.weights(), &log_mel(&recording.samples), None).to_vec();
             for (index, (_, make)) in trackers.iter().enumerate() {
                 let (mut tracker, mut flywheel, mut sent) = (make(), Flywheel::new(SAMPLE_RATE), Vec::new());
