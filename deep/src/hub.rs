@@ -128,7 +128,11 @@ mod tests {
         let (cache, mut seen) = (tempfile::tempdir().unwrap(), Vec::new());
         let hub = hub(cache.path(), &[WHOLE, WHOLE]);
         for _ in 0..2 {
-            let folder = hub.fetch("owner/model", |so_far| ControlFlow::Continue(seen.push(so_far))).unwrap();
+            let progress = |so_far| {
+                seen.push(so_far);
+                ControlFlow::Continue(())
+            };
+            let folder = hub.fetch("owner/model", progress).unwrap();
             assert_eq!(std::fs::read(folder.join(WEIGHTS)).unwrap(), b"whole");
         }
         assert_eq!(seen, [Download { done: 5, total: Some(5) }; 2]);
