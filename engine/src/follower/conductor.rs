@@ -7,6 +7,7 @@ use super::confidence::Confidence;
 use super::corrections::{Corrections, Count};
 use super::taps::{COUNT_IN, Taps};
 use super::tempo_fit::TempoFit;
+use crate::attacks::Trim;
 use crate::math::wrap;
 use crate::tracker::{CELLS, FINENESS, Filter, Manner, Reading, STEP_SECONDS, Space, TempoPreference};
 use crate::{Control, Estimate, LongRest, Settings, State, TempoRange};
@@ -39,6 +40,7 @@ pub struct Conductor {
     /// The tempo of a count-in, followed as it drifts.
     tapped_bpm: Option<f64>,
     anchor: Option<Anchor>,
+    trim: Trim,
     nudge: f64,
     /// The count that runs on by itself while the tempo is frozen.
     frozen: Option<Count>,
@@ -73,6 +75,7 @@ impl Conductor {
             taps: Taps::default(),
             tapped_bpm: None,
             anchor: None,
+            trim: Trim::default(),
             nudge: 0.0,
             frozen: None,
             held: false,
@@ -108,6 +111,9 @@ impl Conductor {
                 .apply(&mut self.filter);
         }
         self.read(resting);
+        if let Some(attack) = heard.attack.filter(|_| self.counting) {
+            self.trim.hear(wrap(self.heard.at(attack).beats, 1.0) * 60.0 / self.heard.bpm);
+        }
         self.decide(resting);
     }
 
@@ -299,7 +305,9 @@ impl Conductor {
 
     /// The estimate at sample `heard`, which is at or soon after the last step.
     pub fn estimate(&self, heard: u64, sample_rate: f64) -> Estimate {
-        let count = self.count().at(heard as f64 / sample_rate - self.delay());
+        // A singer's attacks are consonants, which come before the beat.
+        let trim = self.trim.seconds * f64::from(self.attention.band());
+        let count = self.count().at(heard as f64 / sample_rate - self.delay() - trim);
         let state = match () {
             () if self.stopped => State::Stopped,
             () if self.frozen.is_some() => State::Held,

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 
+use crate::attacks::Attacks;
 use crate::detector::{Detector, Presence};
 use crate::features::{Frame, HOP, Leveller, MelAnalyser};
 use crate::rhythm::Interpreter;
-use crate::tracker::{COEFFICIENTS, STEP_FRAMES};
+use crate::tracker::{COEFFICIENTS, STEP_FRAMES, STEP_SECONDS};
 use crate::{Error, Model, Runtime};
 
 /// Frames kept to bring a new network up to date: more than the shipped ones can remember.
@@ -18,6 +19,8 @@ pub struct Heard {
     /// At the end of the step.
     pub presence: Presence,
     pub too_quiet: bool,
+    /// The time of the step's first sharp attack, in seconds.
+    pub attack: Option<f64>,
 }
 
 pub struct Ear {
@@ -28,6 +31,8 @@ pub struct Ear {
     interpreter: Interpreter,
     evidence: Vec<[f32; COEFFICIENTS]>,
     detector: Detector,
+    attacks: Attacks,
+    steps: u64,
     /// Frames that wait for their step to fill, each with whether it was too quiet.
     frames: Vec<Frame>,
     quiet: Vec<bool>,
@@ -45,6 +50,8 @@ impl Ear {
             interpreter: Interpreter::default(),
             evidence: Vec::new(),
             detector: Detector::new()?,
+            attacks: Attacks::default(),
+            steps: 0,
             frames: Vec::new(),
             quiet: Vec::new(),
             remembered: VecDeque::new(),
@@ -58,6 +65,7 @@ impl Ear {
     }
 
     pub fn listen(&mut self, samples: &[f32], show: &mut dyn FnMut(&Frame), on_step: &mut dyn FnMut(&Heard)) {
+        self.attacks.feed(samples);
         self.analyser.feed(samples, |power| {
             let frame = self.leveller.level(power);
             show(&frame);
@@ -76,7 +84,11 @@ impl Ear {
         let presences = self.detector.hear(&self.frames[..ready]);
         for (step, &evidence) in self.evidence.iter().enumerate() {
             let last = (step + 1) * STEP_FRAMES - 1;
-            on_step(&Heard { evidence, presence: presences[last], too_quiet: self.quiet[last] });
+            self.steps += 1;
+            let end = self.steps as f64 * STEP_SECONDS;
+            let attack =
+                self.attacks.found.drain(..self.attacks.found.partition_point(|&time| time < end)).next();
+            on_step(&Heard { evidence, presence: presences[last], too_quiet: self.quiet[last], attack });
         }
         self.quiet.drain(..ready);
         self.remembered.extend(self.frames.drain(..ready));

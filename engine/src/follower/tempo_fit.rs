@@ -5,9 +5,9 @@ use crate::tracker::STEP_SECONDS;
 /// Steps to fit over, longest first.
 const SPANS: [usize; 5] = [160, 110, 75, 50, 30];
 /// A span is steady while the phase strays no further than this from a straight line, in root mean square.
-const STEADY_SECONDS: f64 = 0.012;
+const STEADY_SECONDS: f64 = 0.018;
 /// A fit further than this from the tracker's own tempo is out of date.
-const STALE_RATIO: f64 = 0.015;
+const STALE_RATIO: f64 = 0.05;
 
 /// A least-squares line through evenly spaced values.
 pub struct Line {

@@ -6,6 +6,7 @@ mod smoother;
 use std::ops::Range;
 
 use self::smoother::Smoother;
+use crate::attacks::{Attacks, REACH};
 use crate::detector::Detector;
 use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
 use crate::follower::Attention;
@@ -58,6 +59,7 @@ pub struct Tagger {
     interpreter: Interpreter,
     detector: Detector,
     attention: Attention,
+    attacks: Attacks,
     smoother: Smoother,
     /// For each frame so far, its mean square, and whether a voice sings.
     powers: Vec<f32>,
@@ -87,6 +89,7 @@ impl Tagger {
             interpreter: Interpreter::default(),
             detector: Detector::new()?,
             attention: Attention::default(),
+            attacks: Attacks::default(),
             smoother: Smoother::new(settings),
             powers: Vec::new(),
             singing: Vec::new(),
@@ -114,12 +117,14 @@ impl Tagger {
         self.run_network(self.frames.len() - self.context);
 
         let duration = self.fed as f64 / self.sample_rate;
-        let (beats, meter) =
+        let (mut beats, meter) =
             path::best_beats(&self.smoother.finish(), &self.settings, sounding(&self.powers, duration));
+        trim(&mut beats, self.attacks.found.make_contiguous());
         Tagged { beats, meter, sung: spans(&self.singing, duration) }
     }
 
     fn analyse(&mut self) {
+        self.attacks.feed(&self.resampled);
         self.analyser.feed(&self.resampled, |power| {
             self.powers.push(power.iter().sum());
             self.frames.push(self.leveller.level(power));
@@ -160,6 +165,23 @@ impl Tagger {
         }
         self.frames.drain(..end - kept);
         self.context = kept;
+    }
+}
+
+/// Where most of the beats around one have an attack, moves it by as much as they miss theirs.
+fn trim(beats: &mut [TaggedBeat], attacks: &[f64]) {
+    const NEIGHBOURS: usize = 8;
+    let lateness = |beat: &TaggedBeat| {
+        let attack = attacks.get(attacks.partition_point(|&attack| attack < beat.time - REACH))?;
+        Some(attack - beat.time).filter(|&lateness| lateness < REACH)
+    };
+    let misses: Vec<Option<f64>> = beats.iter().map(lateness).collect();
+    for (index, beat) in beats.iter_mut().enumerate() {
+        let near = &misses[index.saturating_sub(NEIGHBOURS)..misses.len().min(index + NEIGHBOURS + 1)];
+        let count = near.iter().flatten().count();
+        if 2 * count > near.len() {
+            beat.time = (beat.time + near.iter().flatten().sum::<f64>() / count as f64).max(0.0);
+        }
     }
 }
 

@@ -45,7 +45,7 @@ fn any_sound(rng: &mut Rng) -> Heard {
     let scale = [0.0, 1.0, 1.0, 30.0, 1e30, f32::INFINITY, f32::NAN][rng.usize(..7)];
     let evidence: [f32; COEFFICIENTS] = std::array::from_fn(|_| 0.2 * scale * (rng.f32() - 0.5));
     let presence = Presence { singing: rng.f32(), speech: rng.f32(), band: rng.f32() };
-    Heard { evidence, presence, too_quiet: rng.bool() }
+    Heard { evidence, presence, too_quiet: rng.bool(), attack: rng.bool().then(|| 40.0 * rng.f64()) }
 }
 
 #[test]
