@@ -4,8 +4,13 @@ use crate::tracker::STEP_SECONDS;
 
 /// Steps to fit over, longest first.
 const SPANS: [usize; 5] = [160, 110, 75, 50, 30];
-/// A span is steady while the phase strays no further than this from a straight line, in root mean square.
-const STEADY_SECONDS: f64 = 0.018;
+/// A span is steady while its phase strays from a straight line by no more than this many times as much as the
+/// shortest span's usually does. So a tight band's change of tempo shows at once, and a loose player's scatter does not.
+const STEADY_RATIO: f64 = 3.0;
+/// The bounds of that straying, in seconds.
+const STEADY_SECONDS: (f64, f64) = (0.008, 0.04);
+/// How much each step counts in the usual straying.
+const ROUGHNESS_RATE: f64 = 0.02;
 /// A fit further than this from the tracker's own tempo is out of date.
 const STALE_RATIO: f64 = 0.05;
 
@@ -30,10 +35,17 @@ impl Line {
     }
 }
 
-#[derive(Default)]
 pub struct TempoFit {
+    /// The seconds by which the shortest span usually strays.
+    roughness: f64,
     /// The count of beats at each recent step.
     counts: Vec<f64>,
+}
+
+impl Default for TempoFit {
+    fn default() -> Self {
+        Self { roughness: 0.008, counts: Vec::new() }
+    }
 }
 
 impl TempoFit {
@@ -47,9 +59,14 @@ impl TempoFit {
         self.counts.push(count);
         let spans =
             SPANS.iter().filter_map(|&span| Some(&self.counts[self.counts.len().checked_sub(span)?..]));
-        spans
-            .map(Line::through)
-            .filter(|line| line.scatter * 60.0 / bpm < STEADY_SECONDS)
+        let straying = |line: &Line| line.scatter * 60.0 / bpm;
+        let lines = spans.map(Line::through);
+        if let Some(shortest) = lines.clone().next_back() {
+            self.roughness += ROUGHNESS_RATE * (straying(&shortest) - self.roughness);
+        }
+        let steady = (STEADY_RATIO * self.roughness).clamp(STEADY_SECONDS.0, STEADY_SECONDS.1);
+        lines
+            .filter(|line| straying(line) < steady)
             .map(|line| line.slope / STEP_SECONDS * 60.0)
             .find(|fitted| (fitted / bpm).ln().abs() < STALE_RATIO)
             .unwrap_or(bpm)

@@ -8,9 +8,12 @@ const PHASE_SECONDS: f64 = 0.06;
 const TEMPO_RATIO: f64 = 0.035;
 /// A beat this near to the true one is right.
 const RIGHT_WITHIN_SECONDS: f64 = 0.07;
-/// How much likelier another tempo, or another place in the bar, has to be to take over.
+/// How much likelier another tempo has to be to take over.
 const TEMPO_LOYALTY: f32 = 1.3;
-const BAR_LOYALTY: f32 = 1.5;
+/// The lead, added up over steps, with which another place in the bar takes over. A new count has none of this
+/// patience, and gains it step by step.
+const BAR_PATIENCE: f32 = 8.0;
+const PATIENCE_PER_STEP: f32 = 0.08;
 
 /// A peak of the belief.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +70,9 @@ pub struct Reading {
     pub meter: u8,
     /// Whether this is another peak than the last reading's.
     pub jumped: bool,
+    /// By how much, and for how long, other places in the bar have lately led; and how much of that is borne.
+    doubt: f32,
+    patience: f32,
 }
 
 impl Reading {
@@ -86,23 +92,33 @@ impl Reading {
             return Self::with_bar(filter, rival, None);
         }
         let beat = (f64::from(last.beat) + carried - own.phase).round().rem_euclid(last.meter.into()) as u8;
-        Self::with_bar(filter, own, Some((beat, last.meter)))
+        Self::with_bar(filter, own, Some(Self { beat, ..last }))
     }
 
-    /// Finds the place in the bar that goes with `peak`, favouring the `counted` beat and meter.
-    fn with_bar(filter: &Filter, peak: Peak, counted: Option<(u8, u8)>) -> Self {
+    /// Finds the place in the bar that goes with `peak`, keeping to the `counted` one while it is in doubt.
+    fn with_bar(filter: &Filter, peak: Peak, counted: Option<Self>) -> Self {
         let space = &filter.space;
         let slots = peak.slots(space, &filter.beliefs());
-        let mut best = (f32::MIN, 0, 0);
+        let (mut best, mut own) = ((f32::MIN, 0, 0), None);
         for ring in &space.rings {
             for (beat, &belief) in (0..).zip(&slots[ring.slots.clone()]) {
-                let loyalty = if counted == Some((beat, ring.meter)) { BAR_LOYALTY } else { 1.0 };
-                if belief * loyalty > best.0 {
-                    best = (belief * loyalty, beat, ring.meter);
+                if counted.is_some_and(|counted| (counted.beat, counted.meter) == (beat, ring.meter)) {
+                    own = Some(belief);
+                } else if belief > best.0 {
+                    best = (belief, beat, ring.meter);
                 }
             }
         }
-        Self { peak, beat: best.1, meter: best.2, jumped: counted.is_none() }
+        let rival =
+            Self { peak, beat: best.1, meter: best.2, jumped: counted.is_none(), doubt: 0.0, patience: 0.0 };
+        let Some((counted, own)) = counted.zip(own) else { return rival };
+        let doubt = (counted.doubt + best.0 - own).max(0.0);
+        let patience = (counted.patience + PATIENCE_PER_STEP).min(BAR_PATIENCE);
+        if doubt > patience {
+            Self { patience, ..rival }
+        } else {
+            Self { peak, jumped: false, doubt, patience, ..counted }
+        }
     }
 }
 

@@ -10,13 +10,13 @@ use super::clip::{Clip, labels};
 /// Each groove with the meters and tempos at which a listener would count it as written.
 const STYLES: [(Groove, &[u8], std::ops::Range<f32>); 8] = [
     (Groove::Backbeat, &[4], 55.0..215.0),
-    (Groove::Backbeat, &[2, 3, 4, 4], 55.0..190.0),
+    (Groove::Backbeat, &[3, 4, 4, 4], 55.0..190.0),
     (Groove::Rock, &[4], 55.0..215.0),
-    (Groove::Rock, &[2, 3, 4, 4], 70.0..180.0),
+    (Groove::Rock, &[3, 4, 4, 4], 70.0..180.0),
     (Groove::OffbeatHats, &[4], 80.0..170.0),
     (Groove::Ballad, &[3, 4, 4, 4], 55.0..95.0),
     (Groove::Waltz, &[3], 75.0..210.0),
-    (Groove::SixEight, &[2, 2, 4], 55.0..130.0),
+    (Groove::SixEight, &[2], 55.0..130.0),
 ];
 
 pub fn pattern(job: &mut Job) -> Result<()> {
