@@ -18,7 +18,7 @@ use crate::tracker::STEP_FRAMES;
 use crate::{Control, Error, Estimate, Model, Resampler, Runtime, Settings};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
-const PIECE: usize = 1 << 15;
+const PIECE: usize = 1 << 17;
 
 /// Finds the beat in audio as it arrives. It allocates, so it belongs on a worker thread.
 pub struct Follower {

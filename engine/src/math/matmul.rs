@@ -108,12 +108,19 @@ impl Product<'_> {
         for row in (0..whole).step_by(ROWS) {
             self.tile::<S, ROWS, VECTORS>(simd, row, column, terms);
         }
-        for row in whole..self.rows {
-            self.tile::<S, 1, VECTORS>(simd, row, column, terms);
+        let mut row = whole;
+        while row < self.rows {
+            // Five rows are one step on stage.
+            row += match self.rows - row {
+                5.. => self.tile::<S, 5, VECTORS>(simd, row, column, terms),
+                2.. => self.tile::<S, 2, VECTORS>(simd, row, column, terms),
+                _ => self.tile::<S, 1, VECTORS>(simd, row, column, terms),
+            };
         }
         VECTORS * S::F32_LANES
     }
 
+    /// Returns how many rows it did.
     #[inline(always)]
     #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
     fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
@@ -122,7 +129,7 @@ impl Product<'_> {
         row: usize,
         column: usize,
         [start, count]: [usize; 2],
-    ) {
+    ) -> usize {
         let width = VECTORS * S::F32_LANES;
         let (left, right) = (self.left, self.right);
         let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
@@ -156,6 +163,7 @@ impl Product<'_> {
             let out = &mut self.out[(row + r) * self.stride + column..][..width];
             S::as_mut_simd_f32s(out).0.copy_from_slice(&sums[r]);
         }
+        ROWS
     }
 }
 

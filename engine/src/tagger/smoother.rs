@@ -7,9 +7,9 @@ use crate::tracker::{
 };
 
 /// Steps whose beliefs are held at once.
-const HELD_STEPS: usize = 300;
+const HELD_STEPS: usize = 400;
 /// Steps that the backward pass hears before it reaches those.
-const AHEAD_STEPS: usize = 400;
+const AHEAD_STEPS: usize = 300;
 /// Rival peaks kept for each step.
 const RIVALS: usize = 4;
 /// The backward pass has only one motion, which is never wholly the steady one.

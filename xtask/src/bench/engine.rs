@@ -15,7 +15,7 @@ const SECONDS: f64 = 60.0;
 
 pub fn runtimes() -> Result<()> {
     let (take, model) = (sung_take(&Grid::steady(100.0, SECONDS), RATE, 3), Model::live()?);
-    for (block, title) in [(16_384, "in blocks, as for files"), (882, "frame by frame, as on stage")] {
+    for (block, title) in [(131_072, "in blocks, as for files"), (882, "frame by frame, as on stage")] {
         let play = |follower: &mut Follower| {
             take.samples
                 .chunks(block)
