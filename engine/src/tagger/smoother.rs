@@ -92,7 +92,7 @@ impl Smoother {
             if index < count {
                 self.steps[step as usize] = candidates(space, step, &mut self.held[index], &worth);
             }
-            evidence.likelihood(coefficients, manner.trust, &mut likelihood);
+            evidence.likelihood(&evidence.doubting_twos(coefficients), manner.trust, &mut likelihood);
             worth.correct(space, &likelihood);
             self.preference.apply_to(space, &mut worth);
             let motion = manner.motions[0].towards(manner.motions[1], free.max(LEAST_FREEDOM));

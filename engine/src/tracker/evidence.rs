@@ -52,6 +52,8 @@ const VIEWS: [(f64, usize); 2] = [(0.04, 5), (0.26, 3)];
 const GAIN: f64 = 0.05;
 /// No step may weigh more than this, in nats, so that belief stays within an `f32`.
 const MAX_LOG_LIKELIHOOD: f32 = 15.0;
+/// In nats a step.
+const DOUBT_OF_TWOS: f32 = 0.04;
 
 /// Waves that are drawn over the same slots.
 pub struct Group {
@@ -146,6 +148,18 @@ impl Evidence {
                 [steps, WAVE_CHANNELS, 2 * TEMPO_BANDS],
             );
         }
+    }
+
+    /// `coefficients`, with a standing doubt of bars of two where the meter is open.
+    ///
+    /// Most music in four repeats every two beats, and the least leaning to that adds up over a song.
+    pub fn doubting_twos(&self, coefficients: &[f32; COEFFICIENTS]) -> [f32; COEFFICIENTS] {
+        let mut doubted = *coefficients;
+        if let [twos, _, ..] = &self.bars[..] {
+            let flat = &mut doubted.as_chunks_mut::<TEMPO_BANDS>().0[2 * twos.waves.start];
+            flat.iter_mut().for_each(|level| *level -= DOUBT_OF_TWOS);
+        }
+        doubted
     }
 
     /// Writes the likelihood of every slot in every tempo band, against that of no beat at all.

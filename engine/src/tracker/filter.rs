@@ -76,7 +76,11 @@ impl Filter {
     }
 
     pub fn step(&mut self, manner: Manner, coefficients: &[f32; COEFFICIENTS]) {
-        self.evidence.likelihood(coefficients, manner.trust, &mut self.likelihood);
+        self.evidence.likelihood(
+            &self.evidence.doubting_twos(coefficients),
+            manner.trust,
+            &mut self.likelihood,
+        );
         let mut shares = [1.0 - self.free, self.free];
         for ((belief, motion), share) in self.beliefs.iter_mut().zip(manner.motions).zip(&mut shares) {
             Transition::new(motion, &self.space).predict(&self.space, self.steps, belief, &mut self.spare);

@@ -8,7 +8,8 @@ use super::Job;
 use super::clip::{Clip, labels};
 
 /// Each groove with the meters and tempos at which a listener would count it as written.
-const STYLES: [(Groove, &[u8], std::ops::Range<f32>); 8] = [
+const STYLES: [(Groove, &[u8], std::ops::Range<f32>); 9] = [
+    (Groove::Backbeat, &[4], 85.0..140.0),
     (Groove::Backbeat, &[4], 55.0..215.0),
     (Groove::Backbeat, &[3, 4, 4, 4], 55.0..190.0),
     (Groove::Rock, &[4], 55.0..215.0),
@@ -34,6 +35,7 @@ pub fn pattern(job: &mut Job) -> Result<()> {
     let (name, mut take) = match rng.u8(..10) {
         0 => ("clicks", clicks(&grid, SAMPLE_RATE)),
         1 | 2 => ("strums", strums(&grid, f64::from(rng.within(0.0..0.025)), SAMPLE_RATE, rng.u64(..))),
+        3 | 4 => ("band", band_with(&Kit::default(), &grid, groove, SAMPLE_RATE)),
         _ => ("band", band_with(&Kit::random(rng.u64(..)), &grid, groove, SAMPLE_RATE)),
     };
     if rng.chance(0.25) {
