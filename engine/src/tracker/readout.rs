@@ -13,7 +13,7 @@ const TEMPO_LOYALTY: f32 = 1.3;
 /// The lead, added up over steps, with which another place in the bar takes over. A new count has none of this
 /// patience, and gains it step by step.
 const BAR_PATIENCE: f32 = 8.0;
-const PATIENCE_PER_STEP: f32 = 0.08;
+const PATIENCE_PER_STEP: f32 = 0.03;
 
 /// A peak of the belief.
 #[derive(Clone, Copy, Debug, PartialEq)]
