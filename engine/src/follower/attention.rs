@@ -13,6 +13,8 @@ const LONG_REST_SECONDS: f64 = 20.0;
 const TALK_RATE: f32 = 0.03;
 /// Likewise in that of instruments.
 const BAND_RATE: f32 = 0.15;
+/// A lone voice's first words may be a song or a greeting.
+const STEPS_TO_TELL: f32 = 25.0;
 
 pub struct Attention {
     rest: f64,
@@ -69,6 +71,11 @@ impl Attention {
     /// From 0 for a lone voice to 1 for a band.
     pub fn band(&self) -> f32 {
         self.band
+    }
+
+    /// Whether enough has sounded to tell music from talk.
+    pub fn has_heard_enough(&self) -> bool {
+        self.sounded > STEPS_TO_TELL * (1.0 - self.band)
     }
 
     /// The share of what has lately sounded that was talk alone.

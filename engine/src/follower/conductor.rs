@@ -176,7 +176,9 @@ impl Conductor {
             () => self.beatless + STEP_SECONDS,
         };
         if !self.counting {
-            let is_music = !resting && idle < IDLE_AT_LOCK * TALK_HANDICAP.powf(self.attention.talk());
+            let is_music = !resting
+                && self.attention.has_heard_enough()
+                && idle < IDLE_AT_LOCK * TALK_HANDICAP.powf(self.attention.talk());
             if is_music && self.reading.is_some_and(|reading| reading.peak.belief > BELIEF_AT_LOCK) {
                 self.counting = true;
                 self.thaw();
