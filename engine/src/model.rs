@@ -9,6 +9,8 @@ use crate::network::{Outputs, Stream, Weights};
 
 static LIVE: LazyLock<Result<Model, Error>> =
     LazyLock::new(|| Model::from_onnx(include_bytes!("../../models/live.onnx")));
+static TAKE: LazyLock<Result<Model, Error>> =
+    LazyLock::new(|| Model::from_onnx(include_bytes!("../../models/take.onnx")));
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -24,7 +26,7 @@ impl Model {
 
     /// The shipped model for whole takes.
     pub fn take() -> Result<Self, Error> {
-        LIVE.clone()
+        TAKE.clone()
     }
 
     /// Reads a model that `cargo xtask train` exported.

@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long, default_value_t = 1_200)]
     source_steps: u32,
     /// Steps on singing
-    #[arg(long, default_value_t = 5_000)]
+    #[arg(long, default_value_t = 6_000)]
     steps: u32,
 }
 

@@ -32,7 +32,7 @@ pub struct Args {
     #[arg(long, default_value = "models/fusion.safetensors")]
     out: PathBuf,
     /// The most transformer layers to run
-    #[arg(long, default_value_t = 4)]
+    #[arg(long, default_value_t = 2)]
     depth: usize,
     /// The layers to try; all up to --depth if none is named
     #[arg(long, value_delimiter = ',')]
@@ -41,9 +41,9 @@ pub struct Args {
     #[arg(long, value_delimiter = ',', value_parser = |name: &str| Method::named(name).ok_or("no such fusion"))]
     methods: Vec<Method>,
     /// Clips of `sung` and of `studio` to hear besides the recordings
-    #[arg(long, default_value_t = 20)]
+    #[arg(long, default_value_t = 12)]
     generated_clips: usize,
-    #[arg(long, default_value_t = 400)]
+    #[arg(long, default_value_t = 200)]
     steps: u32,
     #[arg(long, default_value_t = 0.001)]
     rate: f32,

@@ -30,7 +30,7 @@ pub fn print_unaided(sets: &[Set], model: &Model) -> Result<()> {
     println!("|---|---|---|---|---|");
     for (name, recordings) in sets {
         let (mut scores, mut locks) = (Scores::default(), Vec::new());
-        let (mut sure_seconds, mut sure_beats, mut sure_and_right) = (0.0, 0, 0);
+        let (mut sure_seconds, mut sure_beats, mut sure_and_right) = (0.0, 0_u32, 0);
         for recording in recordings {
             let sent = follow(recording, model, Settings::default(), &[])?;
             scores.add_sent(recording, &sent);
@@ -45,11 +45,9 @@ pub fn print_unaided(sets: &[Set], model: &Model) -> Result<()> {
         }
         locks.sort_by(f64::total_cmp);
         let share = 100.0 * sure_seconds / recordings.iter().map(Recording::seconds).sum::<f64>();
-        let right = 100.0 * f64::from(sure_and_right) / f64::from(sure_beats);
-        println!(
-            "| {name} | {scores} | {share:.0}% | {right:.0}% of {sure_beats} | {:.1} s |",
-            locks[locks.len() / 2]
-        );
+        let right = (100 * sure_and_right).checked_div(sure_beats);
+        let right = right.map_or_else(String::new, |right| format!("{right}% of {sure_beats}"));
+        println!("| {name} | {scores} | {share:.0}% | {right} | {:.1} s |", locks[locks.len() / 2]);
     }
     Ok(())
 }
