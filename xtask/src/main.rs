@@ -1,6 +1,7 @@
 //! The project's own tasks, run as `cargo xtask TASK`.
 
 mod adapt;
+mod average;
 mod bench;
 mod bundle;
 mod data;
@@ -27,6 +28,8 @@ enum Task {
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
+    /// Average several exports of one training run
+    Average(average::Args),
     /// Train a profile on a folder of labelled takes, comparing the adapters
     Adapt(adapt::Args),
     /// Train the singing detector and export it as ONNX
@@ -46,6 +49,7 @@ fn main() -> anyhow::Result<()> {
         Task::Dist => dist::run(),
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
+        Task::Average(args) => average::run(&args),
         Task::Adapt(args) => adapt::run(&args),
         Task::TrainDetector(args) => detector::run(&args),
         Task::TrainFusion(args) => fusion::run(&args),

@@ -12,6 +12,8 @@ const HELD_STEPS: usize = 400;
 const AHEAD_STEPS: usize = 300;
 /// Rival peaks kept for each step.
 const RIVALS: usize = 4;
+/// The take network has already heard what follows each step, and the backward pass hears it again.
+const TRUST: f32 = 0.5;
 /// The backward pass has only one motion, which is never wholly the steady one.
 const LEAST_FREEDOM: f32 = 0.1;
 /// The chance of no beat above which a step has no candidates.
@@ -54,7 +56,8 @@ impl Smoother {
 
     /// Takes a step's evidence. `band` runs from 0 for a lone voice to 1.
     pub fn hear(&mut self, evidence: [f32; COEFFICIENTS], band: f32) {
-        self.waiting.push((Manner::new(self.tightness, band, false), evidence));
+        let manner = Manner::new(self.tightness, band, false);
+        self.waiting.push((Manner { trust: TRUST * manner.trust, ..manner }, evidence));
         if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
             self.smooth(HELD_STEPS);
         }

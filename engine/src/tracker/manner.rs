@@ -28,7 +28,7 @@ const BAND: Temper =
 /// A singer strays from the beat for whole phrases and repeats her misleading rhythms, so she is believed less, and
 /// it takes more to show that her tempo has moved.
 const VOICE: Temper =
-    Temper { drift: 0.0005, wobble: 0.008, upsets: 0.1, changes: 0.003, trust: 0.85, ..BAND };
+    Temper { drift: 0.0005, wobble: 0.008, upsets: 0.1, changes: 0.003, trust: 0.7, ..BAND };
 /// A count-in is believed more than she is.
 const COUNTED_IN: Temper = Temper { upsets: 1e-4, endings: 2e-6, changes: 0.001, trust: 0.4, ..VOICE };
 
