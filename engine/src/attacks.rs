@@ -10,6 +10,11 @@ const BLOCK: usize = SAMPLE_RATE as usize / 1000;
 /// An attack is a block with this many times the mean treble power of the [`BEFORE`] blocks before it.
 const LEAP: f32 = 12.0;
 const BEFORE: usize = 16;
+/// Codecs smear an attack back in time. So it is timed by the first of this many blocks to near their peak.
+const RISE: usize = 8;
+const NEAR_PEAK: f32 = 0.3;
+/// An attack is found within this many seconds.
+pub const DELAY: f64 = RISE as f64 / 1000.0;
 /// Far below the quietest input that is followed.
 const FAINTEST: f32 = 1e-12;
 /// An attack further than this from a beat, in seconds, is not that beat's.
@@ -47,11 +52,16 @@ impl Attacks {
         let power = std::mem::take(&mut self.power);
         let usual = crate::math::sum(&self.recent) / BEFORE as f32 + FAINTEST;
         if power > LEAP * usual && self.blocks > self.latest + BEFORE as u64 {
-            self.found.push_back((self.blocks as f64 + 0.5) / 1000.0);
             self.latest = self.blocks;
         }
         self.recent[self.blocks as usize % BEFORE] = power;
         self.blocks += 1;
+        if self.latest > 0 && self.blocks == self.latest + RISE as u64 {
+            let rise = (self.latest..self.blocks).map(|block| (block, self.recent[block as usize % BEFORE]));
+            let peak = rise.clone().map(|(_, power)| power).fold(0.0, f32::max);
+            let start = rise.clone().find(|&(_, power)| power >= NEAR_PEAK * peak);
+            self.found.extend(start.map(|(block, _)| (block as f64 + 0.5) / 1000.0));
+        }
     }
 }
 

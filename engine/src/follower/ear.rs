@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::attacks::Attacks;
+use crate::attacks::{self, Attacks};
 use crate::detector::{Detector, Presence};
 use crate::features::{Frame, HOP, Leveller, MelAnalyser};
 use crate::rhythm::Interpreter;
@@ -85,7 +85,7 @@ impl Ear {
         for (step, &evidence) in self.evidence.iter().enumerate() {
             let last = (step + 1) * STEP_FRAMES - 1;
             self.steps += 1;
-            let end = self.steps as f64 * STEP_SECONDS;
+            let end = self.steps as f64 * STEP_SECONDS - attacks::DELAY;
             let attack =
                 self.attacks.found.drain(..self.attacks.found.partition_point(|&time| time < end)).next();
             on_step(&Heard { evidence, presence: presences[last], too_quiet: self.quiet[last], attack });

@@ -19,6 +19,8 @@ const PATIENCE: usize = 3;
 const LONGEST_ROUND: f64 = 20.0;
 /// The share of a singer's lag that is taken out ahead of the adapter. All of it would cost other singers dearly.
 const LAG_SHARE: f64 = 0.5;
+/// But no more than this many seconds of it are left in, or her own beats would still be missed.
+const LAG_LEFT: f64 = 0.03;
 
 /// The belief, from 0 to 1, that the tracker gives the half of the beats that was held back.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,7 +69,9 @@ impl Tuning {
         let untaught = Self { base: fingerprint(base), plan, ..Self::default() };
         let prepare = |lesson: &Lesson| {
             let clips = lesson.clips();
-            let lag = LAG_SHARE * lag::measure(base.weights(), &clips) * lesson.bpm() / 60.0;
+            let measured = lag::measure(base.weights(), &clips);
+            let left = ((1.0 - LAG_SHARE) * measured).clamp(-LAG_LEFT, LAG_LEFT);
+            let lag = (measured - left) * lesson.bpm() / 60.0;
             let tuning = Self { hints: Hints::of(lesson), lag, ..untaught.clone() };
             tuning.adapter_for(base).map(|adapter| (tuning, adapter, clips))
         };
