@@ -43,9 +43,9 @@ pub struct Args {
     /// Clips of `sung` and of `studio` to hear besides the recordings
     #[arg(long, default_value_t = 12)]
     generated_clips: usize,
-    #[arg(long, default_value_t = 200)]
+    #[arg(long, default_value_t = 600)]
     steps: u32,
-    #[arg(long, default_value_t = 0.001)]
+    #[arg(long, default_value_t = 0.003)]
     rate: f32,
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -93,23 +93,24 @@ pub fn run(args: &Args) -> Result<()> {
         validation.iter().for_each(|clip| tally += learner.score(fusion, &clip.plain(layer)));
         let (loss, right) = (tally.loss() / tally.steps, 100.0 * tally.hits / tally.steps);
         println!("| {title} | {loss:.3} | {right:.1}% |");
-        loss
+        right
     };
     println!("| Fusion | Layer | Validation loss | Steps right |\n|---|---|---|---|");
     validate(&mut learner, None, 0, "log-mel alone |");
 
     let layers = if args.layers.is_empty() { (0..=args.depth).collect() } else { args.layers.clone() };
     let methods = if args.methods.is_empty() { &Method::ALL[..] } else { &args.methods };
-    let mut least = f32::INFINITY;
+    let mut most = 0.0;
     for (layer, &method) in
         layers.into_iter().flat_map(|layer| methods.iter().map(move |method| (layer, method)))
     {
         let rng = &mut Rng::with_seed(args.seed);
         let mut fusion = untrained(method, model.encoder.width(), weights.width(), &mut rng.fork());
         learner.train(&mut fusion, args.steps, args.rate, || draw(&training, layer, &sampler, rng));
-        let loss = validate(&mut learner, Some(&fusion), layer, &format!("{} | {layer}", method.name()));
-        if loss < least {
-            least = loss;
+        let right = validate(&mut learner, Some(&fusion), layer, &format!("{} | {layer}", method.name()));
+        // The loss mostly rewards doubt, which finds no more beats.
+        if right > most {
+            most = right;
             let (speech_model, fingerprint) = (args.speech_model.clone(), model.encoder.fingerprint());
             let file = FusionFile { fusion, speech_model, fingerprint, layer };
             let bytes = file.to_bytes().map_err(|cause| anyhow!(cause))?;
