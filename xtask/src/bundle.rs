@@ -70,11 +70,18 @@ pub fn bundle(args: &Args) -> Result<PathBuf> {
     let features = args.link.then(|| format!("--features={PACKAGE}/link"));
     run(cargo().args(["build", "--release", "--lib", "--bin", PACKAGE]).args(features))?;
     let (target, here) = (target()?, std::env::current_dir()?);
+    // The bundler looks for the standalone under the library's name, and leaves it out in silence.
+    let built =
+        |name: &str| target.join("release").join(name).with_extension(std::env::consts::EXE_EXTENSION);
+    replace(&built(PACKAGE), &built(&PACKAGE.replace('-', "_")))?;
     // The bundler reads bundler.toml from the current folder.
     std::env::set_current_dir(workspace())?;
     nice_plug_xtask::bundle(&target, PACKAGE, &["--release".into()], false)?;
     std::env::set_current_dir(here)?;
     let bundled = target.join("bundled");
+    for name in PLUGINS.into_iter().chain([STANDALONE]) {
+        ensure!(bundled.join(name).exists(), "the bundler did not make {name}");
+    }
     if cfg!(target_os = "macos") {
         ask_for_the_microphone(&bundled.join(STANDALONE))?;
     }
