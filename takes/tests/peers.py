@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 def encode(source: str, *targets: str) -> None:
     """Saves a WAV file in the formats that the targets are named for: a.ogg, ULAW.wav."""
-    import soundfile  # type: ignore
+    import soundfile
 
     audio, rate = soundfile.read(source)
     channels = 1 if audio.ndim == 1 else audio.shape[1]
@@ -28,7 +28,7 @@ def encode(source: str, *targets: str) -> None:
 
 def midi(*paths: str) -> list[dict[str, Any]]:
     """Each file's tempos, and its notes with their places by the time signatures."""
-    import mido  # type: ignore
+    import mido
 
     found = []
     for path in paths:
@@ -75,7 +75,7 @@ def wav(path: str) -> dict[str, Any]:
 
 
 def jams_file(path: str) -> dict[str, Any]:
-    import jams  # type: ignore
+    import jams
 
     file = jams.load(path, validate=True, strict=True)
     beats = file.search(namespace="beat")[0].data
@@ -93,8 +93,8 @@ def svg(path: str) -> list[str | None]:
 
 def scores(path: str) -> list[list[float]]:
     """The measures for each pair of reference and estimate in a JSON file."""
-    import mir_eval  # type: ignore
-    import numpy  # type: ignore
+    import mir_eval
+    import numpy
 
     names = ["F-measure", "P-score", "Cemgil", "Goto"]
     names += ["Correct Metric Level Total", "Any Metric Level Total"]
