@@ -98,6 +98,8 @@ pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
     check_decimal_marks(&rows, columns.time)?;
     if let [first, .., last] = &entries[..]
         && entries.iter().all(|entry| entry.time.fract() == 0.0)
+        // Six decimals are seconds, as we and Audacity write them.
+        && !rows[1].cell(columns.time).ends_with(".000000")
         && (last.time - first.time).abs() > MAX_WHOLE_GAP * (entries.len() - 1) as f64
     {
         let problem = "looks like milliseconds or samples; write seconds, or head the column \"time (ms)\"";

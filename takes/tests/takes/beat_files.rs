@@ -123,3 +123,11 @@ fn sung_spans_are_read() {
     let spans = read_spans(path.write("a.voice", "1.41\t2.65\tvoice\n2.73\t3.39\tvoice\n")).unwrap();
     assert_eq!(spans, [1.41..2.65, 2.73..3.39]);
 }
+
+#[test]
+fn whole_seconds_far_apart_read_back_as_they_were_written() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let beats = [2.0, 135.0, 400.0].map(|time| tactus_takes::Beat { time, place: None });
+    tactus_takes::write_beats(&file, &beats).unwrap();
+    assert_eq!(tactus_takes::read_beats(&file).unwrap(), beats);
+}
