@@ -90,11 +90,12 @@ impl<'a> Sampler<'a> {
     fn performance(&self, rng: &mut Rng, frames: usize) -> Scene {
         let (role, clip) = self.pick(rng, |_| true).expect("some pool has a share");
         let playback = self.playback(clip, rng, frames);
-        let mut scene = Scene::play(clip, &playback);
-        if role == Role::Speech && rng.chance(0.85) {
+        let mut scene = if role == Role::Speech && rng.chance(0.85) {
             let row = self.space.row_of(rng.between(76.0..125.0).into()) as usize;
-            scene = rap::recite(clip, rng.chance(0.7).then_some(self.space.tempos[row]), frames, rng);
-        }
+            rap::recite(clip, rng.chance(0.7).then_some(self.space.tempos[row]), frames, rng)
+        } else {
+            Scene::play(clip, &playback)
+        };
         match role {
             Role::Voice => self.surround_voice(&mut scene, clip, &playback, rng),
             Role::Backing => {

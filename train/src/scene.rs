@@ -86,9 +86,9 @@ impl Scene {
         let mut scene = Self { power: playback.power(clip), ..Self::default() };
         // Nobody could know the beat before the first note, sung or played.
         let mut begun = false;
-        for &(time, speed) in &playback.0 {
+        for (&(time, speed), power) in playback.0.iter().zip(&scene.power) {
             let sung = clip.sung_at(time);
-            begun |= sung != Some(false) || sum(&clip.power_at(time)) > LOUD;
+            begun = begun || sung != Some(false) || sum(power) > LOUD;
             scene.sung.push(sung);
             scene.notes.push(clip.note_near(time + CENTRE_SECONDS * speed).map(|(seconds, leap)| {
                 let shares = [1.0, leap / WIDE_LEAP, -leap / WIDE_LEAP];
