@@ -77,12 +77,59 @@ pub fn band_with(kit: &Kit, grid: &Grid, groove: Groove, rate: u32) -> Take {
     take
 }
 
+/// Chords half-way between the beats, as in reggae, to lay over a [`band`].
+pub fn offbeat_chords(kit: &Kit, grid: &Grid, rate: u32) -> Take {
+    let (mut take, mut bar) = (Take::silent(grid, rate), 0);
+    for (index, beat) in take.beats.iter().enumerate() {
+        bar += usize::from(beat.place == 1);
+        let time = grid.time_at(index as f64 + 0.5);
+        kit.chord(&mut take.samples, rate as f32, time, 1.0, kit.roots[(bar + 3) % 4]);
+    }
+    take
+}
+
+/// The sound of a metronome. The default is that of [`clicks`].
+#[derive(Clone, Copy, Debug)]
+pub struct Click {
+    /// The gain and MIDI pitch of a downbeat, and of the other beats.
+    downbeat: (f32, f32),
+    beat: (f32, f32),
+    decay: f32,
+    brightness: f32,
+}
+
+impl Default for Click {
+    fn default() -> Self {
+        Self { downbeat: (0.6, 91.0), beat: (0.4, 84.0), decay: 0.006, brightness: 0.3 }
+    }
+}
+
+impl Click {
+    /// Another metronome, whose downbeat is louder, higher or both.
+    pub fn random(seed: u64) -> Self {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let (pitch, accent) = (rng.within(62.0..98.0), rng.u8(..4));
+        let louder = if accent == 0 { 1.0 } else { rng.within(1.3..3.0) };
+        let higher = if accent == 1 { 0.0 } else { rng.within(3.0..12.0) };
+        Self {
+            downbeat: (0.6, pitch + higher),
+            beat: (0.6 / louder, pitch),
+            decay: rng.within(-6.0..-3.3).exp(),
+            brightness: rng.within(0.05..0.8),
+        }
+    }
+}
+
 /// A metronome, higher on the downbeat. Each click starts on the sample nearest to its beat.
 pub fn clicks(grid: &Grid, rate: u32) -> Take {
+    clicks_with(&Click::default(), grid, rate)
+}
+
+pub fn clicks_with(click: &Click, grid: &Grid, rate: u32) -> Take {
     let mut take = Take::silent(grid, rate);
     for beat in &take.beats {
-        let (gain, pitch) = if beat.place == 1 { (0.6, 91.0) } else { (0.4, 84.0) };
-        pluck(&mut take.samples, rate as f32, beat.time, gain, 0.006, pitch, 0.3);
+        let (gain, pitch) = if beat.place == 1 { click.downbeat } else { click.beat };
+        pluck(&mut take.samples, rate as f32, beat.time, gain, click.decay, pitch, click.brightness);
     }
     take
 }

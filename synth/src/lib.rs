@@ -20,7 +20,7 @@ mod melody;
 mod singer;
 mod take;
 
-pub use band::{Groove, band, band_with, clicks, strums, the_loop};
+pub use band::{Click, Groove, band, band_with, clicks, clicks_with, offbeat_chords, strums, the_loop};
 pub use dsp::{Random, hertz};
 pub use grid::{Beat, Grid};
 pub use kit::Kit;
