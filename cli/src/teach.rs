@@ -88,7 +88,7 @@ fn is_replaceable(path: &Path) -> bool {
 }
 
 fn describe(command: &str, gain: Gain) -> String {
-    let (before, after) = (100.0 * gain.before, 100.0 * gain.after);
+    let (before, after) = (10.0 * gain.before, 10.0 * gain.after);
     let verdict = if gain.is_real() { "" } else { "; kept as it was" };
-    format!("  {command}: belief in the held-back beats went from {before:.1}% to {after:.1}%{verdict}")
+    format!("  {command}: held-back beats right: {before:.0} in 10, now {after:.0}{verdict}")
 }

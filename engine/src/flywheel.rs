@@ -7,19 +7,14 @@
 use std::collections::VecDeque;
 
 use crate::Estimate;
+use crate::params::Params;
 
 /// As in MIDI clock.
 pub const TICKS_PER_BEAT: u8 = 24;
 
-/// An estimate takes effect this long after the audio that it heard. That covers a block of 4096
+/// An estimate takes effect this long after the audio that it heard. That covers a block of 1024
 /// samples at 44.1 kHz, so a worker thread has a whole block's time to deliver it.
-const DELAY_SECONDS: f64 = 0.1;
-/// How far the speed may be bent, as a multiple of the tempo.
-const SLOWEST: f64 = 0.5;
-const FASTEST: f64 = 1.6;
-/// An error under this is spread over up to a beat, not squeezed in before the next: nobody would hear
-/// it on that beat, but a follower of the clock would see the ticks jump.
-const SLIGHT_BEATS: f64 = 0.06;
+const DELAY_SECONDS: f64 = 0.024;
 /// An estimate outside these tempos is nonsense, and is ignored.
 const CREDIBLE_BPM: std::ops::RangeInclusive<f64> = 10.0..=1000.0;
 /// Estimates that can wait for their turn: one is usual, and each press of a control adds one.
@@ -49,6 +44,7 @@ pub enum Pulse {
 #[derive(Clone, Debug)]
 pub struct Flywheel {
     sample_rate: f64,
+    params: Params,
     now: u64,
     waiting: VecDeque<Estimate>,
     estimate: Option<Estimate>,
@@ -59,8 +55,14 @@ pub struct Flywheel {
 
 impl Flywheel {
     pub fn new(sample_rate: u32) -> Self {
+        Self::with_params(sample_rate, Params::SHIPPED)
+    }
+
+    #[doc(hidden)]
+    pub fn with_params(sample_rate: u32, params: Params) -> Self {
         Self {
             sample_rate: f64::from(sample_rate.max(1)),
+            params,
             now: 0,
             waiting: VecDeque::with_capacity(MAX_WAITING),
             estimate: None,
@@ -157,7 +159,7 @@ impl Flywheel {
         let position = estimate.position + (self.now - estimate.heard) as f64 * rate;
         let meter = estimate.meter.max(1);
         match &mut self.count {
-            Some(count) => count.steer(self.now, position, rate, meter),
+            Some(count) => count.steer(self.now, position, rate, meter, &self.params),
             None => self.count = Some(Count::start(self.now, position, rate, meter, self.last_beat)),
         }
     }
@@ -185,14 +187,16 @@ impl Count {
     }
 
     /// Bends the speed so that the next beat lands on the estimate's nearest one, or as close as it can.
-    fn steer(&mut self, now: u64, position: f64, rate: f64, meter: u8) {
+    fn steer(&mut self, now: u64, position: f64, rate: f64, meter: u8, params: &Params) {
+        let [slowest, fastest, slight] =
+            [params.slowest_bend, params.fastest_bend, params.slight_error].map(f64::from);
         let phase = self.ramp.phase_at(now);
         let downbeat = (phase - position).round();
         let behind = position + downbeat - phase;
         let to_beat = (self.next_tick + Self::TICKS - 1).div_euclid(Self::TICKS) as f64 - phase;
-        let distance = to_beat.max(1.0 - behind.abs() / SLIGHT_BEATS);
+        let distance = to_beat.max(1.0 - behind.abs() / slight);
         let time_left = distance - behind;
-        let bend = if time_left > 0.0 { (distance / time_left).clamp(SLOWEST, FASTEST) } else { FASTEST };
+        let bend = if time_left > 0.0 { (distance / time_left).clamp(slowest, fastest) } else { fastest };
         let bent_for = if (bend - 1.0) * behind > 0.0 { behind / (bend - 1.0) / rate } else { 0.0 };
         self.ramp = Ramp { start: now, phase, rate, bend, bent_for };
         (self.downbeat, self.meter) = (downbeat as i64, meter);

@@ -6,6 +6,7 @@ use crate::State;
 const RATE: u32 = 48_000;
 /// Samples in a beat at 120 BPM.
 const BEAT: u64 = 24_000;
+const FASTEST: f64 = Params::SHIPPED.fastest_bend as f64;
 
 fn locked(heard: u64, position: f64, bpm: f64) -> Estimate {
     let state = State::Locked;
@@ -48,7 +49,7 @@ fn starts_on_the_estimates_phase_and_coasts() {
 
 #[test]
 fn sends_no_beat_that_fell_before_the_estimate_took_effect() {
-    assert_eq!(beats(&[locked(0, 0.9, 120.0)], 2 * BEAT), [(26_400, 3)]);
+    assert_eq!(beats(&[locked(0, 0.98, 120.0)], 2 * BEAT), [(24_480, 3)]);
 }
 
 #[test]
@@ -62,13 +63,14 @@ fn the_next_beat_lands_where_the_estimate_says() {
 #[test]
 fn an_error_too_large_for_one_beat_is_closed_by_the_next() {
     let sent = beats(&[locked(0, 0.0, 120.0), locked(14_400, 1.0, 120.0)], 3 * BEAT);
-    assert_eq!(sent, [(22_200, 2), (38_400, 3), (62_400, 4)]);
+    // The estimate takes effect at sample 15,552, and the rest of that beat passes as fast as it may.
+    assert_eq!(sent, [(15_552 + (8_448.0 / FASTEST).round() as u64, 2), (38_400, 3), (62_400, 4)]);
 }
 
 #[test]
 fn a_slight_error_just_before_a_beat_does_not_jolt_the_ticks() {
     // 5 ms early, learnt 25 ms before the beat.
-    let estimates = [locked(0, 0.0, 120.0), locked(18_000, 0.76, 120.0)];
+    let estimates = [locked(0, 0.0, 120.0), locked(21_648, 0.912, 120.0)];
     let sample = |pulse| if let Pulse::Tick { beat, .. } = pulse { beat.sample } else { 0 };
     let ticks: Vec<_> = play(&estimates, 2 * BEAT, || 512).into_iter().map(sample).collect();
     assert!(ticks.windows(2).all(|pair| (pair[1] - pair[0]).abs_diff(1000) < 24), "over 0.5 ms");

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::Error;
-use crate::features::Frame;
+use crate::frontend::Frame;
 use crate::fusion::{Fusion, SpeechModel};
 use crate::network::{Outputs, Stream, Weights};
 
@@ -53,7 +53,8 @@ impl Model {
         &self.weights
     }
 
-    pub(crate) fn stream(&self) -> Result<Stream, Error> {
+    #[doc(hidden)]
+    pub fn stream(&self) -> Result<Stream, Error> {
         if self.weights.future() > 0 || self.deep.is_some() {
             return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
         }
@@ -64,7 +65,7 @@ impl Model {
 /// Anything that runs a causal network a few frames at a time.
 #[doc(hidden)]
 pub trait Runtime: Send {
-    /// One entry for each frame.
+    /// One entry for each step of `frames`, which hold a whole number of them.
     fn run(&mut self, frames: &[Frame]) -> &[Outputs];
 }
 

@@ -24,6 +24,19 @@ pub enum LongRest {
     KeepGoing,
 }
 
+/// Which tracker follows the beat live.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TrackerKind {
+    /// The more accurate one for the source.
+    #[default]
+    Auto,
+    /// The one-dimensional jump-back state space.
+    JumpBack,
+    /// The hidden Markov model over tempo and phase.
+    Hmm,
+}
+
 /// The tempos that may be reported, in beats per minute.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TempoRange {
@@ -32,12 +45,14 @@ pub struct TempoRange {
 }
 
 impl TempoRange {
-    /// Every tempo that the tracker can hear.
+    /// The default: the tempos at which nearly all music is counted.
     pub const FULL: Self = Self { low: 55.0, high: 215.0 };
+    /// Every tempo that may be asked for.
+    pub const WIDEST: Self = Self { low: 40.0, high: 250.0 };
 
-    /// The range between two tempos given in either order, cut to [`Self::FULL`].
+    /// The range between two tempos given in either order, cut to [`Self::WIDEST`].
     pub fn new(one: f32, other: f32) -> Self {
-        let Self { low: slowest, high: fastest } = Self::FULL;
+        let Self { low: slowest, high: fastest } = Self::WIDEST;
         // Unlike `clamp`, `max` and `min` drop a NaN.
         Self { low: one.min(other).max(slowest).min(fastest), high: one.max(other).min(fastest).max(slowest) }
     }
@@ -48,6 +63,11 @@ impl TempoRange {
 
     pub fn high(self) -> f32 {
         self.high
+    }
+
+    /// The logarithm of the ratio by which `bpm` misses it; 0 within it.
+    pub(crate) fn distance(self, bpm: f64) -> f64 {
+        (f64::from(self.low) / bpm).max(bpm / f64::from(self.high)).max(1.0).ln()
     }
 }
 
@@ -67,6 +87,9 @@ pub struct Settings {
 impl Settings {
     pub const METERS: RangeInclusive<u8> = 2..=7;
     pub const MAX_OFFSET_MS: f32 = 100.0;
+    /// The seconds that [`Follower::set_longest_rest`](crate::Follower::set_longest_rest) takes.
+    pub const LONGEST_RESTS: RangeInclusive<f32> = 2.0..=120.0;
+    pub const DEFAULT_LONGEST_REST: f32 = 20.0;
 
     /// The nearest settings that make sense.
     pub(crate) fn within_limits(self) -> Self {

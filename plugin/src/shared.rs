@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use tactus_engine::Estimate;
-use tactus_engine::features::Frame;
+use tactus_engine::frontend::Frame;
 
 use crate::outputs::Steering;
 use crate::params::TactusParams;

@@ -119,7 +119,7 @@ fn a_note_off_that_the_host_refuses_is_sent_later() {
 }
 
 #[test]
-fn automation_the_editor_and_a_foot_switch_all_act_100_ms_after_the_press() {
+fn automation_the_editor_and_a_foot_switch_all_act_24_ms_after_the_press() {
     const PEDAL: Midi = Midi([0xB0, 64, 127]);
     let presses: [fn(&mut Rehearsal); 3] = [
         |rehearsal| rehearsal.set("stop", 1.0),
@@ -134,7 +134,7 @@ fn automation_the_editor_and_a_foot_switch_all_act_100_ms_after_the_press() {
         rehearsal.run_to(100_001, 512, Bounce);
         press(&mut rehearsal);
         rehearsal.run_to(8 * BEAT, 512, Bounce);
-        assert_eq!(rehearsal.host.from_plugin.last(), Some(&(104_801, Midi::STOP)));
+        assert_eq!(rehearsal.host.from_plugin.last(), Some(&(101_153, Midi::STOP)));
     }
 }
 
@@ -241,7 +241,7 @@ fn stop_ends_the_count_of_a_dead_worker_and_revives_it() {
     let pressed = rehearsal.host.now;
     rehearsal.shared.presses.add(Action::Stop);
     rehearsal.run_to(pressed + BEAT, 512, Bounce);
-    assert_eq!(rehearsal.host.from_plugin.last(), Some(&(pressed + 4800, Midi::STOP)));
+    assert_eq!(rehearsal.host.from_plugin.last(), Some(&(pressed + 1152, Midi::STOP)));
     assert_eq!(*rehearsal.shared.worker_failure.lock(), None);
 }
 

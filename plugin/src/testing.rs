@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rosc::{OscPacket, OscType};
-use tactus_engine::features::Frame;
+use tactus_engine::frontend::Frame;
 use tactus_engine::{Control, Estimate, Model, Settings, State};
 
 use crate::midi::Midi;

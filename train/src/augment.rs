@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use tactus_engine::SAMPLE_RATE;
-use tactus_engine::features::{BANDS, FRAME_SECONDS, Frame, HOP, MelAnalyser, band_at, band_hz};
+use tactus_engine::frontend::{BANDS, FRAME_SECONDS, Frame, HOP, MelAnalyser, band_at, band_hz};
 
 use crate::random::{Draw, Rng};
 
@@ -123,5 +123,19 @@ pub fn separate(power: &mut [Frame], band: &[Frame], rng: &mut Rng) {
         let band = level * band + 1e-12;
         let mask = *voice / (*voice + dent * band);
         *voice = mask * *voice + leak * band * (mask + floor);
+    }
+}
+
+/// Removes most of what a separator let through of the band: the bass, the rests, and what lies between harmonics.
+pub(crate) fn gate_leakage(power: &mut [Frame], rng: &mut Rng) {
+    let (threshold, valley) = (rng.decibels(-22.0..-12.0), rng.decibels(-34.0..-22.0));
+    let lowest = rng.between(90.0..160.0);
+    apply(power, &std::array::from_fn(|band| (1.0 + (lowest / band_hz(band as f32)).powi(8)).recip()));
+    let mut envelope = 0.0_f32;
+    for frame in power {
+        let total = frame.iter().sum::<f32>();
+        envelope = total.max(0.5 * envelope);
+        let open = (envelope / threshold).min(1.0).powi(2);
+        frame.iter_mut().for_each(|power| *power *= open * *power / (*power + valley * 0.1 * total + 1e-12));
     }
 }

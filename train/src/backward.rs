@@ -1,10 +1,10 @@
 //! The network run backwards: from the loss's slope at the outputs to its slope at every weight.
 
-use tactus_engine::features::{BANDS, Frame};
+use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
 use tactus_engine::network::{
-    Block, BlockTrace, FILTERS, Layer, Outputs, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE,
-    PATCH_STEP, PATCHES, Pass, Weights, gate,
+    Block, BlockTrace, FILTERS, Layer, Outputs, PATCH_BANDS, PATCH_PAST, PATCH_ROWS, PATCH_SIZE, PATCH_STEP,
+    PATCHES, Pass, STEP_FRAMES, Weights, gate,
 };
 
 /// Working memory, kept between runs.
@@ -38,7 +38,7 @@ impl Backward {
 
         learn(precision, weights.embed, &pass.filtered, &self.top, gradient);
         pull_back(precision, &weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
-        crate::rhythm::unrectify(&mut self.inner, &pass.filtered);
+        unrectify(&mut self.inner, &pass.filtered);
         learn(precision, weights.patch, &pass.patches, &self.inner, gradient);
     }
 
@@ -53,18 +53,19 @@ impl Backward {
         let (mut filters, mut flipped) = (weights.values[weights.patch.matrix()].to_vec(), Vec::new());
         filters.resize(size * FILTERS, 0.0);
         transpose(&filters, FILTERS, &mut flipped);
-        let mut frames = vec![[0.0; BANDS]; PATCH_FRAMES - 1 + self.inner.len() / (PATCHES * FILTERS)];
-        for (frame, slopes) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
+        let mut frames =
+            vec![[0.0; BANDS]; PATCH_PAST + self.inner.len() / (PATCHES * FILTERS) * STEP_FRAMES];
+        for (step, slopes) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
             let mut patches = vec![0.0; PATCHES * size];
             let (left, right) = (Matrix::new(slopes, FILTERS), Matrix::new(&flipped, size));
             Precision::Full.multiply_add(&mut patches, size, left, right, [PATCHES, FILTERS, size]);
             for (patch, slopes) in patches.chunks_exact(size).enumerate() {
                 for (row, slopes) in PATCH_ROWS.into_iter().zip(slopes.chunks_exact(PATCH_BANDS)) {
-                    add_scaled(&mut frames[frame + row][patch * PATCH_STEP..], slopes, 1.0);
+                    add_scaled(&mut frames[step * STEP_FRAMES + row][patch * PATCH_STEP..], slopes, 1.0);
                 }
             }
         }
-        frames.split_off(PATCH_FRAMES - 1)
+        frames.split_off(PATCH_PAST)
     }
 
     /// Turns `self.top` from the slope at the block's output into that at its input.
@@ -169,6 +170,18 @@ pub(crate) fn pull_back(
     out.resize(rows * layer.inputs, 0.0);
     let (left, right) = (Matrix::new(slopes, layer.outputs), Matrix::new(flipped, layer.inputs));
     precision.multiply_add(out, layer.inputs, left, right, [rows, layer.outputs, layer.inputs]);
+}
+
+/// Clears the gradient at the values that a rectifier cut off.
+fn unrectify(gradient: &mut [f32], values: &[f32]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (gradient, &value) in gradient.iter_mut().zip(values) {
+                *gradient = if value > 0.0 { *gradient } else { 0.0 };
+            }
+        },
+    );
 }
 
 fn add_columns(sums: &mut [f32], rows: &[f32]) {

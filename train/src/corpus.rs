@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use std::{fs, io};
 
 use tactus_engine::SAMPLE_RATE;
-use tactus_engine::features::{BANDS, Frame, HOP, MelAnalyser, WINDOW};
+use tactus_engine::frontend::{BANDS, Frame, HOP, MelAnalyser, WINDOW};
 use tactus_engine::math::{ln, sum};
 use tactus_takes::{Beat, Result, read_analysis_audio, read_beats, read_spans, write_atomically};
 
@@ -31,6 +31,8 @@ pub struct Clip {
     pub sung: Option<Vec<Range<f64>>>,
     /// When each note of a lone voice starts, and its MIDI pitch; empty if that is unknown.
     pub notes: Vec<(f64, f32)>,
+    /// Whether a separator took it from a mix, leaving a trace of the drums.
+    pub is_separated: bool,
     spectrum: Vec<[u8; BANDS]>,
     /// Scales the spectrum so that its loud frames have a power of 1.
     gain: f32,
@@ -52,7 +54,7 @@ impl Clip {
         let level = |hundredths: usize| levels.get(levels.len() * hundredths / 100).copied().unwrap_or(1.0);
         // Most frames of a metronome are silent.
         let gain = level(90).max(0.1 * level(99)).max(1e-8).recip();
-        Self { name, beats, sung, notes: Vec::new(), spectrum, gain }
+        Self { name, beats, sung, notes: Vec::new(), is_separated: false, spectrum, gain }
     }
 
     /// Reads `audio` with the `.beats` file at `labels`, keeping its analysis in the folder `cache`.

@@ -1,17 +1,16 @@
 //! Writes the network as an ONNX graph.
 //!
-//! A causal graph takes `frames` (N × 81) and each layer's past (`past0` …), and gives `outputs` and the pasts
+//! A causal graph takes `frames` (N × 81, a whole number of steps) and each layer's past (`past0` …), and gives `outputs` and the pasts
 //! for the next call (`next0` …); pasts start as zeros. Taps into the future read zeros beyond the last frame, so
 //! a two-sided graph wants a whole recording in one call.
-//!
-//! The rhythm network runs only at onsets, as part of the tracker. Its layers are stored beside the graph.
 
-use tactus_engine::features::BANDS;
+use tactus_engine::frontend::BANDS;
 use tactus_engine::network::onnx::{
     Attribute, Dimension, Graph, Model, Node, OperatorSet, Tensor, TensorShape, TensorType, Type, ValueInfo,
 };
 use tactus_engine::network::{
-    FILTERS, Layer, OUTPUTS, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, Weights,
+    FILTERS, Layer, OUTPUTS, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES,
+    STEP_FRAMES, Weights,
 };
 
 const FLOAT: i32 = 1;
@@ -22,11 +21,14 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let mut graph = Builder::default();
     graph.0.input.push(matrix_info("frames", None, BANDS));
 
-    let taps = PATCH_ROWS.map(|row| row as isize + 1 - PATCH_FRAMES as isize);
-    let window = graph.tapped("frames", &taps, BANDS);
+    // A step's frames lie side by side in one row, and a patch reads the last few rows.
+    let (steps, reach) = (graph.reshape("frames", STEP_FRAMES * BANDS), PATCH_FRAMES.div_ceil(STEP_FRAMES));
+    let window = graph.tapped(&steps, &(1 - reach as isize..=0).collect::<Vec<_>>(), STEP_FRAMES * BANDS);
     let picks = (0..PATCHES * PATCH_SIZE).map(|index| {
         let (patch, within) = (index / PATCH_SIZE, index % PATCH_SIZE);
-        (within / PATCH_BANDS * BANDS + patch * PATCH_STEP + within % PATCH_BANDS) as i64
+        ((reach * STEP_FRAMES - PATCH_FRAMES + PATCH_ROWS[within / PATCH_BANDS]) * BANDS
+            + patch * PATCH_STEP
+            + within % PATCH_BANDS) as i64
     });
     let picks = graph.integers(&picks.collect::<Vec<_>>());
     let patches = graph.along("Gather", &[&window, &picks], 1);
@@ -54,10 +56,7 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     }
 
     let outputs = graph.affine(&top, "heads", &weights.values, weights.heads);
-    graph.expose(&outputs, matrix_info("outputs", None, OUTPUTS));
-    for (index, layer) in weights.rhythm.into_iter().enumerate() {
-        graph.layer(&format!("rhythm{index}"), &weights.values, layer);
-    }
+    graph.expose(&outputs, named_rows(matrix_info("outputs", None, OUTPUTS), "steps"));
     graph.finish()
 }
 
@@ -172,6 +171,12 @@ impl Builder {
             .collect();
         self.along("Concat", &shifted.iter().map(String::as_str).collect::<Vec<_>>(), 1)
     }
+}
+
+fn named_rows(mut info: ValueInfo, name: &str) -> ValueInfo {
+    let shape = info.kind.as_mut().and_then(|kind| kind.tensor.as_mut()?.shape.as_mut());
+    shape.into_iter().for_each(|shape| shape.dim[0].name = Some(name.to_owned()));
+    info
 }
 
 /// A matrix of floats with a row for each new frame, unless `rows` says otherwise.

@@ -1,208 +1,208 @@
-//! How much belief the tracker's filter gave the truth, and how each output could have raised that.
+//! How much probability the HMM's filter gave the truth, and the gradient of that at the network's outputs.
 
-use tactus_engine::math::{Matrix, chunkwise, multiply_add, vectorized};
-use tactus_engine::network::{OUTPUTS, Outputs};
-use tactus_engine::tracker::{
-    Belief, CELLS, COEFFICIENTS, Cells, Evidence, Group, Motion, STEP_FRAMES, Space, TEMPO_BANDS, Transition,
-    WAVE_CHANNELS, fold,
+use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
+use tactus_engine::hmm::{
+    BAND_ROWS, CELLS, Plane, Posterior, ROWS, Readout, Space, TEMPO_BANDS, TransitionModel, View,
 };
+use tactus_engine::math::{Matrix, chunkwise, multiply_add, sum, vectorized, wrap};
+use tactus_engine::network::observation::{self, BASIS, CURVES, Likelihood, PROJECTIONS};
+use tactus_engine::network::{
+    ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, MODE_GATES, MODES, Outputs, STEP_FRAMES,
+};
+use tactus_engine::params::Params;
 
-use crate::backward::transpose;
-use crate::credit::{Tally, score};
+use crate::bar_loss::BarLoss;
+use crate::loss::{LossStats, score};
 use crate::truth::Truth;
 
-/// No group has more cosines and sines than this, which is a width that matrix products take.
-const MAX_CURVES: usize = 16;
+/// How much the timing mode counts, where the labels show it, against tempo and phase.
+const MODE_WEIGHT: f32 = 0.1;
+/// The readout only picks the beats at which the bar moves on, so tuning the product's must not change training.
+const READOUT: Params = Params {
+    steady_peak_seconds: 0.06,
+    free_peak_seconds: 0.06,
+    steady_peak_tempo: 0.035,
+    free_peak_tempo: 0.07,
+    tempo_hysteresis: 1.3,
+    ..Params::SHIPPED
+};
+const HYSTERESIS: f32 = 1.2;
 
-/// One step of the forward pass.
+/// One step of the forward algorithm.
 struct Record {
-    belief: Belief,
-    likelihood: Vec<Cells>,
-    total: f32,
+    transition: TransitionModel,
+    likelihood: Box<Likelihood>,
+    posterior: Posterior,
+    normaliser: f32,
+    freedom: f32,
 }
 
 pub struct FilterLoss {
     pub space: Space,
-    /// The share of a slope that reaches one step further back. At 1 the gradient is exact; a little under, it
-    /// is far less noisy.
+    /// The share of the gradient that reaches one step further back. At 1 it is exact; a little under, it is far
+    /// less noisy.
     pub fade: f32,
-    evidence: Evidence,
+    /// The network's outputs for each step: the input to [`Self::forward`].
+    pub coefficients: Vec<Outputs>,
+    /// The prior, and then each step.
     records: Vec<Record>,
-    prior: Belief,
-    /// Working memory for [`Self::alone`].
-    lone: (Record, Belief, Vec<Cells>),
-    /// Each step's evidence, which [`Self::backward`] turns into the slopes at it.
-    pub coefficients: Vec<[f32; COEFFICIENTS]>,
-    /// The transposes of the evidence's matrices: the beat's curves, each ring's, and the carriers.
-    flipped_curves: Vec<Vec<f32>>,
-    flipped_carriers: Vec<Vec<f32>>,
+    marginal: Box<Plane>,
+    bars: BarLoss,
 }
 
 impl FilterLoss {
     pub fn new(space: Space) -> Self {
-        let evidence = Evidence::new(&space);
-        let flip = |matrix: &[f32], columns| {
-            let mut flipped = Vec::new();
-            transpose(matrix, columns, &mut flipped);
-            flipped
-        };
-        let (prior, likelihood) = (Belief::initial(&space), vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()]);
-        let record = Record { belief: prior.clone(), likelihood: likelihood.clone(), total: 1.0 };
         Self {
-            lone: (record, prior.clone(), likelihood),
-            prior,
-            flipped_curves: (groups(&evidence))
-                .map(|group| {
-                    let mut padded = group.curves.clone();
-                    padded.resize(MAX_CURVES * group.slots.len() * CELLS, 0.0);
-                    flip(&padded, group.slots.len() * CELLS)
-                })
-                .collect(),
-            flipped_carriers: (evidence.carriers.chunks_exact(Evidence::CARRIER_SIZE))
-                .map(|carrier| flip(carrier, 2 * TEMPO_BANDS))
-                .collect(),
             space,
-            fade: 0.96,
-            evidence,
-            records: Vec::new(),
+            fade: 0.984,
             coefficients: Vec::new(),
+            records: Vec::new(),
+            marginal: Box::new([[0.0; CELLS]; ROWS]),
+            bars: BarLoss::default(),
         }
     }
 
-    /// Runs the filter on `coefficients` and scores it. `truth` has an entry for each frame.
-    pub fn forward(&mut self, truth: &[Truth], motion: Motion) -> Tally {
-        let space = &self.space;
-        let transition = Transition::new(motion, space);
-        while self.records.len() <= self.coefficients.len() {
-            let likelihood = vec![[0.0; CELLS]; TEMPO_BANDS * space.slots()];
-            self.records.push(Record { belief: Belief::initial(space), likelihood, total: 1.0 });
-        }
-        let mut tally = Tally::default();
-        for (step, coefficients) in self.coefficients.iter().enumerate() {
+    /// Runs the filter on `coefficients` and scores it. `truth` has an entry for each frame, and `is_free` says
+    /// which timing mode is right, if that is known.
+    pub fn forward(&mut self, truth: &[Truth], is_free: Option<bool>) -> LossStats {
+        self.records.resize_with(self.records.len().max(self.coefficients.len() + 1), || Record {
+            transition: TransitionModel::default(),
+            likelihood: Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]),
+            posterior: Posterior::prior(),
+            normaliser: 1.0,
+            freedom: 0.0,
+        });
+        self.bars.clear();
+        let (mut stats, mut peak) = (LossStats::default(), None);
+        for (step, outputs) in self.coefficients.iter().enumerate() {
             let [before, now] =
                 self.records.get_disjoint_mut([step, step + 1]).expect("both were made above");
-            transition.predict(space, step as u64, &before.belief, &mut now.belief);
-            self.evidence.likelihood(coefficients, 1.0, &mut now.likelihood);
-            now.total = now.belief.correct(space, &now.likelihood);
-            tally += score(space, &now.belief, truth[(step + 1) * STEP_FRAMES - 1], None).0;
-        }
-        tally
-    }
+            now.transition = TransitionModel::new(outputs, &Default::default());
+            now.transition.predict(step as u64, &before.posterior, &mut now.posterior);
+            observation::likelihood(outputs, 1.0, &mut now.likelihood);
+            now.normaliser = now.posterior.correct(&now.likelihood, &[1.0; ROWS]);
+            now.freedom = now.posterior.marginal(&mut self.marginal);
 
-    /// Adds the slopes of the last [`Self::forward`]'s loss to `slopes`.
-    pub fn backward(&mut self, truth: &[Truth], motion: Motion, slopes: &mut [Outputs]) {
-        let space = &self.space;
-        let transition = Transition::new(motion, space);
-        let zeros = |count| vec![[0.0; CELLS]; count];
-        let mut slope =
-            Belief { cells: zeros(space.rows() * space.slots()), phases: zeros(space.rows()), idle: 0.0 };
-        let mut turned = slope.cells.clone();
-        let mut at_likelihood = zeros(TEMPO_BANDS * space.slots());
-
-        for step in (0..self.coefficients.len()).rev() {
-            let record = &self.records[step + 1];
-            // Later steps' slopes already sum to nothing under the belief; only this step's need centring.
-            let (_, mean) =
-                score(space, &record.belief, truth[(step + 1) * STEP_FRAMES - 1], Some(&mut slope));
-            uncorrect(space, self.fade, record, mean, &mut slope, &mut at_likelihood);
-            transition.retrodict(space, step as u64, &mut slope, &mut turned);
-
-            self.coefficients[step] = self.undraw(&at_likelihood);
-        }
-
-        if self.coefficients.is_empty() {
-            return;
-        }
-        for (index, carrier) in self.flipped_carriers.iter().enumerate() {
-            let (wave, frame) = (index / STEP_FRAMES, index % STEP_FRAMES);
-            multiply_add(
-                &mut slopes.as_flattened_mut()[frame * OUTPUTS + wave * WAVE_CHANNELS..],
-                STEP_FRAMES * OUTPUTS,
-                Matrix::new(&self.coefficients.as_flattened()[wave * 2 * TEMPO_BANDS..], COEFFICIENTS),
-                Matrix::new(carrier, WAVE_CHANNELS),
-                [self.coefficients.len(), 2 * TEMPO_BANDS, WAVE_CHANNELS],
-            );
-        }
-    }
-
-    /// Turns one step's `evidence` into the slopes at it, were it `gain` times as strong and all that was heard.
-    pub fn alone(&mut self, evidence: &mut [f32; COEFFICIENTS], gain: f32, truth: Truth) {
-        let (space, prior, (record, slope, at_likelihood)) = (&self.space, &self.prior, &mut self.lone);
-        record.belief.cells.copy_from_slice(&prior.cells);
-        record.belief.idle = prior.idle;
-        self.evidence.likelihood(evidence, gain, &mut record.likelihood);
-        record.total = record.belief.correct(space, &record.likelihood);
-        slope.cells.fill([0.0; CELLS]);
-        let (_, mean) = score(space, &record.belief, truth, Some(slope));
-        uncorrect(space, 0.0, record, mean, slope, at_likelihood);
-        *evidence = self.undraw(&self.lone.2).map(|slope| gain * slope);
-    }
-
-    /// From the slopes at a step's log-likelihoods to those at its coefficients.
-    fn undraw(&self, slopes: &[Cells]) -> [f32; COEFFICIENTS] {
-        let slots = self.space.slots();
-        let folded: [Cells; TEMPO_BANDS] = vectorized(
-            #[inline(always)]
-            || std::array::from_fn(|band| fold(&slopes[band * slots..][..slots])),
-        );
-        let rings = self
-            .evidence
-            .bars
-            .iter()
-            .map(|bar| Matrix::new(slopes[bar.slots.start..].as_flattened(), slots * CELLS));
-        let drawn = std::iter::once(Matrix::new(folded.as_flattened(), CELLS)).chain(rings);
-        let mut coefficients = [0.0; COEFFICIENTS];
-        for ((group, curves), drawn) in groups(&self.evidence).zip(&self.flipped_curves).zip(drawn) {
-            let mut by_band = [[0.0; MAX_CURVES]; TEMPO_BANDS];
-            let size = [TEMPO_BANDS, group.slots.len() * CELLS, MAX_CURVES];
-            multiply_add(
-                by_band.as_flattened_mut(),
-                MAX_CURVES,
-                drawn,
-                Matrix::new(curves, MAX_CURVES),
-                size,
-            );
-            let by_curve = &mut coefficients.as_chunks_mut::<TEMPO_BANDS>().0
-                [2 * group.waves.start..2 * group.waves.end];
-            for (curve, bands) in by_curve.iter_mut().enumerate() {
-                *bands = std::array::from_fn(|band| by_band[band][curve]);
+            let truth = truth[(step + 1) * STEP_FRAMES - 1];
+            stats += score(&self.space, &now.posterior, truth, None).0;
+            if let Some(right) = right_mode(now, truth, is_free) {
+                stats.beat_loss -= MODE_WEIGHT * right.ln();
             }
+            let view =
+                View { plane: &self.marginal, step: step as u64, freedom: now.freedom, params: &READOUT };
+            let readout = Readout::next(&view, peak, HYSTERESIS);
+            peak = Some(readout.peak);
+            stats += self.bars.forward(outputs, &readout, truth);
+            stats.hits += f32::from(match truth {
+                Truth::Unknown => false,
+                Truth::NoBeat => now.posterior.idle > 0.5,
+                Truth::Pulse(pulse) => {
+                    wrap(readout.peak.phase - pulse.phase, 1.0).abs() * 60.0 / pulse.bpm < 0.07
+                        && (readout.peak.bpm / pulse.bpm).ln().abs() < 0.2
+                }
+            });
         }
-        coefficients
+        stats
+    }
+
+    /// Adds the gradient of the last [`Self::forward`]'s loss to `gradients`.
+    pub fn backward(&mut self, truth: &[Truth], is_free: Option<bool>, gradients: &mut [Outputs]) {
+        let (mut beta, mut unturned) = (Posterior::filled(0.0), Posterior::filled(0.0));
+        let mut at_likelihood = Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]);
+        for step in (0..self.coefficients.len()).rev() {
+            let (before, now) = (&self.records[step], &self.records[step + 1]);
+            let (truth, gradient) = (truth[(step + 1) * STEP_FRAMES - 1], &mut gradients[step]);
+            // Later steps' gradients already sum to nothing under the posterior; only this step's needs centring.
+            let (_, mut mean) = score(&self.space, &now.posterior, truth, Some(&mut beta));
+            let mut at_modes = [0.0; MODES];
+            if let Some(right) = right_mode(now, truth, is_free) {
+                at_modes[usize::from(is_free == Some(true))] = -MODE_WEIGHT / right;
+                mean -= MODE_WEIGHT * (right - MODE_FLOOR) / right;
+            }
+            uncorrect(self.fade, now, mean, at_modes, &mut beta, &mut at_likelihood);
+            add_evidence_gradient(&at_likelihood, gradient);
+
+            now.transition.backward(step as u64, &mut beta, &mut unturned);
+            let derivatives = now.transition.derivatives(&before.posterior, &unturned);
+            let gates = MODE_GATE_RANGES.as_flattened().iter().zip(now.transition.modes.as_flattened());
+            for (index, (gate, &probability)) in gates.enumerate() {
+                gradient[GATES + index] +=
+                    gate.derivative(probability) * derivatives.modes[index / MODE_GATES][index % MODE_GATES];
+            }
+            gradient[ENDING] += ENDING_GATE.derivative(now.transition.ending) * derivatives.ending;
+        }
+        self.bars.backward(self.fade, gradients);
     }
 }
 
-fn groups(evidence: &Evidence) -> impl Iterator<Item = &Group> {
-    std::iter::once(&evidence.beat).chain(&evidence.bars)
+const MODE_FLOOR: f32 = 1e-3;
+
+/// The probability of the right timing mode, where there is one.
+fn right_mode(record: &Record, truth: Truth, is_free: Option<bool>) -> Option<f32> {
+    let share = if truth.pulse().and(is_free)? { record.freedom } else { 1.0 - record.freedom };
+    Some(share * (1.0 - record.posterior.idle).max(0.0) + MODE_FLOOR)
 }
 
-/// [`Belief::correct`] backwards: `slope` goes from after it to before it, less its `mean` under the belief.
+/// [`Posterior::correct`] backwards: `beta`, with `at_modes` added and its `mean` taken off, goes from after it to
+/// before it.
 fn uncorrect(
-    space: &Space,
     fade: f32,
     record: &Record,
     mean: f32,
-    slope: &mut Belief,
-    at_likelihood: &mut [Cells],
+    at_modes: [f32; MODES],
+    beta: &mut Posterior,
+    at_log: &mut Likelihood,
 ) {
-    let (slots, scale) = (space.slots(), fade * record.total.recip());
-    slope.idle = (slope.idle - mean) * scale;
-    at_likelihood.fill([0.0; CELLS]);
+    let scale = fade / record.normaliser;
+    beta.idle = (beta.idle - mean) * scale;
     vectorized(
         #[inline(always)]
         || {
-            for row in 0..space.rows() {
-                for slot in chunkwise(0..slots) {
-                    let (state, shared) = (row * slots + slot, row / space.fineness() * slots + slot);
-                    let (belief, likelihood) = (record.belief.cells[state], record.likelihood[shared]);
-                    let (mut cells, mut logs) = (slope.cells[state], at_likelihood[shared]);
-                    for cell in 0..CELLS {
-                        logs[cell] += (cells[cell] - mean) * belief[cell];
-                        cells[cell] = (cells[cell] - mean) * likelihood[cell] * scale;
+            for (mode, at_mode) in at_modes.into_iter().enumerate() {
+                for band in 0..TEMPO_BANDS {
+                    let (likelihood, mut logs) = (record.likelihood[mode][band], [0.0; CELLS]);
+                    for row in chunkwise(band * BAND_ROWS..(band + 1) * BAND_ROWS) {
+                        let (posterior, cells) =
+                            (&record.posterior.modes[mode][row], &mut beta.modes[mode][row]);
+                        for cell in 0..CELLS {
+                            let centred = cells[cell] + (at_mode - mean);
+                            logs[cell] += centred * posterior[cell];
+                            cells[cell] = centred * likelihood[cell] * scale;
+                        }
                     }
-                    (slope.cells[state], at_likelihood[shared]) = (cells, logs);
+                    at_log[mode][band] = logs;
                 }
             }
         },
     );
+}
+
+/// From the gradient at a step's log-likelihoods to that at its outputs.
+fn add_evidence_gradient(at_log: &Likelihood, gradient: &mut Outputs) {
+    let basis: [[f32; CURVES]; CELLS] =
+        std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell]));
+    let channels = gradient[EVIDENCE..].as_chunks_mut::<HARMONIC_CHANNELS>().0.chunks_mut(HARMONICS.len());
+    for (at_log, channels) in at_log.iter().zip(channels) {
+        let mut by_band = [[0.0; CURVES]; TEMPO_BANDS];
+        let (left, right) =
+            (Matrix::new(at_log.as_flattened(), CELLS), Matrix::new(basis.as_flattened(), CURVES));
+        multiply_add(by_band.as_flattened_mut(), CURVES, left, right, [TEMPO_BANDS, CELLS, CURVES]);
+        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS).enumerate() {
+            let at_coefficients: [f32; 2 * TEMPO_BANDS] =
+                std::array::from_fn(|at| by_band[at % TEMPO_BANDS][2 * harmonic + at / TEMPO_BANDS]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (channel, row) in chunkwise(channels.iter_mut().zip(projection)) {
+                        let mut products = at_coefficients;
+                        products
+                            .iter_mut()
+                            .zip(row.as_flattened())
+                            .for_each(|(product, own)| *product *= own);
+                        *channel += sum(&products);
+                    }
+                },
+            );
+        }
+    }
 }

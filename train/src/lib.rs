@@ -2,23 +2,36 @@
 
 pub mod augment;
 pub mod backward;
+mod bar_loss;
 pub mod checkpoint;
 pub mod corpus;
-pub mod credit;
 pub mod detector;
+pub mod example;
 pub mod export;
 pub mod filter_loss;
 pub mod fusion;
+mod head_loss;
 pub mod learner;
+pub mod loss;
 pub mod optimiser;
 pub mod random;
 mod rap;
-mod rhythm;
 pub mod sampler;
-pub mod scene;
 pub mod teach;
 pub mod trainer;
 pub mod truth;
+
+#[doc(hidden)]
+#[deprecated = "renamed to `loss`, with `LossStats` for `Tally`"]
+pub mod credit {
+    pub use crate::loss::{LossStats as Tally, score};
+}
+
+#[doc(hidden)]
+#[deprecated = "renamed to `example`, with `Example` for `Scene`"]
+pub mod scene {
+    pub use crate::example::{Example as Scene, NO_NOTE, Playback, nearness};
+}
 
 fn in_file(path: &std::path::Path, cause: std::io::Error) -> tactus_takes::Error {
     tactus_takes::Error { path: path.to_owned(), cause: cause.into() }

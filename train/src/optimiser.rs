@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use tactus_engine::math::{Matrix, Precision};
-use tactus_engine::network::{BEAT, DOWNBEAT, FILTERS, Layer, PATCH_SIZE, Shape, VOICE, Weights};
+use tactus_engine::network::{BEAT, DOWNBEAT, FILTERS, Layer, NOTE, PATCH_SIZE, Shape, VOICE, Weights};
 
 use crate::backward::transpose;
 use crate::random::{Draw, Rng};
@@ -16,7 +16,6 @@ const POWER_MEMORY: f32 = 0.99;
 pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
     let mut weights = Weights::zeros(shape);
     let mut gains = vec![(weights.patch, 5.0), (weights.embed, 1.0), (weights.heads, 0.05)];
-    gains.extend(weights.rhythm.into_iter().zip([1.4, 1.4, 0.05]));
     gains.extend(weights.blocks.iter().flat_map(|block| [(block.convolve, 1.0), (block.project, 0.15)]));
     for (layer, gain) in gains {
         weights.values[layer.matrix()].fill_with(|| gain * rng.normal() / (layer.inputs as f32).sqrt());
@@ -28,8 +27,8 @@ pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
         patch.iter_mut().skip(filter).step_by(FILTERS).for_each(|weight| *weight -= mean);
     }
     let biases = &mut weights.values[weights.heads.bias()];
-    biases[BEAT..].fill(-2.5);
-    (biases[DOWNBEAT], biases[VOICE]) = (-4.0, 0.0);
+    biases[BEAT..VOICE].fill(-2.5);
+    biases[DOWNBEAT..NOTE].fill(-4.0);
     weights
 }
 

@@ -3,12 +3,12 @@
 //! Were all plain speech without a beat, a network would take every rapper for a talker. Here the two sound alike,
 //! and only their rhythm tells them apart.
 
-use tactus_engine::features::FRAME_SECONDS;
+use tactus_engine::frontend::FRAME_SECONDS;
 use tactus_engine::math::sum;
 
 use crate::corpus::Clip;
+use crate::example::{Example, Playback, nearness};
 use crate::random::{Draw, Rng};
-use crate::scene::{Playback, Scene, nearness};
 use crate::truth::{Pulse, Truth};
 
 /// The bands in which vowels are loud.
@@ -29,11 +29,11 @@ struct Syllable {
 }
 
 /// `clip` rapped at `bpm`, or without one spoken as unevenly.
-pub fn recite(clip: &Clip, bpm: Option<f64>, frames: usize, rng: &mut Rng) -> Scene {
+pub fn recite(clip: &Clip, bpm: Option<f64>, frames: usize, rng: &mut Rng) -> Example {
     let syllables = syllables(clip);
     let syllables = &syllables[rng.usize(..=syllables.len() / 2)..];
     let (pace, scatter) = (f64::from(rng.between(0.8..1.15)), f64::from(rng.between(0.008..0.03)));
-    // Each syllable's time in the scene and in the clip.
+    // Each syllable's time in the example and in the clip.
     let mut moves = vec![(0.0, syllables.first().map_or(0.0, |first| first.time))];
     let mut sixteenths = 0;
     for &[last, this, next] in syllables.array_windows() {
@@ -49,8 +49,8 @@ pub fn recite(clip: &Clip, bpm: Option<f64>, frames: usize, rng: &mut Rng) -> Sc
         moves.push((time.max(latest + 0.06), this.time));
     }
 
-    let mut scene = Scene::play(clip, &Playback::through(&moves, frames));
-    for (frame, (truth, notes)) in scene.truth.iter_mut().zip(&mut scene.notes).enumerate() {
+    let mut example = Example::play(clip, &Playback::through(&moves, frames));
+    for (frame, (truth, notes)) in example.truth.iter_mut().zip(&mut example.notes).enumerate() {
         let time = (frame + 1) as f64 * FRAME_SECONDS;
         let onset = moves.iter().map(|(start, _)| nearness(start - time)).fold(0.0, f32::max);
         *notes = Some([onset, 0.0, 0.0]);
@@ -58,7 +58,7 @@ pub fn recite(clip: &Clip, bpm: Option<f64>, frames: usize, rng: &mut Rng) -> Sc
             *truth = Truth::Pulse(Pulse { phase: (time * bpm / 60.0).fract(), bpm, bar: None });
         }
     }
-    scene
+    example
 }
 
 /// The sixteenth for a syllable that was spoken `gap` sixteenths after the one on `last`.
@@ -107,12 +107,12 @@ mod tests {
         let starts = (0..60).map(|index| 0.31 * f64::from(index) + 0.05 * f64::from(index * index % 3));
         let notes: Vec<Note> = starts.map(|start| Note::new(start + 0.3, start + 0.42, 57.0)).collect();
         let clip = Clip::from_samples("talk", &Singer::new(1).sing(&notes, 20.0, 16_000), Vec::new());
-        let scene = recite(&clip, Some(80.0), 400, &mut Rng::with_seed(0));
+        let example = recite(&clip, Some(80.0), 400, &mut Rng::with_seed(0));
 
-        let is_loud = |frame: usize| sum(&scene.power[frame][VOWEL_BANDS]) > 0.15;
-        let rises = (1..scene.frames()).filter(|&frame| is_loud(frame) && !is_loud(frame - 1));
+        let is_loud = |frame: usize| sum(&example.power[frame][VOWEL_BANDS]) > 0.15;
+        let rises = (1..example.frames()).filter(|&frame| is_loud(frame) && !is_loud(frame - 1));
         let mut misses: Vec<f64> = rises
-            .map(|frame| wrap(scene.truth[frame].pulse().unwrap().phase * 0.75 - 0.024, 0.1875).abs())
+            .map(|frame| wrap(example.truth[frame].pulse().unwrap().phase * 0.75 - 0.024, 0.1875).abs())
             .collect();
         misses.sort_by(f64::total_cmp);
         assert!(misses.len() > 15 && misses[misses.len() / 2] < 0.025, "{misses:.3?}");

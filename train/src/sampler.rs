@@ -1,15 +1,15 @@
-//! Draws endless different scenes from a few hours of clips.
+//! Draws endless different examples from a few hours of clips.
 
 use std::collections::HashMap;
 use std::f64::consts::TAU;
 
 use tactus_engine::TempoRange;
-use tactus_engine::features::{FRAME_SECONDS, Frame};
-use tactus_engine::tracker::Space;
+use tactus_engine::frontend::{FRAME_SECONDS, Frame};
+use tactus_engine::hmm::Space;
 
 use crate::corpus::Clip;
+use crate::example::{Example, NO_NOTE, Playback};
 use crate::random::{Draw, Rng};
-use crate::scene::{NO_NOTE, Playback, Scene};
 use crate::truth::Truth;
 use crate::{augment, rap};
 
@@ -36,44 +36,89 @@ pub struct Sampler<'a> {
     pools: &'a [Pool],
     backings: HashMap<&'a str, &'a Clip>,
     pub(crate) voices: HashMap<&'a str, &'a Clip>,
-    space: &'a Space,
+    /// Sounds that never change.
+    noises: &'a [Clip],
     augment: bool,
 }
 
 impl<'a> Sampler<'a> {
-    /// Scenes' tempos fall near the rows of `space`, so that training can do with few rows.
-    pub fn new(pools: &'a [Pool], space: &'a Space, augment: bool) -> Self {
+    pub fn new(pools: &'a [Pool], _space: &'a Space, augment: bool) -> Self {
         let by_name = |role| {
             let clips = pools.iter().filter(move |pool| pool.role == role).flat_map(|pool| &pool.clips);
             clips.map(|clip| (clip.name.as_str(), clip)).collect()
         };
-        Self { pools, backings: by_name(Role::Backing), voices: by_name(Role::Voice), space, augment }
+        Self { pools, backings: by_name(Role::Backing), voices: by_name(Role::Voice), noises: &[], augment }
     }
 
-    /// A scene of at most `frames` frames.
-    pub fn scene(&self, rng: &mut Rng, frames: usize) -> Scene {
+    /// Adds hum, fans and the like, to be heard alone and behind other sounds.
+    pub fn with_noises(self, noises: &'a [Clip]) -> Self {
+        Self { noises, ..self }
+    }
+
+    #[doc(hidden)]
+    #[deprecated = "renamed to `example`"]
+    pub fn scene(&self, rng: &mut Rng, frames: usize) -> Example {
+        self.example(rng, frames)
+    }
+
+    /// An example of at most `frames` frames.
+    pub fn example(&self, rng: &mut Rng, frames: usize) -> Example {
         if !self.augment {
             let (_, clip) = self.pick(rng, |_| true).expect("some pool has a share");
-            return Scene::play(clip, &Playback::new(clip, start(clip, rng, frames, 1.0), frames, |_| 1.0));
+            return Example::play(clip, &Playback::new(clip, start(clip, rng, frames, 1.0), frames, |_| 1.0));
         }
-        let mut scene = Scene::default();
+        let mut example = Example::default();
         if rng.chance(0.3) {
             // At times the wait outlasts the network's memory.
             let longest = if rng.chance(0.1) { frames * 2 / 3 } else { frames / 6 };
-            scene.append(Scene::silence(rng.usize(5..longest), Truth::NoBeat));
+            example.append(Example::silence(rng.usize(5..longest), Truth::NoBeat));
         }
-        if rng.chance(0.08) {
-            // The end of the last song, or of a few words to the audience.
-            let length = rng.usize(frames / 6..frames / 3).min((frames - scene.frames()) / 3);
-            scene.append(self.performance(rng, length));
-            scene.append(Scene::silence(rng.usize(..frames / 10), Truth::Unknown));
+        let has_prelude = rng.chance(0.12);
+        if has_prelude {
+            // The end of the last song, or a few words to the audience.
+            let length = rng.usize(frames / 6..frames / 3).min((frames - example.frames()) / 3);
+            example.append(if rng.bool() { self.talk(rng, length) } else { self.performance(rng, length) });
+            let was_talk = example.truth.last() == Some(&Truth::NoBeat);
+            example.append(Example::silence(
+                rng.usize(..frames / 10),
+                if was_talk { Truth::NoBeat } else { Truth::Unknown },
+            ));
         }
-        scene.append(self.performance(rng, frames - scene.frames()));
+        let (left, has_postlude) = (frames - example.frames(), !has_prelude && rng.chance(0.06));
+        let mut main = self.performance(rng, if has_postlude { left * 2 / 3 } else { left });
+        if has_prelude && example.is_free().zip(main.is_free()).is_some_and(|(one, other)| one != other) {
+            // An example has one timing mode.
+            example = Example::default();
+        }
+        if has_postlude {
+            main.append(Example::silence(rng.usize(..=left / 12), Truth::Unknown));
+            main.append(self.talk(rng, left / 4));
+        }
+        example.append(main);
+        if rng.chance(0.03) {
+            example = Example::silence(frames / 2, Truth::NoBeat);
+            example.mix(&self.noise(rng, frames / 2), 1.0);
+        } else if rng.chance(0.08) {
+            example.mix(&self.noise(rng, frames), rng.decibels(-45.0..-18.0));
+        }
         if rng.chance(0.85) {
-            augment::noise(&mut scene.power, rng, -60.0..-22.0);
+            augment::noise(&mut example.power, rng, -60.0..-22.0);
         }
-        augment::microphone(&mut scene.power, rng);
-        scene
+        augment::microphone(&mut example.power, rng);
+        example
+    }
+
+    pub(crate) fn noise(&self, rng: &mut Rng, frames: usize) -> Vec<Frame> {
+        let Some(noise) = rng.choice(self.noises) else { return Vec::new() };
+        Playback::new(noise, 0.1 + rng.f64(), frames, |_| 1.0).power(noise)
+    }
+
+    fn talk(&self, rng: &mut Rng, frames: usize) -> Example {
+        let Some((_, clip)) = self.pick(rng, |role| role == Role::Speech) else { return Example::default() };
+        let mut talk = Example::play(clip, &self.playback(clip, rng, frames));
+        talk.sung.fill(Some(false));
+        augment::shift_pitch(&mut talk.power, rng.between(-3.0..3.0));
+        talk
     }
 
     pub(crate) fn pick(&self, rng: &mut Rng, wanted: impl Fn(Role) -> bool) -> Option<(Role, &'a Clip)> {
@@ -87,65 +132,84 @@ impl<'a> Sampler<'a> {
         Some((pool.role, &pool.clips[rng.usize(..pool.clips.len())]))
     }
 
-    fn performance(&self, rng: &mut Rng, frames: usize) -> Scene {
+    fn performance(&self, rng: &mut Rng, frames: usize) -> Example {
         let (role, clip) = self.pick(rng, |_| true).expect("some pool has a share");
-        let playback = self.playback(clip, rng, frames);
-        let mut scene = if role == Role::Speech && rng.chance(0.85) {
-            let row = self.space.row_of(rng.between(76.0..125.0).into()) as usize;
-            rap::recite(clip, rng.chance(0.7).then_some(self.space.tempos[row]), frames, rng)
+        let is_free = rng.chance(if role == Role::Voice { 0.15 } else { 0.03 });
+        let playback = self.warped(clip, rng, frames, is_free);
+        let mut example = if role == Role::Speech && rng.chance(0.35) {
+            let bpm = rng.between(76.0..125.0).into();
+            rap::recite(clip, rng.chance(0.6).then_some(bpm), frames, rng)
         } else {
-            Scene::play(clip, &playback)
+            Example::play(clip, &playback)
         };
         match role {
-            Role::Voice => self.surround_voice(&mut scene, clip, &playback, rng),
+            Role::Voice if clip.is_separated => self.bury_leakage(&mut example, rng),
+            Role::Voice => self.surround_voice(&mut example, clip, &playback, rng),
             Role::Backing => {
-                scene.sung.fill(Some(false));
+                example.sung.fill(Some(false));
                 if let Some(voice) = self.voices.get(clip.name.as_str()).filter(|_| rng.chance(0.6)) {
-                    let voice = Scene::play(voice, &playback);
-                    scene.mix(&voice.power, rng.decibels(-6.0..8.0));
-                    scene.sung.iter_mut().zip(voice.sung).for_each(|(mixed, sung)| *mixed = sung);
+                    let voice = Example::play(voice, &playback);
+                    example.mix(&voice.power, rng.decibels(-6.0..8.0));
+                    example.sung.iter_mut().zip(voice.sung).for_each(|(mixed, sung)| *mixed = sung);
                 }
             }
-            Role::Speech if rng.chance(0.3) => self.surround_voice(&mut scene, clip, &playback, rng),
-            Role::Drums | Role::Speech => scene.sung.fill(Some(false)),
+            Role::Speech if rng.chance(0.3) => self.surround_voice(&mut example, clip, &playback, rng),
+            Role::Drums | Role::Speech => example.sung.fill(Some(false)),
             Role::Band => {}
         }
         if !matches!(role, Role::Voice | Role::Speech) {
-            scene.notes.fill(NO_NOTE);
+            example.notes.fill(NO_NOTE);
         }
-        if role != Role::Speech && rng.chance(0.1) {
-            rest(&mut scene, rng);
+        if role != Role::Speech && rng.chance(0.06) {
+            rest(&mut example, rng);
         }
-        augment::shift_pitch(&mut scene.power, rng.between(-4.0..4.0));
+        augment::shift_pitch(&mut example.power, rng.between(-4.0..4.0));
         if rng.chance(0.5) {
-            augment::dynamics(&mut scene.power, rng);
+            augment::dynamics(&mut example.power, rng);
         }
-        if matches!(role, Role::Voice | Role::Speech) && rng.chance(0.15) {
+        if matches!(role, Role::Voice | Role::Speech) && rng.chance(0.1) {
             // The drum machine that we drive, at a wrong tempo: the singer is the one to follow.
-            scene.mix(&self.stray_drums(rng, frames), rng.decibels(-38.0..-18.0));
+            example.mix(&self.stray_drums(rng, frames), rng.decibels(-38.0..-18.0));
         }
-        if rng.chance(0.45) {
-            augment::room(&mut scene.power, rng);
+        if rng.chance(0.35) {
+            augment::room(&mut example.power, rng);
         }
-        scene
+        example
+    }
+
+    /// Half of the time, hides the separator's trace of the drums, which a microphone on stage would not give.
+    fn bury_leakage(&self, example: &mut Example, rng: &mut Rng) {
+        if rng.bool() {
+            return;
+        }
+        augment::gate_leakage(&mut example.power, rng);
+        if rng.bool()
+            && let Some((_, band)) = self.pick(rng, |role| matches!(role, Role::Band | Role::Backing))
+        {
+            let decoy = self.playback(band, rng, example.frames()).power(band);
+            augment::separate(&mut example.power, &decoy, rng);
+        } else {
+            augment::noise(&mut example.power, rng, -36.0..-20.0);
+        }
     }
 
     /// Sometimes makes a clean voice sound as one separated from its band does.
-    fn surround_voice(&self, scene: &mut Scene, clip: &Clip, playback: &Playback, rng: &mut Rng) {
-        if rng.chance(0.25)
-            && let Some(band) = self.accompaniment(scene, clip, playback, rng)
+    fn surround_voice(&self, example: &mut Example, clip: &Clip, playback: &Playback, rng: &mut Rng) {
+        if rng.chance(0.12)
+            && example.is_free() == Some(false)
+            && let Some(band) = self.accompaniment(example, clip, playback, rng)
         {
-            augment::separate(&mut scene.power, &band, rng);
+            augment::separate(&mut example.power, &band, rng);
         }
         if rng.chance(0.3) {
-            augment::holes(&mut scene.power, rng);
+            augment::holes(&mut example.power, rng);
         }
     }
 
     /// The voice's own backing if there is one, or else a band of about its tempo played in step with it.
     fn accompaniment(
         &self,
-        scene: &Scene,
+        example: &Example,
         voice: &Clip,
         playback: &Playback,
         rng: &mut Rng,
@@ -153,11 +217,11 @@ impl<'a> Sampler<'a> {
         if let Some(backing) = self.backings.get(voice.name.as_str()) {
             return Some(playback.power(backing));
         }
-        let bpm = scene.truth.iter().find_map(|truth| truth.pulse())?.bpm;
+        let bpm = example.truth.iter().find_map(|truth| truth.pulse())?.bpm;
         let bands = (0..6).filter_map(|_| self.pick(rng, |role| matches!(role, Role::Band | Role::Backing)));
         let misses = bands.filter_map(|(_, band)| Some(((band.bpm()? / bpm).ln().abs(), band)));
         let (_, band) = misses.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some(Playback::in_step(band, &scene.truth).power(band))
+        Some(Playback::in_step(band, &example.truth).power(band))
     }
 
     fn stray_drums(&self, rng: &mut Rng, frames: usize) -> Vec<Frame> {
@@ -167,34 +231,45 @@ impl<'a> Sampler<'a> {
     }
 
     pub(crate) fn playback(&self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
+        self.warped(clip, rng, frames, false)
+    }
+
+    /// `clip` at another tempo, which may drift. If it `is_free`, each beat also has a length of its own.
+    fn warped(&self, clip: &Clip, rng: &mut Rng, frames: usize, is_free: bool) -> Playback {
         let mut speed = f64::from(0.11 * rng.normal()).clamp(-0.28, 0.28).exp();
         if let Some(bpm) = clip.bpm() {
-            let within = (bpm * speed).clamp(TempoRange::FULL.low().into(), TempoRange::FULL.high().into());
-            let row = (self.space.row_of(within).round() as usize).min(self.space.rows() - 1);
-            speed = self.space.tempos[row] * f64::from(1.0 + rng.between(-0.003..0.003)) / bpm;
+            speed =
+                (bpm * speed).clamp(TempoRange::WIDEST.low().into(), TempoRange::WIDEST.high().into()) / bpm;
         }
-        let depth = if rng.chance(0.12) { f64::from(rng.between(0.02..0.08)) } else { 0.0 };
-        let (period, phase) = (f64::from(rng.between(15.0..80.0)), rng.f64());
+        let depth = if rng.chance(0.25) { f64::from(rng.between(0.01..0.07)) } else { 0.0 };
+        let (period, phase) = (f64::from(rng.between(12.0..70.0)), rng.f64());
         let curve = |time: f64| speed * (1.0 + depth * (TAU * (time / period + phase)).sin());
-        Playback::new(clip, start(clip, rng, frames, speed), frames, curve)
+        let scatter = if is_free { rng.between(0.025..0.07) } else { 0.0 };
+        let mut beat = |_| {
+            let lurch = if rng.chance(0.04) { 4.0 } else { 1.0 };
+            f64::from((lurch * scatter * rng.normal()).clamp(-0.4, 0.4).exp())
+        };
+        let beats: Vec<f64> = clip.beats.iter().filter(|_| is_free).map(&mut beat).collect();
+        Playback::by_beat(clip, start(clip, rng, frames, speed), frames, curve, &beats)
     }
 }
 
-/// Where to begin, so that every part of a clip is heard and most scenes are whole.
+/// Where to begin, so that every part of a clip is heard and most examples are whole.
 pub(crate) fn start(clip: &Clip, rng: &mut Rng, frames: usize, speed: f64) -> f64 {
     let spare = clip.seconds() - 0.7 * frames as f64 * FRAME_SECONDS * speed;
-    rng.f64() * spare.max(0.1 * clip.seconds())
+    // A song's opening is where the count begins, so it is heard more than its share.
+    f64::from(!rng.chance(0.2)) * rng.f64() * spare.max(0.1 * clip.seconds())
 }
 
 /// Mutes a few seconds, through which the beat goes on.
-fn rest(scene: &mut Scene, rng: &mut Rng) {
-    let start = rng.usize(scene.frames() / 3..=scene.frames());
-    let muted = start..(start + rng.usize(50..300)).min(scene.frames());
+fn rest(example: &mut Example, rng: &mut Rng) {
+    let start = rng.usize(example.frames() / 3..=example.frames());
+    let muted = start..(start + rng.usize(50..300)).min(example.frames());
     let mut fade = 1.0_f32;
-    for frame in &mut scene.power[muted.clone()] {
+    for frame in &mut example.power[muted.clone()] {
         fade = (fade * 0.2).max(1e-9);
         frame.iter_mut().for_each(|power| *power *= fade);
     }
-    scene.notes[muted.clone()].fill(NO_NOTE);
-    scene.sung[muted].fill(Some(false));
+    example.notes[muted.clone()].fill(NO_NOTE);
+    example.sung[muted].fill(Some(false));
 }

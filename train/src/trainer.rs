@@ -1,22 +1,29 @@
 //! One step of training after another.
 
+use std::cell::RefCell;
+
+use rayon::prelude::*;
 use tactus_engine::math::add_scaled;
 use tactus_engine::network::Weights;
 
 use crate::checkpoint::Checkpoint;
-use crate::credit::Tally;
+use crate::example::Example;
 use crate::learner::Learner;
+use crate::loss::LossStats;
 use crate::random::{Draw, Rng};
 use crate::sampler::Sampler;
-use crate::scene::Scene;
 
 /// 26 s: long enough for the filter to lock, lose the beat in a rest and find it again.
-const SCENE_FRAMES: usize = 1300;
+const EXAMPLE_FRAMES: usize = 1300;
 const WARM_UP_STEPS: f32 = 100.0;
 /// The last part of a run, over which the rate falls to nothing.
-const COOL_DOWN: f32 = 0.8;
-const AVERAGE_STEPS: f32 = 200.0;
+const COOL_DOWN: f32 = 0.5;
+const AVERAGE_STEPS: f32 = 300.0;
 const STEEPEST: f32 = 2.5;
+
+thread_local! {
+    static LEARNER: RefCell<Learner> = RefCell::new(Learner::rough());
+}
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -26,42 +33,52 @@ pub struct Plan {
     pub batch_frames: usize,
     pub rate: f32,
     pub weight_decay: f32,
-    /// The share of hidden channels left out of each scene.
+    /// The share of hidden channels left out of each example.
     pub dropout: f32,
 }
 
 pub struct Trainer {
     pub state: Checkpoint,
     plan: Plan,
-    learner: Learner,
 }
 
 impl Trainer {
     pub fn new(state: Checkpoint, plan: Plan) -> Self {
-        Self { state, plan, learner: Learner::rough() }
+        Self { state, plan }
     }
 
     pub fn steps_taken(&self) -> u32 {
         self.state.optimiser.steps
     }
 
-    pub fn step(&mut self, sampler: &Sampler) -> Tally {
+    pub fn step(&mut self, sampler: &Sampler) -> LossStats {
         let step = self.steps_taken();
-        let Self { state: Checkpoint { weights, average, optimiser }, plan, learner } = self;
-        // Seeded afresh each step, so that a resumed run draws the same scenes.
+        let Self { state: Checkpoint { weights, average, optimiser }, plan } = self;
+        // Seeded afresh each step, so that a resumed run draws the same examples.
         let rng = &mut Rng::with_seed(plan.seed << 32 | u64::from(step)).fork();
-        let (mut gradients, mut tally, mut frames) = (Vec::new(), Tally::default(), 0);
+        let (mut examples, mut frames) = (Vec::new(), 0);
+        // Seeds are drawn in order and gradients added in order, so the number of threads changes nothing.
         while frames < plan.batch_frames {
-            let scene = sampler.scene(rng, SCENE_FRAMES.min(plan.batch_frames));
-            let gains = dropout_gains(weights, plan.dropout, rng);
-            tally += learner.learn(
-                weights,
-                &scene,
-                Some(&gains),
-                gradients.push_mut(vec![0.0; weights.values.len()]),
-            );
-            frames += scene.frames().max(1);
+            let length = EXAMPLE_FRAMES.min(plan.batch_frames);
+            let seeds: Vec<Rng> =
+                (0..(plan.batch_frames - frames).div_ceil(length).max(2)).map(|_| rng.fork()).collect();
+            let drawn = seeds.into_par_iter().map(|mut rng| {
+                (sampler.example(&mut rng, length), dropout_gains(weights, plan.dropout, &mut rng))
+            });
+            examples.par_extend(drawn);
+            frames = examples.iter().map(|(example, _)| example.frames().max(1)).sum();
         }
+        examples.sort_by_key(|(example, _)| std::cmp::Reverse(example.frames()));
+        let learn = |(example, gains): &(Example, Vec<f32>)| {
+            let mut gradient = vec![0.0; weights.values.len()];
+            let stats = LEARNER
+                .with_borrow_mut(|learner| learner.learn(weights, example, Some(gains), &mut gradient));
+            (stats, gradient)
+        };
+        let (each, gradients): (Vec<LossStats>, Vec<_>) =
+            examples.par_iter().with_max_len(1).map(learn).unzip();
+        let mut stats = LossStats::default();
+        each.into_iter().for_each(|own| stats += own);
 
         let left = 1.0 - step as f32 / plan.steps as f32;
         let rate = plan.rate * ((step + 1) as f32 / WARM_UP_STEPS).min(left / COOL_DOWN).min(1.0);
@@ -69,33 +86,39 @@ impl Trainer {
         let share = (1.0 + 0.1 * step as f32).min(AVERAGE_STEPS).recip();
         average.values.iter_mut().for_each(|value| *value *= 1.0 - share);
         add_scaled(&mut average.values, &weights.values, share);
-        tally
+        stats
     }
 
     /// Scores the weights that would be exported.
-    pub fn validate(&mut self, scenes: &[Scene]) -> Tally {
-        let mut tally = Tally::default();
-        scenes.iter().for_each(|scene| tally += self.learner.score(&self.state.average, scene, None));
-        tally
+    pub fn validate(&mut self, examples: &[Example]) -> LossStats {
+        let mut stats = LossStats::default();
+        let score =
+            |example| LEARNER.with_borrow_mut(|learner| learner.score(&self.state.average, example, None));
+        examples.par_iter().map(score).collect::<Vec<_>>().into_iter().for_each(|own| stats += own);
+        stats
     }
 }
 
-/// Adds up the scenes' gradients, each cut in every layer to a few times the length of the median one.
+/// Adds up the examples' gradients, each cut in every layer to a few times the length of the median one.
 ///
-/// A few scenes, such as an odd noise that a head mistakes throughout, are ten times as steep as the rest,
+/// A few examples, such as an odd noise that a head mistakes throughout, are ten times as steep as the rest,
 /// and a run of them can wreck the network.
 fn sum_without_outliers(weights: &Weights, gradients: &[Vec<f32>]) -> Vec<f32> {
     let mut total = vec![0.0; weights.values.len()];
     for (_, layer) in weights.layers() {
         let part = layer.matrix().start..layer.bias().end;
         let length = |gradient: &Vec<f32>| {
-            gradient[part.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt()
+            let mut lanes = [0.0; 16];
+            for chunk in gradient[part.clone()].as_chunks::<16>().0 {
+                lanes.iter_mut().zip(chunk).for_each(|(lane, value)| *lane += value * value);
+            }
+            lanes.iter().sum::<f32>().sqrt()
         };
-        let mut scenes: Vec<_> = gradients.iter().map(|gradient| (length(gradient), gradient)).collect();
-        scenes.retain(|(length, _)| length.is_normal());
-        scenes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        for (length, gradient) in &scenes {
-            let gain = (STEEPEST * scenes[(scenes.len() - 1) / 2].0 / length).min(1.0);
+        let mut examples: Vec<_> = gradients.iter().map(|gradient| (length(gradient), gradient)).collect();
+        examples.retain(|(length, _)| length.is_normal());
+        examples.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (length, gradient) in &examples {
+            let gain = (STEEPEST * examples[(examples.len() - 1) / 2].0 / length).min(1.0);
             add_scaled(&mut total[part.clone()], &gradient[part.clone()], gain);
         }
     }

@@ -2,6 +2,9 @@
 
 use tactus_takes::Beat;
 
+/// A beat of more periods than this is a fermata.
+const LONGEST_BEAT: f64 = 1.6;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Truth {
     Unknown,
@@ -34,23 +37,32 @@ impl Truth {
         if next == 0 || next == beats.len() {
             return Self::Unknown;
         }
-        let gap = beats[next].time - beats[next - 1].time;
-        // Labels jitter, so the tempo is taken over a few beats.
-        let (first, last) = (next.saturating_sub(3), (next + 2).min(beats.len() - 1));
-        let period = (beats[last].time - beats[first].time) / (last - first) as f64;
-        if !(0.8..1.25).contains(&(gap / period)) {
-            return Self::Unknown;
-        }
-        Self::Pulse(Pulse {
-            phase: (time - beats[next - 1].time) / gap,
-            bpm: 60.0 / period,
-            bar: bar(beats, next - 1),
-        })
+        let (since, until) = (time - beats[next - 1].time, beats[next].time - time);
+        let period = local_period(beats, next);
+        let phase = match (since + until) / period {
+            ..LONGEST_BEAT => since / (since + until),
+            // In a fermata the beat that has been and the one to come are plain, and the wait between has no phase.
+            _ if since < 0.5 * period => since / period,
+            _ if until < 0.15 * period => 1.0 - until / period,
+            _ => return Self::Unknown,
+        };
+        Self::Pulse(Pulse { phase, bpm: 60.0 / period, bar: bar(beats, next - 1) })
     }
 
     pub fn pulse(self) -> Option<Pulse> {
         if let Self::Pulse(pulse) = self { Some(pulse) } else { None }
     }
+}
+
+/// The mean of the middle gaps among the nine around the one before beat `next`: a cut-short note changes no tempo.
+fn local_period(beats: &[Beat], next: usize) -> f64 {
+    let around = &beats[next.saturating_sub(5)..beats.len().min(next + 5)];
+    let mut gaps = [0.0; 9];
+    let gaps = &mut gaps[..around.len() - 1];
+    gaps.iter_mut().zip(around.array_windows()).for_each(|(gap, [from, to])| *gap = to.time - from.time);
+    gaps.sort_unstable_by(f64::total_cmp);
+    let middle = &gaps[gaps.len() / 3..gaps.len() - gaps.len() / 3];
+    middle.iter().sum::<f64>() / middle.len() as f64
 }
 
 fn bar(beats: &[Beat], index: usize) -> Option<Bar> {

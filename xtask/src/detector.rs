@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use tactus_engine::detector::{Detector, Network};
-use tactus_engine::features::{FRAME_SECONDS, log_mel};
+use tactus_engine::frontend::{FRAME_SECONDS, log_mel};
 use tactus_takes::{read_analysis_audio, read_spans, write_atomically};
 use tactus_train::corpus::labelled_files;
 use tactus_train::detector::{Task, to_onnx, train, transfer, untrained};
@@ -14,7 +14,8 @@ use tactus_train::learner::Learner;
 use tactus_train::random::Rng;
 use tactus_train::sampler::{Role, Sampler};
 
-use crate::recipe::{Sources, is_validation};
+use crate::recipe::Sources;
+use crate::split::is_validation;
 
 /// The shipped detector, and one trained alike but for the transfer.
 const MODELS: [&str; 2] = ["detector.onnx", "detector-without-transfer.onnx"];
@@ -44,7 +45,7 @@ pub fn run(args: &Args) -> Result<()> {
         let present = split.training.iter().any(|pool| pool.role == role && !pool.clips.is_empty());
         ensure!(present, "there are no {role:?} clips to train on: see docs/data.md");
     }
-    let sampler = Sampler::new(&split.training, &space, true);
+    let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises);
     // Both tasks start from the same seed, so the transferred layer is all that sets two runs apart.
     let learn = |task, steps: u32, source: Option<&Network>| {
         let rng = &mut Rng::with_seed(args.seed);
@@ -102,7 +103,7 @@ fn frame_f(network: &Network, set: &Path, chosen: impl Fn(&str) -> bool) -> Resu
         let mix: Vec<f32> =
             voice.iter().zip(&backing).map(|(voice, backing)| voice + gain * backing).collect();
         let mut detector = Detector::with_network(network.clone());
-        for (presence, count) in detector.hear(&log_mel(&mix)).iter().zip(1..) {
+        for (presence, count) in detector.run(&log_mel(&mix)).iter().zip(1..) {
             let truth = spans.iter().any(|span| span.contains(&(f64::from(count) * FRAME_SECONDS)));
             let claim = presence.singing > 0.5;
             (hits, claimed, sung) =
@@ -140,7 +141,7 @@ mod tests {
     #[test]
     fn the_shipped_detector_tells_a_voice_from_a_band_and_both_from_noise() {
         let mostly = |take: Take| {
-            let heard = Detector::new().unwrap().hear(&log_mel(&take.samples));
+            let heard = Detector::new().unwrap().run(&log_mel(&take.samples));
             let most = |chance: fn(&Presence) -> f32| {
                 heard.iter().filter(|now| chance(now) > 0.5).count() * 2 > heard.len()
             };

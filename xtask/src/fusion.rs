@@ -10,13 +10,14 @@ use tactus_deep::{DEFAULT_SPEECH_MODEL, Encoder, FusionFile, locate};
 use tactus_engine::fusion::{Fusion, Method, SpeechModel, SpeechStream};
 use tactus_takes::{read_analysis_audio, write_atomically};
 use tactus_train::corpus::{Clip, labelled_files};
-use tactus_train::credit::Tally;
 use tactus_train::fusion::{FusionLearner, SpeechClip, draw, untrained};
 use tactus_train::learner::Learner;
+use tactus_train::loss::LossStats;
 use tactus_train::random::Rng;
 use tactus_train::sampler::Sampler;
 
-use crate::recipe::{Sources, is_validation};
+use crate::recipe::Sources;
+use crate::split::is_validation;
 use crate::train::read_model;
 
 #[derive(clap::Args)]
@@ -89,9 +90,9 @@ pub fn run(args: &Args) -> Result<()> {
     let (sampler, mut learner) =
         (Sampler::new(&[], &space, true), FusionLearner::new(&weights, Learner::rough()));
     let validate = |learner: &mut FusionLearner, fusion: Option<&Fusion>, layer, title: &str| {
-        let mut tally = Tally::default();
-        validation.iter().for_each(|clip| tally += learner.score(fusion, &clip.plain(layer)));
-        let (loss, right) = (tally.loss() / tally.steps, 100.0 * tally.hits / tally.steps);
+        let mut stats = LossStats::default();
+        validation.iter().for_each(|clip| stats += learner.score(fusion, &clip.plain(layer)));
+        let (loss, right) = (stats.loss() / stats.steps, 100.0 * stats.hits / stats.steps);
         println!("| {title} | {loss:.3} | {right:.1}% |");
         right
     };

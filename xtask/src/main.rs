@@ -10,7 +10,10 @@ mod dist;
 mod eval;
 mod fusion;
 mod recipe;
+#[cfg(test)]
 mod reference;
+mod split;
+mod sweep;
 mod train;
 
 use clap::Parser;
@@ -38,6 +41,8 @@ enum Task {
     TrainFusion(Box<fusion::Args>),
     /// Print the accuracy figures
     Eval(eval::Args),
+    /// Try other values of the tuned numbers, on the clips that training holds back
+    Sweep(sweep::Args),
     /// Print the figures for speed and memory
     Bench(bench::Args),
 }
@@ -54,6 +59,7 @@ fn main() -> anyhow::Result<()> {
         Task::TrainDetector(args) => detector::run(&args),
         Task::TrainFusion(args) => fusion::run(&args),
         Task::Eval(args) => eval::run(&args),
+        Task::Sweep(args) => sweep::run(&args),
         Task::Bench(args) => bench::run(&args),
     }
 }

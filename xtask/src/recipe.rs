@@ -3,34 +3,47 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use indicatif::ProgressIterator;
+use rayon::prelude::*;
 use tactus_train::corpus::{Clip, labelled_files};
 use tactus_train::sampler::{Pool, Role};
 
-/// Kept out of training, and out of the syllables that `cargo xtask data` sings with.
-const VALIDATION_SINGERS: [&str; 3] = ["bobon", "stool", "yifen"];
+use self::Origin::{Generated, Recorded};
+use crate::split::is_validation;
 
-/// Each pool's name, role and share. Names with a colon are a folder of `--recordings` and a kind of clip in it.
-const POOLS: [(&str, Role, f32); 14] = [
-    ("voice:songs", Role::Voice, 8.0),
-    ("voice:pjs", Role::Voice, 2.0),
-    ("sung", Role::Voice, 34.0),
-    ("studio", Role::Voice, 26.0),
-    ("formant", Role::Voice, 3.0),
-    ("band:", Role::Band, 9.0),
-    ("backing:", Role::Backing, 4.0),
-    ("band", Role::Band, 6.0),
-    ("nondrum", Role::Band, 2.0),
-    ("drum", Role::Drums, 1.0),
-    ("real-nondrum", Role::Band, 1.5),
-    ("real-drum", Role::Drums, 1.0),
-    ("loops", Role::Band, 5.0),
-    ("speech", Role::Speech, 9.0),
+/// Where a pool's clips come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Recorded,
+    Generated,
+}
+
+/// Each pool's name, folder, role and share.
+const POOLS: [(&str, Origin, &str, Role, f32); 20] = [
+    ("free", Recorded, "free", Role::Voice, 4.5),
+    ("hummed", Recorded, "hummed", Role::Voice, 3.0),
+    ("stem", Recorded, "stem", Role::Voice, 18.0),
+    ("voice:songs", Generated, "real-voice", Role::Voice, 5.0),
+    ("voice:pjs", Generated, "real-voice", Role::Voice, 1.0),
+    ("rubato", Generated, "rubato", Role::Voice, 17.0),
+    ("sung", Generated, "sung", Role::Voice, 23.0),
+    ("studio", Generated, "studio", Role::Voice, 3.0),
+    ("formant", Generated, "formant", Role::Voice, 1.0),
+    ("mixes", Generated, "mixes", Role::Band, 11.0),
+    ("band:", Recorded, "band", Role::Band, 4.0),
+    ("backing:", Recorded, "backing", Role::Backing, 1.0),
+    ("band", Generated, "band", Role::Band, 5.0),
+    ("nondrum", Generated, "nondrum", Role::Band, 1.5),
+    ("drum", Generated, "drum", Role::Drums, 0.5),
+    ("real-nondrum", Generated, "real-nondrum", Role::Band, 0.7),
+    ("real-drum", Generated, "real-drum", Role::Drums, 0.3),
+    ("loops", Generated, "loops", Role::Band, 5.0),
+    ("talk", Recorded, "talk", Role::Speech, 3.5),
+    ("speech", Generated, "speech", Role::Speech, 1.0),
 ];
 
 #[derive(clap::Args)]
 pub struct Sources {
-    /// Recordings with `.beats` files, in the folders `voice`, `backing` and `band`
+    /// Recordings with `.beats` files, in the folders that docs/data.md lists
     #[arg(long, default_value = "../shared/data/train")]
     pub recordings: PathBuf,
     /// What `cargo xtask data` made; kinds that are missing are left out
@@ -40,14 +53,15 @@ pub struct Sources {
     #[arg(long, default_value = "target/features")]
     pub cache: PathBuf,
     /// Changes how often a pool is drawn, as in `sung=0`
-    #[arg(long, value_name = "POOL=SHARE", value_parser = parse_share)]
+    #[arg(long, value_name = "POOL=SHARE", value_delimiter = ',', value_parser = parse_share)]
     share: Vec<(String, f32)>,
 }
 
 pub struct Split {
     pub training: Vec<Pool>,
-    pub validation_voices: Vec<Clip>,
-    pub validation_bands: Vec<Clip>,
+    pub noises: Vec<Clip>,
+    /// The clips held back from each pool that has any.
+    pub validation: Vec<(&'static str, Vec<Clip>)>,
 }
 
 impl Sources {
@@ -60,19 +74,18 @@ impl Sources {
 
     pub fn load(&self) -> Result<Split> {
         self.refuse_dev()?;
-        let mut split =
-            Split { training: Vec::new(), validation_voices: Vec::new(), validation_bands: Vec::new() };
-        for (name, role, share) in POOLS {
+        let noises = self.read("steady", &self.generated.join("steady"))?;
+        let mut split = Split { training: Vec::new(), noises, validation: Vec::new() };
+        for (name, origin, folder, role, share) in POOLS {
             let share = self.share.iter().rfind(|(pool, _)| pool == name).map_or(share, |(_, share)| *share);
-            let clips = self.read(name, share)?;
+            let folder = if origin == Recorded { &self.recordings } else { &self.generated }.join(folder);
+            let clips = if share > 0.0 { self.read(name, &folder)? } else { Vec::new() };
             let (held_back, clips): (Vec<_>, Vec<_>) =
                 clips.into_iter().partition(|clip| is_validation(&clip.name));
             let hours = clips.iter().map(Clip::seconds).sum::<f64>().abs() / 3600.0;
             eprintln!("{name:>13}: {:5} clips, {hours:5.1} h, share {share}", clips.len());
-            match name {
-                "voice:songs" => split.validation_voices.extend(held_back),
-                "band:" | "backing:" => split.validation_bands.extend(held_back),
-                _ => {}
+            if !held_back.is_empty() && name != "backing:" {
+                split.validation.push((name, held_back));
             }
             split.training.push(Pool { role, share, clips });
         }
@@ -92,37 +105,26 @@ impl Sources {
             .unwrap_or(self.recordings.join("voice"))
     }
 
-    fn read(&self, pool: &str, share: f32) -> Result<Vec<Clip>> {
-        let (folder, kind) = match pool.split_once(':') {
-            Some(("voice", kind)) => (self.voices(), kind),
-            Some((folder, kind)) => (self.recordings.join(folder), kind),
-            None if share > 0.0 => (self.generated.join(pool), ""),
-            None => return Ok(Vec::new()),
-        };
+    fn read(&self, pool: &str, folder: &Path) -> Result<Vec<Clip>> {
         if !folder.is_dir() {
             return Ok(Vec::new());
         }
-        let labels = if pool == "backing:" { self.recordings.join("voice") } else { folder.clone() };
+        let labels = if pool == "backing:" { &self.recordings.join("voice") } else { folder };
+        let mut files = labelled_files(folder, labels)?;
         // PJS's phrases are many and short: in one pool they would crowd out the whole songs.
-        let of_kind = |audio: &Path| kind.is_empty() || is_pjs(audio) == (kind == "pjs");
+        files.retain(|(audio, _)| !pool.starts_with("voice:") || is_pjs(audio) == (pool == "voice:pjs"));
         let cache = self.cache.join(pool.replace(':', "-"));
-        let files =
-            labelled_files(&folder, &labels)?.into_iter().progress().filter(|(audio, _)| of_kind(audio));
-        Ok(files.map(|(audio, beats)| Clip::load(&audio, &beats, &cache)).collect::<Result<_, _>>()?)
+        let load = |(audio, beats): (PathBuf, PathBuf)| {
+            let mut clip = Clip::load(&audio, &beats, &cache)?;
+            clip.is_separated = pool == "stem";
+            Ok(clip)
+        };
+        files.into_par_iter().map(load).collect()
     }
 }
 
 pub fn is_pjs(audio: &Path) -> bool {
     audio.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pjs"))
-}
-
-/// Whole singers are held back, with their accompaniments, and about one recorded band in eight.
-pub fn is_validation(name: &str) -> bool {
-    let source = name.split('_').next().unwrap_or(name);
-    // JKU's `Media_<number>_<span>` clips come in several spans of one recording, which must stay together.
-    let recording = name.split('_').take(3).flat_map(str::bytes);
-    let hash = recording.fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
-    VALIDATION_SINGERS.contains(&source) || ["cup", "jku"].contains(&source) && hash.is_multiple_of(8)
 }
 
 fn parse_share(text: &str) -> Result<(String, f32)> {

@@ -7,7 +7,7 @@ use ort::session::builder::GraphOptimizationLevel;
 use ort::session::{Session, SessionInputValue};
 use ort::value::TensorRef;
 
-use tactus_engine::features::{BANDS, Frame};
+use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::network::Outputs;
 use tactus_engine::network::onnx::Graph;
 use tactus_engine::{Error, Runtime};
@@ -75,7 +75,7 @@ mod tests {
     use std::sync::Arc;
 
     use tactus_engine::Model;
-    use tactus_engine::features::log_mel;
+    use tactus_engine::frontend::log_mel;
     use tactus_engine::network::{Pass, Stream};
     use tactus_train::export::to_onnx;
 

@@ -9,13 +9,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 use tactus_engine::network::{Shape, Weights};
 use tactus_takes::write_atomically;
 use tactus_train::checkpoint::Checkpoint;
-use tactus_train::credit::Tally;
+use tactus_train::corpus::Clip;
+use tactus_train::example::Example;
 use tactus_train::export::to_onnx;
 use tactus_train::learner::Learner;
+use tactus_train::loss::LossStats;
 use tactus_train::optimiser::initial_weights;
 use tactus_train::random::Rng;
 use tactus_train::sampler::Sampler;
-use tactus_train::scene::Scene;
 use tactus_train::trainer::{Plan, Trainer};
 
 use crate::recipe::Sources;
@@ -36,18 +37,21 @@ pub struct Args {
     #[arg(long, value_name = "ONNX")]
     from: Option<PathBuf>,
     /// Also let each block read this far ahead, for a take model; 0 leaves a block causal
-    #[arg(long, value_delimiter = ',', value_name = "FRAMES")]
+    #[arg(long, value_delimiter = ',', value_name = "STEPS")]
     ahead: Vec<usize>,
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[arg(long, default_value_t = 20_000)]
     steps: u32,
+    /// Stop at this step of the schedule, to resume later
+    #[arg(long, value_name = "STEP")]
+    until: Option<u32>,
     /// Steps between checkpoints
     #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..))]
     every: u32,
-    #[arg(long, default_value_t = 6000, value_parser = clap::value_parser!(u32).range(100..))]
+    #[arg(long, default_value_t = 8000, value_parser = clap::value_parser!(u32).range(100..))]
     batch_frames: u32,
-    #[arg(long, default_value_t = 0.0015)]
+    #[arg(long, default_value_t = 0.002)]
     rate: f32,
     #[arg(long, default_value_t = 0.1)]
     weight_decay: f32,
@@ -60,7 +64,7 @@ pub struct Args {
     #[arg(long, default_value_t = 64)]
     hidden: usize,
     /// One block for each
-    #[arg(long, value_delimiter = ',', default_value = "1,2,4,8,16,32,64,128,3")]
+    #[arg(long, value_delimiter = ',', default_value = "1,2,4,8,16,32,64,1,3,9")]
     dilations: Vec<usize>,
     /// Train on the clips as they are
     #[arg(long)]
@@ -79,9 +83,9 @@ pub fn run(args: &Args) -> Result<()> {
 
     let split = args.sources.load()?;
     let space = Learner::space();
-    let sampler = Sampler::new(&split.training, &space, !args.no_augmentation);
-    let [voices, bands] = [&split.validation_voices, &split.validation_bands]
-        .map(|clips| clips.iter().map(Scene::plain).collect::<Vec<_>>());
+    let sampler = Sampler::new(&split.training, &space, !args.no_augmentation).with_noises(&split.noises);
+    let plain = |clips: &[Clip]| clips.iter().map(Example::plain).collect::<Vec<_>>();
+    let validation: Vec<_> = split.validation.iter().map(|(name, clips)| (name, plain(clips))).collect();
     let Args { seed, steps, rate, weight_decay, dropout, .. } = *args;
     let batch_frames = args.batch_frames as usize;
     let mut trainer = Trainer::new(state, Plan { seed, steps, batch_frames, rate, weight_decay, dropout });
@@ -89,22 +93,23 @@ pub fn run(args: &Args) -> Result<()> {
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} steps, {eta} left")?;
     let progress =
         ProgressBar::new(steps.into()).with_style(style).with_position(trainer.steps_taken().into());
-    let (mut recent, started) = (Tally::default(), Instant::now());
-    while trainer.steps_taken() < steps {
+    let (mut recent, started) = (LossStats::default(), Instant::now());
+    let last = args.until.map_or(steps, |until| until.min(steps));
+    while trainer.steps_taken() < last {
         recent += trainer.step(&sampler);
         progress.inc(1);
         let step = trainer.steps_taken();
-        if step.is_multiple_of(args.every) || step == steps {
+        if step.is_multiple_of(args.every) || step == last {
             ensure!(recent.loss().is_finite(), "training diverged: resume with a lower --rate");
             trainer.state.save(&args.checkpoint)?;
             write_atomically(&args.out, |file| file.write_all(&to_onnx(&trainer.state.average)))?;
-            let [training, voices, bands] =
-                [std::mem::take(&mut recent), trainer.validate(&voices), trainer.validate(&bands)]
-                    .map(describe);
-            let seconds = started.elapsed().as_secs();
-            progress.suspend(|| {
-                println!("step {step} {seconds} s | training {training} | voice {voices} | band {bands}")
-            });
+            let mut report =
+                format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
+            for (name, examples) in &validation {
+                report += &format!(" | {name} {}", describe(trainer.validate(examples)));
+            }
+            recent = LossStats::default();
+            progress.suspend(|| println!("{report}"));
         }
     }
     progress.finish_and_clear();
@@ -130,7 +135,8 @@ pub fn read_model(path: &std::path::Path) -> Result<Weights> {
     read().with_context(|| path.display().to_string())
 }
 
-fn describe(tally: Tally) -> String {
-    let (beat, bar) = (tally.beat_loss / tally.steps, tally.bar_loss / tally.bar_steps);
-    format!("loss {beat:.3} bar {bar:.3} right {:.1}%", 100.0 * tally.hits / tally.steps)
+/// The losses for the beat and for the bar, and the share of steps with the right beat.
+fn describe(stats: LossStats) -> String {
+    let (beat, bar) = (stats.beat_loss / stats.steps, stats.bar_loss / stats.bar_steps);
+    format!("{beat:.2} {bar:.2} {:.1}%", 100.0 * stats.hits / stats.steps)
 }

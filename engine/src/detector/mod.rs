@@ -5,7 +5,7 @@ mod network;
 pub use network::{CONVOLUTIONS, Convolution, GateTrace, HEADS, MEMORY, Network, Trace, logistic};
 
 use crate::Error;
-use crate::features::Frame;
+use crate::frontend::Frame;
 
 const MODEL: &[u8] = include_bytes!("../../../models/detector.onnx");
 /// Few enough that their patches stay in cache.
@@ -36,7 +36,7 @@ impl Detector {
     }
 
     /// One entry for each frame.
-    pub fn hear(&mut self, frames: &[Frame]) -> Vec<Presence> {
+    pub fn run(&mut self, frames: &[Frame]) -> Vec<Presence> {
         let mut heard = Vec::with_capacity(frames.len());
         for batch in frames.chunks(BATCH_FRAMES) {
             self.network.run(batch, &mut self.trace);

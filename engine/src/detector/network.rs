@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Error;
-use crate::features::{BANDS, Frame};
+use crate::frontend::{BANDS, Frame};
 use crate::math::{COLUMN_MULTIPLE, chunkwise, exp, vectorized};
 use crate::network::Layer;
 use crate::network::onnx::Graph;

@@ -4,14 +4,14 @@ mod speech;
 
 pub use speech::{SpeechModel, SpeechStream};
 
-use crate::features::{BANDS, Frame};
+use crate::frontend::{BANDS, Frame};
 use crate::math::{add_scaled, exp};
-use crate::network::{Layer, Pass, Weights};
+use crate::network::{Layer, Pass, STEP_FRAMES, Weights};
 
 /// The subspaces that [`Method::Attention`] chooses among, and the size of the keys that it chooses by.
 pub const FACTORS: usize = 4;
 pub const KEY_SIZE: usize = 16;
-/// Frames that the speech branch's convolution reads, centred on the one that it writes.
+/// Steps that the speech branch's convolution reads, centred on the one that it writes.
 pub const SPEECH_TAPS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -118,7 +118,7 @@ impl Fusion {
         &self.values[self.share + 1..]
     }
 
-    /// Does the work of [`Pass::front`], with a row of `speech` beside each frame.
+    /// Does the work of [`Pass::front`], with a row of `speech` for each step of `frames`.
     pub fn front(
         &self,
         weights: &Weights,
@@ -134,7 +134,8 @@ impl Fusion {
         };
         apply(self.entry, speech, &mut trace.entered);
         if self.method == Method::InputWeighted {
-            let rows = frames.iter().zip(trace.entered.chunks_exact(self.entry.outputs));
+            let speech = trace.entered.chunks_exact(self.entry.outputs);
+            let rows = frames.iter().zip(speech.flat_map(|row| [row; STEP_FRAMES]));
             let blend = |(mel, speech): (&Frame, &[f32])| -> Frame {
                 std::array::from_fn(|band| share * mel[band] + (1.0 - share) * speech[band])
             };

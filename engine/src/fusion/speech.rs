@@ -2,7 +2,8 @@
 
 use std::fmt::Debug;
 
-use crate::features::{HOP, WINDOW};
+use crate::frontend::{HOP, WINDOW};
+use crate::network::STEP_FRAMES;
 
 /// The samples that one frame of a speech model spans. Its frames are [`HOP`] apart, like ours.
 const SPAN: usize = 400;
@@ -17,7 +18,7 @@ pub trait SpeechModel: Debug + Send + Sync {
     fn features(&self, samples: &[f32]) -> Vec<f32>;
 }
 
-/// Frame `n` of `features` is centred on the same moment as log-mel frame `n`.
+/// Row `n` of `features` is the mean over step `n`, whose frames are centred as the log-mel frames are.
 pub struct SpeechStream {
     samples: Vec<f32>,
     pub features: Vec<f32>,
@@ -32,7 +33,7 @@ impl Default for SpeechStream {
 
 impl SpeechStream {
     pub fn feed(&mut self, model: &dyn SpeechModel, samples: &[f32]) {
-        self.samples.extend(samples.iter().map(|&sample| crate::features::tame(sample)));
+        self.samples.extend(samples.iter().map(|&sample| crate::frontend::tame(sample)));
         while self.samples.len() >= samples_for(BODY_FRAMES) {
             self.run(model, BODY_FRAMES);
         }
@@ -40,14 +41,19 @@ impl SpeechStream {
 
     /// Gives the rest of the audio its frames.
     pub fn finish(&mut self, model: &dyn SpeechModel) {
-        let frames = self.samples.len() / HOP - MARGIN_FRAMES;
+        let frames = (self.samples.len() / HOP - MARGIN_FRAMES).next_multiple_of(STEP_FRAMES);
         self.samples.resize(samples_for(frames), 0.0);
         self.run(model, frames);
     }
 
     fn run(&mut self, model: &dyn SpeechModel, frames: usize) {
         let features = model.features(&self.samples[..samples_for(frames)]);
-        self.features.extend(&features[MARGIN_FRAMES * model.width()..][..frames * model.width()]);
+        let width = model.width();
+        for step in features[MARGIN_FRAMES * width..][..frames * width].chunks_exact(STEP_FRAMES * width) {
+            let mean =
+                |channel: usize| step[channel..].iter().step_by(width).sum::<f32>() / STEP_FRAMES as f32;
+            self.features.extend((0..width).map(mean));
+        }
         self.samples.drain(..frames * HOP);
     }
 }
@@ -59,7 +65,7 @@ fn samples_for(frames: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::features::log_mel;
+    use crate::frontend::log_mel;
 
     /// Gives the sample at the centre of each span.
     #[derive(Debug)]
@@ -82,10 +88,10 @@ mod tests {
         ramp.chunks(7_001).for_each(|block| stream.feed(&Centres, block));
         stream.finish(&Centres);
 
-        let frames = log_mel(&ramp).len();
-        assert!((frames..=frames + 1).contains(&stream.features.len()));
-        for frame in 1..frames {
-            assert_eq!(stream.features[frame], ramp[(frame + 1) * HOP - WINDOW / 2]);
+        let steps = log_mel(&ramp).len() / STEP_FRAMES;
+        assert!((steps..=steps + 1).contains(&stream.features.len()));
+        for step in 1..steps {
+            assert_eq!(stream.features[step], ramp[(4 * step + 3) * HOP / 2 - WINDOW / 2]);
         }
     }
 }

@@ -9,7 +9,9 @@ use pulp::{Arch, Simd, WithSimd};
 pub const COLUMN_MULTIPLE: usize = 16;
 
 /// How many terms of each sum are taken at a time, so that the right-hand factor stays in cache.
-const DEPTH_BLOCK: usize = 96;
+const DEPTH_BLOCK: usize = 128;
+/// With fewer rows, packing the right-hand factor costs more than it saves.
+const PACKED_FROM_ROWS: usize = 16;
 
 /// A view of a matrix whose rows start `stride` values apart.
 #[derive(Clone, Copy)]
@@ -49,7 +51,10 @@ impl Precision {
     /// As [`multiply_add`].
     pub fn multiply_add(self, out: &mut [f32], stride: usize, left: Matrix, right: Matrix, size: [usize; 3]) {
         #[cfg(target_arch = "x86_64")]
-        if self == Self::Rough && super::rough::try_multiply_add(out, stride, left, right, size) {
+        if self == Self::Rough
+            && (super::bfloat16::try_multiply_add(out, stride, left, right, size)
+                || super::int16::try_multiply_add(out, stride, left, right, size))
+        {
             return;
         }
         multiply_add(out, stride, left, right, size);
@@ -85,6 +90,9 @@ impl WithSimd for Product<'_> {
             while column < self.columns {
                 // Each shape fills the registers with running sums.
                 column += match (self.columns - column) / S::F32_LANES {
+                    // A single row, as on stage, has registers for far more columns.
+                    8.. if self.rows == 1 => self.strip::<S, 1, 8>(simd, column, terms),
+                    4.. if self.rows == 1 => self.strip::<S, 1, 4>(simd, column, terms),
                     3 | 6 if roomy => self.strip::<S, 8, 3>(simd, column, terms),
                     4.. if roomy => self.strip::<S, 6, 4>(simd, column, terms),
                     2.. => self.strip::<S, 6, 2>(simd, column, terms),
@@ -104,56 +112,63 @@ impl Product<'_> {
         column: usize,
         terms: [usize; 2],
     ) -> usize {
-        let whole = self.rows / ROWS * ROWS;
-        for row in (0..whole).step_by(ROWS) {
-            self.tile::<S, ROWS, VECTORS>(simd, row, column, terms);
+        let ([start, count], width, right) = (terms, VECTORS * S::F32_LANES, self.right);
+        let factors = right.values[start * right.stride + column..].chunks(right.stride).take(count);
+        let factors = factors.map(|row| S::as_simd_f32s(&row[..width]).0);
+        let mut row = 0;
+        if self.rows >= PACKED_FROM_ROWS {
+            // Side by side and aligned, the strip stays in the first-level cache, whatever its stride was.
+            let mut panel = [[simd.splat_f32s(0.0); VECTORS]; DEPTH_BLOCK];
+            panel
+                .iter_mut()
+                .zip(factors.clone())
+                .for_each(|(packed, factors)| packed.copy_from_slice(factors));
+            while row + ROWS <= self.rows {
+                let panel = panel[..count].iter().map(|factors| &factors[..]);
+                row += self.tile::<S, ROWS, VECTORS>(simd, [row, column], terms, panel);
+            }
         }
-        let mut row = whole;
         while row < self.rows {
-            // Five rows are one step on stage.
             row += match self.rows - row {
-                5.. => self.tile::<S, 5, VECTORS>(simd, row, column, terms),
-                2.. => self.tile::<S, 2, VECTORS>(simd, row, column, terms),
-                _ => self.tile::<S, 1, VECTORS>(simd, row, column, terms),
+                4.. if ROWS > 1 => self.tile::<S, 4, VECTORS>(simd, [row, column], terms, factors.clone()),
+                2.. if ROWS > 1 => self.tile::<S, 2, VECTORS>(simd, [row, column], terms, factors.clone()),
+                _ => self.tile::<S, 1, VECTORS>(simd, [row, column], terms, factors.clone()),
             };
         }
-        VECTORS * S::F32_LANES
+        width
     }
 
     /// Returns how many rows it did.
     #[inline(always)]
     #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
-    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
+    fn tile<'a, S: Simd, const ROWS: usize, const VECTORS: usize>(
         &mut self,
         simd: S,
-        row: usize,
-        column: usize,
+        [row, column]: [usize; 2],
         [start, count]: [usize; 2],
+        right: impl Iterator<Item = &'a [S::f32s]>,
     ) -> usize {
-        let width = VECTORS * S::F32_LANES;
-        let (left, right) = (self.left, self.right);
+        let (width, left) = (VECTORS * S::F32_LANES, self.left);
         let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
         for r in 0..ROWS {
             let out = &self.out[(row + r) * self.stride + column..][..width];
             sums[r].copy_from_slice(S::as_simd_f32s(out).0);
         }
-        let right_values = &right.values[start * right.stride + column..];
         if left.transposed {
-            let left_values = &left.values[start * left.stride + row..];
-            for term in 0..count {
-                let factors = &left_values[term * left.stride..][..ROWS];
-                let vectors = S::as_simd_f32s(&right_values[term * right.stride..][..width]).0;
+            let mut at = start * left.stride + row;
+            for vectors in right {
+                let factors = &left.values[at..at + ROWS];
                 for r in 0..ROWS {
                     accumulate(simd, &mut sums[r], factors[r], vectors);
                 }
+                at += left.stride;
             }
         } else {
             let mut left_rows = [&left.values[..0]; ROWS];
             for r in 0..ROWS {
                 left_rows[r] = &left.values[(row + r) * left.stride + start..][..count];
             }
-            for term in 0..count {
-                let vectors = S::as_simd_f32s(&right_values[term * right.stride..][..width]).0;
+            for (term, vectors) in (0..count).zip(right) {
                 for r in 0..ROWS {
                     accumulate(simd, &mut sums[r], left_rows[r][term], vectors);
                 }
@@ -190,7 +205,9 @@ mod tests {
 
     #[test]
     fn products_match_the_definition() {
-        for [rows, depth, columns] in [[1, 5, 16], [13, 200, 48], [7, 36, 64], [17, 3, 112], [101, 97, 96]] {
+        for [rows, depth, columns] in
+            [[1, 5, 16], [1, 130, 112], [13, 200, 48], [7, 36, 64], [17, 3, 112], [101, 97, 96]]
+        {
             let (left, right) = (values(rows * depth, 1), values(depth * columns, 2));
             let ways = [false, true].map(|way| [(way, Precision::Full, 1e-3), (way, Precision::Rough, 0.1)]);
             for &(transposed, precision, tolerance) in ways.as_flattened() {

@@ -1,9 +1,13 @@
 //! The arithmetic under the network and the tracker, on the widest vectors that the processor has.
 
-mod matmul;
 #[cfg(target_arch = "x86_64")]
-mod rough;
+mod bfloat16;
+#[cfg(target_arch = "x86_64")]
+mod int16;
+mod line;
+mod matmul;
 
+pub use line::Line;
 pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
 
 /// Runs `work` compiled for this processor's vector instructions.
@@ -47,6 +51,21 @@ pub fn ln(x: f32) -> f32 {
 
 pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + (-x).exp())
+}
+
+/// The inverse of [`sigmoid`].
+pub fn logit(probability: f32) -> f32 {
+    (probability / (1.0 - probability).max(0.0)).ln()
+}
+
+/// A Gaussian of height 1. It never quite reaches 0.
+#[inline(always)]
+pub fn gaussian(deviations: f32) -> f32 {
+    exp((-0.5 * deviations * deviations).max(-30.0))
+}
+
+pub fn lerp(from: f32, to: f32, share: f32) -> f32 {
+    from + share * (to - from)
 }
 
 /// Sums in sixteen lanes, since one running total would forbid vector instructions.

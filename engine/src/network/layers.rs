@@ -1,17 +1,19 @@
 //! Each layer's arithmetic, shared by the streaming and the whole-recording paths.
 
-use super::{Block, Layer, Weights};
-use crate::features::{BANDS, Frame};
+use super::{Block, Layer, STEP_FRAMES, Weights};
+use crate::frontend::{BANDS, Frame};
 use crate::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
 
 /// The frames that a patch reads, of the last `PATCH_FRAMES`: close together for attacks, apart for glides.
-pub const PATCH_ROWS: [usize; 5] = [0, 4, 6, 7, 8];
+pub const PATCH_ROWS: [usize; 6] = [0, 3, 5, 6, 7, 8];
 pub const PATCH_FRAMES: usize = 9;
+/// How many of those come before the step.
+pub const PATCH_PAST: usize = PATCH_FRAMES - STEP_FRAMES;
 pub const PATCH_BANDS: usize = 9;
 /// Bands between one patch and the next.
 pub const PATCH_STEP: usize = 3;
 pub const PATCH_SIZE: usize = PATCH_ROWS.len() * PATCH_BANDS;
-/// Patches in a frame.
+/// Patches in a step.
 pub const PATCHES: usize = (BANDS - PATCH_BANDS) / PATCH_STEP + 1;
 pub const FILTERS: usize = 32;
 
@@ -21,10 +23,10 @@ pub fn gate(x: f32) -> f32 {
     1.0 + x / (1.0 + x.abs())
 }
 
-/// Cuts patches for all but the first `PATCH_FRAMES - 1` frames, which are their past.
+/// Cuts patches for each whole step after the first [`PATCH_PAST`] frames.
 pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
     patches.clear();
-    for window in frames.array_windows::<PATCH_FRAMES>() {
+    for window in frames.array_windows::<PATCH_FRAMES>().step_by(STEP_FRAMES) {
         for patch in 0..PATCHES {
             for row in PATCH_ROWS {
                 patches.extend_from_slice(&window[row][patch * PATCH_STEP..][..PATCH_BANDS]);
@@ -78,7 +80,7 @@ impl Weights {
         self.embed.apply_with(precision, &self.values, filtered, out);
     }
 
-    /// Runs a block over `input`, which starts `block.past()` frames before `out` does.
+    /// Runs a block over `input`, which starts `block.past()` steps before `out` does.
     ///
     /// `gains` scales the hidden channels, which is how training drops some out.
     pub(super) fn block(
@@ -91,18 +93,18 @@ impl Weights {
         out: &mut [f32],
     ) {
         let (width, hidden) = (self.width(), block.project.inputs);
-        let frames = out.len() / width;
+        let steps = out.len() / width;
         let from = |tap: isize| &input[block.past().saturating_add_signed(tap) * width..];
 
-        convolved.resize(frames * 2 * hidden, 0.0);
+        convolved.resize(steps * 2 * hidden, 0.0);
         block.convolve.start_from_bias(&self.values, convolved);
         let matrices = self.values[block.convolve.matrix()].chunks_exact(width * 2 * hidden);
         for (&tap, matrix) in block.taps.iter().zip(matrices) {
             let (left, right) = (Matrix::new(from(tap), width), Matrix::new(matrix, 2 * hidden));
-            precision.multiply_add(convolved, 2 * hidden, left, right, [frames, width, 2 * hidden]);
+            precision.multiply_add(convolved, 2 * hidden, left, right, [steps, width, 2 * hidden]);
         }
 
-        gated.resize(frames * hidden, 0.0);
+        gated.resize(steps * hidden, 0.0);
         vectorized(
             #[inline(always)]
             || {

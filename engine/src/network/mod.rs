@@ -1,35 +1,25 @@
-//! The temporal convolutional network: log-mel frames to evidence about the beat.
+//! The temporal convolutional network (TCN): log-mel frames to evidence about the beat.
 //!
-//! A convolution over patches of time and frequency feeds a stack of gated, dilated residual blocks, and one
-//! linear layer gives every head. A block's taps all lie in the past for the live model, and on both sides
-//! for the take model.
+//! A convolution over patches of time and frequency, with a stride of one step, feeds a stack of gated, dilated
+//! residual blocks, and one linear layer gives every head. A block's taps all lie in the past for the live
+//! model, and on both sides for the take model.
 
 mod layers;
+pub mod observation;
 pub mod onnx;
+mod outputs;
 mod pass;
 mod stream;
 mod weights;
 
-pub use layers::{FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, gate};
+pub use layers::{
+    FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_PAST, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, gate,
+};
+pub use outputs::*;
 pub use pass::{BlockTrace, Pass};
 pub use stream::Stream;
 pub use weights::{Block, Layer, Shape, Weights};
 
-use crate::tracker::EVIDENCE_CHANNELS;
-
-/// Where the logit of "a beat just fell" is among a frame's outputs. The tracker's evidence comes first.
-pub const BEAT: usize = EVIDENCE_CHANNELS;
-/// Likewise for a downbeat.
-pub const DOWNBEAT: usize = BEAT + 1;
-/// Likewise for "a voice is singing".
-pub const VOICE: usize = BEAT + 2;
-/// Frames by which [`BEAT`] and [`DOWNBEAT`] trail the beat: an onset has to be heard first.
-pub const ACTIVATION_DELAY: usize = 2;
-/// Where the logits are of "a lone voice began a note", then of "by a leap up", then of "by a leap down".
-pub const NOTE: usize = BEAT + 3;
-/// Frames by which those trail the note, whose pitch takes time to settle.
-pub const NOTE_DELAY: usize = 5;
-pub const OUTPUTS: usize = (BEAT + crate::rhythm::CUES).next_multiple_of(crate::math::COLUMN_MULTIPLE);
-
-/// Every head's value for one frame.
-pub type Outputs = [f32; OUTPUTS];
+/// Frames for each row of outputs, and so between updates of a tracker.
+pub const STEP_FRAMES: usize = 2;
+pub const STEP_SECONDS: f64 = STEP_FRAMES as f64 * crate::frontend::FRAME_SECONDS;

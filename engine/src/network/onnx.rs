@@ -158,6 +158,9 @@ impl Weights {
             .map_while(|index| graph.tensor(&format!("block{index}.taps")).ok())
             .map(|tensor| &tensor.int64_data[..])
             .collect();
+        if graph.tensor("rhythm0.bias").is_ok() {
+            return Err(Error::Model("it has the layers of an earlier release; train it again".to_owned()));
+        }
         let width = graph.tensor("embed.bias")?.float_data.len();
         let hidden = graph.tensor("block0.convolve.bias")?.float_data.len() / 2;
         let fits =

@@ -1,14 +1,14 @@
 //! The network over a whole stretch of frames, keeping what training needs to run it backwards.
 
-use super::layers::{PATCH_FRAMES, cut_patches};
-use super::{OUTPUTS, Outputs, Weights};
-use crate::features::{BANDS, Frame};
+use super::layers::{PATCH_PAST, cut_patches};
+use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
+use crate::frontend::{BANDS, Frame};
 use crate::math::Precision;
 
 /// What one block read and worked out.
 #[derive(Default)]
 pub struct BlockTrace {
-    /// With zeros for the frames that the taps reach before the start and after the end.
+    /// With zeros for the steps that the taps reach before the start and after the end.
     pub input: Vec<f32>,
     pub convolved: Vec<f32>,
     pub gated: Vec<f32>,
@@ -35,8 +35,8 @@ impl Pass {
 
     /// Leaves the first block's input in `top`.
     pub fn front(&mut self, weights: &Weights, frames: &[Frame]) {
-        cut_patches(&[&[[0.0; BANDS]; PATCH_FRAMES - 1], frames].concat(), &mut self.patches);
-        self.top.resize(frames.len() * weights.width(), 0.0);
+        cut_patches(&[&[[0.0; BANDS]; PATCH_PAST], frames].concat(), &mut self.patches);
+        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
         weights.front(self.precision, &self.patches, &mut self.filtered, &mut self.top);
     }
 

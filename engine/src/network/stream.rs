@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::layers::{PATCH_FRAMES, cut_patches};
-use super::{OUTPUTS, Outputs, Weights};
-use crate::features::{BANDS, Frame};
+use super::layers::{PATCH_PAST, cut_patches};
+use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
+use crate::frontend::{BANDS, Frame};
 use crate::math::Precision;
 
 pub struct Stream {
     weights: Arc<Weights>,
     frames: Vec<Frame>,
-    /// Each block's input so far. Old frames are dropped in batches, since moving the rest costs time.
+    /// Each block's input so far. Old steps are dropped in batches, since moving the rest costs time.
     pasts: Vec<Vec<f32>>,
     patches: Vec<f32>,
     filtered: Vec<f32>,
@@ -26,7 +26,7 @@ impl Stream {
     pub fn new(weights: Arc<Weights>) -> Self {
         assert!(weights.future() == 0, "a stream has no future to read");
         Self {
-            frames: vec![[0.0; BANDS]; PATCH_FRAMES - 1],
+            frames: vec![[0.0; BANDS]; PATCH_PAST],
             pasts: weights.blocks.iter().map(|block| vec![0.0; block.past() * weights.width()]).collect(),
             patches: Vec::new(),
             filtered: Vec::new(),
@@ -38,12 +38,13 @@ impl Stream {
         }
     }
 
+    /// `frames` hold a whole number of steps.
     pub fn run(&mut self, frames: &[Frame]) -> &[Outputs] {
-        let weights = &*self.weights;
+        let (weights, steps) = (&*self.weights, frames.len() / STEP_FRAMES);
         self.frames.extend_from_slice(frames);
         cut_patches(&self.frames, &mut self.patches);
-        self.frames.drain(..frames.len());
-        self.top.resize(frames.len() * weights.width(), 0.0);
+        self.frames.drain(..steps * STEP_FRAMES);
+        self.top.resize(steps * weights.width(), 0.0);
         weights.front(Precision::Full, &self.patches, &mut self.filtered, &mut self.top);
 
         for (block, past) in weights.blocks.iter().zip(&mut self.pasts) {
@@ -57,7 +58,7 @@ impl Stream {
             weights.block(Precision::Full, block, &past[start..], None, scratch, &mut self.top);
         }
 
-        self.outputs.resize(frames.len(), [0.0; OUTPUTS]);
+        self.outputs.resize(steps, [0.0; OUTPUTS]);
         weights.heads.apply(&weights.values, &self.top, self.outputs.as_flattened_mut());
         &self.outputs
     }

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::OUTPUTS;
-use super::layers::{FILTERS, PATCH_FRAMES, PATCH_SIZE, PATCHES};
-use crate::rhythm::{GRID_SIZE, HIDDEN, VERDICT_SIZE};
+use super::layers::{FILTERS, PATCH_PAST, PATCH_SIZE, PATCHES};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -12,12 +11,12 @@ pub struct Shape {
     pub width: usize,
     /// Gated channels within a block; a multiple of 16.
     pub hidden: usize,
-    /// For each block, the frames that it reads, relative to the one that it writes.
+    /// For each block, the steps that it reads, relative to the one that it writes.
     pub taps: Vec<Vec<isize>>,
 }
 
 impl Shape {
-    /// Blocks that read the present and two frames of the past.
+    /// Blocks that read the present and two steps of the past.
     pub fn causal(width: usize, hidden: usize, dilations: &[usize]) -> Self {
         let taps = dilations.iter().map(|&dilation| vec![0, -(dilation as isize), -2 * dilation as isize]);
         Self { width, hidden, taps: taps.collect() }
@@ -52,19 +51,19 @@ impl Layer {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Block {
     pub taps: Vec<isize>,
-    /// From the tapped frames, one after another, to the hidden channels and then their gates.
+    /// From the tapped steps, one after another, to the hidden channels and then their gates.
     pub convolve: Layer,
     /// From the gated channels to what the block adds to its input.
     pub project: Layer,
 }
 
 impl Block {
-    /// How many earlier frames it reads.
+    /// How many earlier steps it reads.
     pub fn past(&self) -> usize {
         self.taps.iter().map(|&tap| (-tap).max(0) as usize).max().unwrap_or(0)
     }
 
-    /// How many later frames it reads.
+    /// How many later steps it reads.
     pub fn future(&self) -> usize {
         self.taps.iter().map(|&tap| tap.max(0) as usize).max().unwrap_or(0)
     }
@@ -77,7 +76,6 @@ pub struct Weights {
     pub embed: Layer,
     pub blocks: Vec<Block>,
     pub heads: Layer,
-    pub rhythm: [Layer; 3],
     pub values: Vec<f32>,
 }
 
@@ -95,14 +93,13 @@ impl Weights {
             })
             .collect();
         let heads = next(shape.width, OUTPUTS);
-        let rhythm = [next(GRID_SIZE, HIDDEN), next(HIDDEN, HIDDEN), next(HIDDEN, VERDICT_SIZE)];
-        Self { patch, embed, blocks, heads, rhythm, values: vec![0.0; end] }
+        Self { patch, embed, blocks, heads, values: vec![0.0; end] }
     }
 
-    /// The same function, with one more tap in each block whose entry in `frames` is not 0, that far ahead.
-    pub fn looking_ahead(&self, frames: &[usize]) -> Self {
+    /// The same function, with one more tap in each block whose entry in `steps` is not 0, that far ahead.
+    pub fn looking_ahead(&self, steps: &[usize]) -> Self {
         let mut shape = self.shape();
-        for (taps, &ahead) in shape.taps.iter_mut().zip(frames) {
+        for (taps, &ahead) in shape.taps.iter_mut().zip(steps) {
             taps.extend((ahead > 0).then_some(ahead as isize));
         }
         let mut wider = Self::zeros(&shape);
@@ -117,12 +114,12 @@ impl Weights {
         self.embed.outputs
     }
 
-    /// How many earlier frames an output depends on.
+    /// How many earlier steps an output depends on.
     pub fn past(&self) -> usize {
-        PATCH_FRAMES - 1 + self.blocks.iter().map(Block::past).sum::<usize>()
+        PATCH_PAST.div_ceil(super::STEP_FRAMES) + self.blocks.iter().map(Block::past).sum::<usize>()
     }
 
-    /// How many later frames it depends on.
+    /// How many later steps it depends on.
     pub fn future(&self) -> usize {
         self.blocks.iter().map(Block::future).sum()
     }
@@ -143,8 +140,6 @@ impl Weights {
             layers.push((format!("block{index}.project"), block.project));
         }
         layers.push(("heads".to_owned(), self.heads));
-        layers
-            .extend((0..).zip(self.rhythm).map(|(index, layer): (u8, _)| (format!("rhythm{index}"), layer)));
         layers
     }
 }

@@ -1,23 +1,31 @@
 //! Beats for a whole take, where what comes later may explain what came before.
 
+mod evidence;
+mod fit;
 mod path;
+mod pins;
+mod places;
+mod salience;
 mod smoother;
+mod songs;
+mod timing;
 
 use std::ops::Range;
 
+pub use self::evidence::Evidence;
+use self::evidence::Sound;
+pub use self::pins::{Pin, PinError};
 use self::smoother::Smoother;
-use crate::attacks::{Attacks, REACH};
-use crate::detector::Detector;
-use crate::features::{FRAME_SECONDS, Frame, HOP, Leveller, MelAnalyser};
-use crate::follower::Attention;
+use crate::detector::{Detector, Presence};
+use crate::frontend::onsets::OnsetDetector;
+use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
 use crate::fusion::{FusionTrace, SpeechStream};
-use crate::network::Pass;
-use crate::rhythm::Interpreter;
-use crate::tracker::STEP_FRAMES;
+use crate::network::{Pass, STEP_FRAMES};
+use crate::params::Params;
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
 
-/// Frames that the network runs over at a time, besides the context on either side.
-const WINDOW_FRAMES: usize = 600 * STEP_FRAMES;
+/// Steps that the network runs over at a time, besides the context on either side.
+const WINDOW_STEPS: usize = 3000;
 /// Silence heard after the end, so that the last note's evidence is all in.
 const TAIL_SAMPLES: usize = SAMPLE_RATE as usize / 2;
 
@@ -49,20 +57,21 @@ pub struct Tagger {
     resampler: Resampler,
     resampled: Vec<f32>,
     analyser: MelAnalyser,
-    leveller: Leveller,
-    /// Frames yet to be run, after `context` frames that have been.
+    agc: Agc,
+    stationarity: Stationarity,
+    /// Frames yet to be run, after `context` steps that have been.
     frames: Vec<Frame>,
     context: usize,
-    /// For a deep model, the speech features beside `frames`, which they trail by up to a window.
+    /// For a deep model, the speech features of each step of `frames`, which they trail by up to a window.
     speech: SpeechStream,
     pass: Pass,
-    interpreter: Interpreter,
     detector: Detector,
-    attention: Attention,
-    attacks: Attacks,
+    activity: ActivityGate,
+    onsets: OnsetDetector,
     smoother: Smoother,
-    /// For each frame so far, its mean square, and whether a voice sings.
-    powers: Vec<f32>,
+    /// For each frame so far, its mean square, and whether it lies in a stationary sound.
+    levels: Vec<(f32, bool)>,
+    /// For each frame that has been run, whether a voice sings.
     singing: Vec<bool>,
 }
 
@@ -72,6 +81,16 @@ impl Tagger {
     }
 
     pub fn with_model(sample_rate: u32, settings: Settings, model: &Model) -> Result<Self, Error> {
+        Self::with_params(sample_rate, settings, model, Params::SHIPPED)
+    }
+
+    #[doc(hidden)]
+    pub fn with_params(
+        sample_rate: u32,
+        settings: Settings,
+        model: &Model,
+        params: Params,
+    ) -> Result<Self, Error> {
         let settings = settings.within_limits();
         Ok(Self {
             settings,
@@ -81,17 +100,17 @@ impl Tagger {
             resampler: Resampler::new(sample_rate)?,
             resampled: Vec::new(),
             analyser: MelAnalyser::new(HOP),
-            leveller: Leveller::default(),
+            agc: Agc::default(),
             frames: Vec::new(),
             context: 0,
             speech: SpeechStream::default(),
             pass: Pass::default(),
-            interpreter: Interpreter::default(),
+            stationarity: Stationarity::default(),
             detector: Detector::new()?,
-            attention: Attention::default(),
-            attacks: Attacks::default(),
-            smoother: Smoother::new(settings),
-            powers: Vec::new(),
+            activity: ActivityGate::default(),
+            onsets: OnsetDetector::default(),
+            smoother: Smoother::new(settings, params),
+            levels: Vec::new(),
             singing: Vec::new(),
         })
     }
@@ -101,33 +120,46 @@ impl Tagger {
         for piece in mono.chunks(1 << 15) {
             self.resampler.feed(piece, &mut self.resampled);
             self.analyse();
-            while self.frames_ready() >= self.context + WINDOW_FRAMES + self.model.weights().future() {
-                self.run_network(WINDOW_FRAMES);
+            while self.steps_ready() >= self.context + WINDOW_STEPS + self.model.weights().future() {
+                self.run_network(WINDOW_STEPS);
             }
         }
     }
 
-    pub fn finish(mut self) -> Tagged {
+    pub fn finish(self) -> Tagged {
+        self.into_evidence().fit(&[]).expect("only pins can fail")
+    }
+
+    /// Ends the take, and keeps what is needed to fit its beats through pins, as often as those change.
+    pub fn into_evidence(mut self) -> Evidence {
         self.resampler.finish(&mut self.resampled);
         self.resampled.extend([0.0; TAIL_SAMPLES]);
         self.analyse();
         if let Some((speech, _)) = &self.model.deep {
             self.speech.finish(&**speech);
         }
-        self.run_network(self.frames.len() - self.context);
+        self.run_network(self.steps_ready() - self.context);
 
         let duration = self.fed as f64 / self.sample_rate;
-        let (mut beats, meter) =
-            path::best_beats(&self.smoother.finish(), &self.settings, sounding(&self.powers, duration));
-        trim(&mut beats, self.attacks.found.make_contiguous());
-        Tagged { beats, meter, sung: spans(&self.singing, duration) }
+        Evidence {
+            settings: self.settings,
+            duration,
+            steps: self.smoother.finish(),
+            onsets: self.onsets.found.into(),
+            sung: spans(&self.singing, duration),
+        }
     }
 
     fn analyse(&mut self) {
-        self.attacks.feed(&self.resampled);
+        self.onsets.feed(&self.resampled);
         self.analyser.feed(&self.resampled, |power| {
-            self.powers.push(power.iter().sum());
-            self.frames.push(self.leveller.level(power));
+            self.levels.push((power.iter().sum(), false));
+            if self.stationarity.push(power) {
+                // It took this long to tell, but the sound was the same throughout.
+                let start = self.levels.len().saturating_sub(Stationarity::FRAMES);
+                self.levels[start..].iter_mut().for_each(|level| level.1 = true);
+            }
+            self.frames.push(self.agc.level(power));
         });
         if let Some((speech, _)) = &self.model.deep {
             self.speech.feed(&**speech, &self.resampled);
@@ -135,64 +167,43 @@ impl Tagger {
         self.resampled.clear();
     }
 
-    fn frames_ready(&self) -> usize {
-        self.model
-            .deep
-            .as_ref()
-            .map_or(self.frames.len(), |(speech, _)| self.speech.features.len() / speech.width())
+    fn steps_ready(&self) -> usize {
+        let speech = self.model.deep.as_ref().map(|(speech, _)| self.speech.features.len() / speech.width());
+        (self.frames.len() / STEP_FRAMES).min(speech.unwrap_or(usize::MAX))
     }
 
     fn run_network(&mut self, count: usize) {
         let weights = self.model.weights();
         let end = self.context + count;
-        let window = &self.frames[..self.frames.len().min(end + weights.future())];
-        let kept = weights.past().min(end);
+        let (reach, kept) = (self.steps_ready().min(end + weights.future()), weights.past().min(end));
+        let window = &self.frames[..reach * STEP_FRAMES];
         if let Some((speech, fusion)) = &self.model.deep {
-            let features = &self.speech.features[..window.len() * speech.width()];
+            let features = &self.speech.features[..reach * speech.width()];
             fusion.front(weights, window, features, &mut self.pass, &mut FusionTrace::default());
             self.speech.features.drain(..(end - kept) * speech.width());
         } else {
             self.pass.front(weights, window);
         }
         let outputs = &self.pass.finish(weights, None)[self.context..end];
-        let presences = self.detector.hear(&window[self.context..end]);
-        self.singing.extend(presences.iter().map(|presence| presence.singing > 0.5));
-        let mut evidence = Vec::new();
-        self.interpreter.hear(weights, outputs, &mut evidence);
-        for (evidence, presences) in evidence.into_iter().zip(presences.chunks(STEP_FRAMES)) {
-            self.attention.hear(presences[STEP_FRAMES - 1], self.settings.source);
-            self.smoother.hear(evidence, self.attention.band());
+        let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);
+        for (outputs, presences) in outputs.iter().zip(presences.chunks(STEP_FRAMES)) {
+            let levels = &self.levels[self.singing.len()..][..STEP_FRAMES];
+            let is_stationary = levels[STEP_FRAMES - 1].1;
+            self.singing.extend(presences.iter().map(|presence| presence.singing > 0.5 && !is_stationary));
+            let presence = if is_stationary { Presence::default() } else { presences[STEP_FRAMES - 1] };
+            self.activity.step(presence, self.settings.source);
+            let sound = Sound {
+                power: levels.iter().map(|level| level.0).sum::<f32>() / STEP_FRAMES as f32,
+                is_present: self.activity.rest() < 0.5
+                    || (self.settings.source != crate::Source::Voice && !is_stationary),
+                talk: self.activity.talk(),
+                band: self.activity.band(),
+            };
+            self.smoother.push(outputs, sound);
         }
-        self.frames.drain(..end - kept);
+        self.frames.drain(..(end - kept) * STEP_FRAMES);
         self.context = kept;
     }
-}
-
-/// Where most of the beats around one have an attack, moves it by as much as they miss theirs.
-fn trim(beats: &mut [TaggedBeat], attacks: &[f64]) {
-    const NEIGHBOURS: usize = 8;
-    let lateness = |beat: &TaggedBeat| {
-        let attack = attacks.get(attacks.partition_point(|&attack| attack < beat.time - REACH))?;
-        Some(attack - beat.time).filter(|&lateness| lateness < REACH)
-    };
-    let misses: Vec<Option<f64>> = beats.iter().map(lateness).collect();
-    for (index, beat) in beats.iter_mut().enumerate() {
-        let near = &misses[index.saturating_sub(NEIGHBOURS)..misses.len().min(index + NEIGHBOURS + 1)];
-        let count = near.iter().flatten().count();
-        if 2 * count > near.len() {
-            beat.time = (beat.time + near.iter().flatten().sum::<f64>() / count as f64).max(0.0);
-        }
-    }
-}
-
-/// From the first sound to the last, in seconds.
-fn sounding(powers: &[f32], duration: f64) -> Range<f64> {
-    // A beat at the very end of the file has not sounded in it.
-    let latest = duration - FRAME_SECONDS;
-    let threshold = powers.iter().fold(1e-9_f32, |loudest, &power| loudest.max(power)) * 1e-3;
-    let time = |frame: Option<usize>| frame.map_or(0.0, |frame| (frame as f64 * FRAME_SECONDS).min(latest));
-    let loud = |&power: &f32| power > threshold;
-    time(powers.iter().position(loud))..time(powers.iter().rposition(loud))
 }
 
 /// The runs of sung frames, with breaths bridged and blips left out.

@@ -1,146 +1,128 @@
-//! The one path through the steps' candidates with the most beats right and the fewest breaks.
+//! The best sequence of beats, by dynamic programming over frames. Each beat has a length of its own.
 
-use std::ops::Range;
+use super::salience::Salience;
+use crate::math::{lerp, ln};
+use crate::params::Params;
 
-use super::TaggedBeat;
-use super::smoother::{Candidate, Smoothed};
-use crate::Settings;
-use crate::math::wrap;
-use crate::tracker::{Peak, STEP_SECONDS, Space, distance_outside};
+/// The shortest and longest beats, in periods: a note cut short, and a fermata.
+const LENGTHS: (f32, f32) = (0.45, 3.5);
+/// The fewest frames between beats, as between pins.
+const CLOSEST: usize = 7;
+const NONE: u32 = u32::MAX;
 
-/// What a break in the beat costs, in steps of certain beats.
-const BREAK_COST: f32 = 30.0;
-/// What a bar of another length costs, in certain beats.
-const BAR_BREAK_COST: f32 = 4.0;
-/// A beat this near to the first or last sound belongs to it.
-const EDGE_SECONDS: f64 = 0.07;
-/// Fewer beats than this are not a pulse.
-const FEWEST_BEATS: usize = 3;
+/// A pin, as a frame of the song and whole beats since the downbeat.
+pub type Fixed = (usize, Option<u8>);
 
-/// A beat, before its place in the bar is chosen.
-struct Unplaced<'a> {
-    time: f64,
-    /// The path just after it.
-    candidate: &'a Candidate,
+pub struct Path {
+    pub frames: Vec<usize>,
+    pub score: f32,
 }
 
-/// The beats within `sounding`, and the commonest bar length.
-pub fn best_beats(smoothed: &Smoothed, settings: &Settings, sounding: Range<f64>) -> (Vec<TaggedBeat>, u8) {
-    let (mut beats, mut lengths, mut start) = (Vec::new(), [0_usize; 8], 0);
-    for run in smoothed.steps.chunk_by(|a, b| a.is_empty() == b.is_empty()) {
-        let mut found = if run[0].is_empty() { Vec::new() } else { crossings(&best_candidates(run), start) };
-        start += run.len();
-        found.retain(|beat| beat.time > sounding.start - EDGE_SECONDS && beat.time < sounding.end);
-        if found.len() < FEWEST_BEATS {
-            continue;
+/// How the path counts bars. A `meter` of 1 counts none.
+#[derive(Clone, Copy)]
+pub struct Bars {
+    pub meter: usize,
+    /// What it costs to leave the order of places.
+    pub break_cost: f32,
+}
+
+impl Bars {
+    pub const NONE: Self = Self { meter: 1, break_cost: f32::INFINITY };
+}
+
+/// The best path through `pins`, or the index of the first pin that no path reaches.
+pub fn best(salience: &[Salience], pins: &[Fixed], bars: Bars, params: &Params) -> Result<Path, usize> {
+    let (meter, count) = (bars.meter, salience.len());
+    // For each place and frame: the best score of a path whose last beat is there, and the frame before it.
+    let mut scores = vec![f32::NEG_INFINITY; meter * count];
+    let mut sources = vec![(NONE, 0_u8); meter * count];
+    let (mut passed, mut costs) = (0_usize, Vec::new());
+    for (frame, own) in salience.iter().enumerate() {
+        let last_pin = passed.checked_sub(1).map(|pin| pins[pin].0);
+        let pin = pins.get(passed).filter(|pin| pin.0 == frame);
+        // Pins may be any distance apart.
+        let shortest =
+            if pin.is_some() || last_pin.is_some() { CLOSEST } else { (LENGTHS.0 * own.period) as usize };
+        let earliest = frame.saturating_sub((LENGTHS.1 * own.period) as usize).max(last_pin.unwrap_or(0));
+        let before = earliest..(frame + 1).saturating_sub(shortest.max(CLOSEST)).max(earliest);
+        length_costs(frame - earliest, before.len(), own, params, &mut costs);
+
+        let mut arrivals = [(f32::NEG_INFINITY, NONE); 7];
+        for (place, arrival) in arrivals.iter_mut().enumerate().take(meter) {
+            let (score, at) = highest(&scores[place * count..][before.clone()], &costs);
+            *arrival = (score, (earliest + at) as u32);
         }
-        let placed = found.iter().zip(best_places(&smoothed.space, &found)).map(|(beat, (place, meter))| {
-            lengths[usize::from(meter)] += 1;
-            let confidence = beat.candidate.peak.belief.clamp(0.0, 1.0);
-            (TaggedBeat { time: beat.time.max(0.0), place, confidence }, meter)
-        });
-        beats.extend(fit_range(placed.collect(), settings));
-    }
-    let commonest = Settings::METERS
-        .filter(|&meter| lengths[usize::from(meter)] > 0)
-        .max_by_key(|&meter| lengths[usize::from(meter)]);
-    (beats, settings.meter.or(commonest).unwrap_or(4))
-}
-
-/// Viterbi's algorithm: for each of `steps`, which of its `choices` lies on the path of greatest total gain.
-fn best_path(
-    steps: usize,
-    choices: impl Fn(usize) -> usize,
-    gain: impl Fn(usize, usize) -> f32,
-    cost: impl Fn(usize, usize, usize) -> f32,
-) -> Vec<usize> {
-    let best = |totals: &mut dyn Iterator<Item = f64>| totals.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-    let (mut totals, mut sources): (Vec<f64>, Vec<Vec<usize>>) = (Vec::new(), Vec::new());
-    for step in 0..steps {
-        let (from, reached) = (0..choices(step))
-            .map(|to| {
-                let mut ways =
-                    totals.iter().enumerate().map(|(from, total)| total - f64::from(cost(step, from, to)));
-                let (from, total) = best(&mut ways).unwrap_or((0, 0.0));
-                (from, total + f64::from(gain(step, to)))
-            })
-            .unzip();
-        sources.push(from);
-        totals = reached;
-    }
-    let mut choice = best(&mut totals.into_iter()).map_or(0, |(choice, _)| choice);
-    let mut path = vec![0; steps];
-    for (step, from) in sources.iter().enumerate().rev() {
-        path[step] = choice;
-        choice = from[choice];
-    }
-    path
-}
-
-fn best_candidates(run: &[Vec<Candidate>]) -> Vec<&Candidate> {
-    let cost = |step: usize, from: usize, to: usize| {
-        let (from, to) = (run[step - 1][from].peak, run[step][to].peak);
-        let slip = wrap(to.phase - from.phase - travel(from, to), 1.0) * 60.0 / to.bpm / 0.15;
-        let lurch = (to.bpm / from.bpm).ln() / 0.15;
-        BREAK_COST * (slip * slip + lurch * lurch).min(1.0) as f32
-    };
-    let path =
-        best_path(run.len(), |step| run[step].len(), |step, choice| run[step][choice].peak.belief, cost);
-    run.iter().zip(path).map(|(candidates, choice)| &candidates[choice]).collect()
-}
-
-/// The beats that pass in a step from one peak to the next.
-fn travel(from: Peak, to: Peak) -> f64 {
-    (from.bpm + to.bpm) / 120.0 * STEP_SECONDS
-}
-
-/// Where the phase of a path that begins at step `start` comes round.
-fn crossings<'a>(path: &[&'a Candidate], start: usize) -> Vec<Unplaced<'a>> {
-    let mut beats: Vec<Unplaced> = Vec::new();
-    for (index, &candidate) in path.iter().enumerate() {
-        let Peak { bpm, phase, .. } = candidate.peak;
-        let period = 60.0 / bpm;
-        // Each beat is timed from the step just after it; the first may lie before the path.
-        let came_round = index == 0 || phase < path[index - 1].peak.phase - 0.3;
-        let time = (start + index + 1) as f64 * STEP_SECONDS - phase * period;
-        if came_round && beats.last().is_none_or(|last| time - last.time > 0.5 * period) {
-            beats.push(Unplaced { time, candidate });
+        let broken = (0..meter).max_by(|&a, &b| arrivals[a].0.total_cmp(&arrivals[b].0)).unwrap_or(0);
+        let opening = if passed == 0 { -edge_cost(frame, own, params) } else { f32::NEG_INFINITY };
+        for place in 0..meter {
+            if meter > 1 && pin.and_then(|pin| pin.1).is_some_and(|pinned| usize::from(pinned) != place) {
+                continue;
+            }
+            let previous = (place + meter - 1) % meter;
+            let ways = [
+                (opening, NONE, 0),
+                (arrivals[previous].0, arrivals[previous].1, previous),
+                (arrivals[broken].0 - bars.break_cost, arrivals[broken].1, broken),
+            ];
+            let (score, source, from) =
+                ways.into_iter().fold(ways[0], |best, way| if way.0 > best.0 { way } else { best });
+            scores[place * count + frame] =
+                score + own.beat + if meter > 1 && place == 0 { own.downbeat } else { 0.0 };
+            sources[place * count + frame] = (source, from as u8);
+        }
+        if pin.is_some() {
+            if (0..meter).all(|place| scores[place * count + frame] == f32::NEG_INFINITY) {
+                return Err(passed);
+            }
+            passed += 1;
         }
     }
-    beats
+
+    let endings = (0..meter)
+        .flat_map(|place| (pins.last().map_or(0, |pin| pin.0)..count).map(move |frame| (place, frame)));
+    let total = |&(place, frame): &(usize, usize)| {
+        scores[place * count + frame] - edge_cost(count - 1 - frame, &salience[frame], params)
+    };
+    let Some((score, mut at)) = endings.map(|end| (total(&end), end)).max_by(|a, b| a.0.total_cmp(&b.0))
+    else {
+        return Ok(Path { frames: Vec::new(), score: 0.0 });
+    };
+    let mut frames = vec![at.1];
+    while let (source, place) = sources[at.0 * count + at.1]
+        && source != NONE
+    {
+        at = (place.into(), source as usize);
+        frames.push(at.1);
+    }
+    frames.reverse();
+    Ok(Path { frames, score })
 }
 
-/// Each beat's place in its bar, and that bar's length.
-fn best_places(space: &Space, beats: &[Unplaced]) -> Vec<(u8, u8)> {
-    let slots: Vec<(u8, u8)> =
-        space.rings.iter().flat_map(|ring| (1..=ring.meter).map(|place| (place, ring.meter))).collect();
-    let cost = |_, from: usize, to: usize| match (slots[from], slots[to]) {
-        ((from, meter), to) if to == (from % meter + 1, meter) => 0.0,
-        // A bar may be cut short, but the next starts at its beginning; a fixed meter allows neither.
-        (_, (1, _)) if space.rings.len() > 1 => BAR_BREAK_COST,
-        _ => f32::MAX,
-    };
-    let path = best_path(beats.len(), |_| slots.len(), |beat, slot| beats[beat].candidate.slots[slot], cost);
-    path.into_iter().map(|slot| slots[slot]).collect()
+/// The cost of each of `count` lengths, from `longest` frames down. Its tails are heavy, so that one long beat
+/// costs less than several uneven ones.
+fn length_costs(longest: usize, count: usize, own: &Salience, params: &Params, costs: &mut Vec<f32>) {
+    let deviation = lerp(params.steady_length_deviation, params.free_length_deviation, own.freedom)
+        .hypot(0.7 / own.period);
+    let weight = lerp(params.steady_length_weight, params.free_length_weight, own.freedom);
+    costs.resize(count, 0.0);
+    crate::math::vectorized(
+        #[inline(always)]
+        || {
+            for (index, cost) in (0_i32..).zip(costs.iter_mut()) {
+                let deviations = ln((longest as i32 - index) as f32 / own.period) / deviation;
+                *cost = weight * ln(1.0 + deviations * deviations);
+            }
+        },
+    );
 }
 
-/// Halves or doubles a run of beats whose tempo is an octave outside the range asked for.
-fn fit_range(placed: Vec<(TaggedBeat, u8)>, settings: &Settings) -> Vec<TaggedBeat> {
-    let (first, last) = (placed[0], placed[placed.len() - 1]);
-    let bpm = 60.0 * (placed.len() - 1) as f64 / (last.0.time - first.0.time);
-    let miss = |ratio: f64| distance_outside(settings.tempo, ratio * bpm);
-    let beats: Vec<TaggedBeat> = placed.iter().map(|(beat, _)| *beat).collect();
-    let (rescaled, lead): (Vec<TaggedBeat>, u8) = if miss(0.5) + 0.1 < miss(1.0) {
-        let place = first.0.place - 1;
-        (beats.iter().copied().skip(usize::from(place % 2)).step_by(2).collect(), place.div_ceil(2))
-    } else if miss(2.0) + 0.1 < miss(1.0) {
-        let halves = beats
-            .array_windows()
-            .flat_map(|&[beat, next]| [beat, TaggedBeat { time: beat.time.midpoint(next.time), ..beat }]);
-        (halves.chain([last.0]).collect(), 2 * (first.0.place - 1))
-    } else {
-        return beats;
-    };
-    let places = (1..=first.1).cycle().skip(lead.into());
-    rescaled.into_iter().zip(places).map(|(beat, place)| TaggedBeat { place, ..beat }).collect()
+/// What it costs to leave `frames` at one end of the song without a beat.
+fn edge_cost(frames: usize, own: &Salience, params: &Params) -> f32 {
+    params.edge_cost * (frames as f32 / own.period - 1.0).max(0.0)
+}
+
+/// The highest of `scores` less `costs`, and where it is.
+fn highest(scores: &[f32], costs: &[f32]) -> (f32, usize) {
+    let net = scores.iter().zip(costs).map(|(score, cost)| score - cost).enumerate();
+    net.fold((f32::NEG_INFINITY, 0), |best, (index, own)| if own > best.0 { (own, index) } else { best })
 }

@@ -1,133 +1,132 @@
-//! The tracker's filter run both ways, so that each step's belief knows the past and the next half minute.
+//! Forward-backward smoothing in the HMM, in blocks, so that each step knows the past and the next twenty seconds.
 
+use super::evidence::{Sound, Step};
 use crate::Settings;
-use crate::math::{sum, vectorized};
-use crate::tracker::{
-    Belief, CELLS, COEFFICIENTS, Filter, Manner, Peak, Space, TEMPO_BANDS, TempoPreference, Transition, View,
+use crate::hmm::{
+    CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, gate_offsets, row_weights,
 };
+use crate::math::{add_scaled, logit, sum, vectorized};
+use crate::network::observation::{self, Likelihood};
+use crate::network::{MODE_GATES, MODES, Outputs};
+use crate::params::Params;
+use crate::tracker::TempoPrior;
 
-/// Steps whose beliefs are held at once.
-const HELD_STEPS: usize = 400;
+/// Steps whose posteriors are held at once.
+const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
-const AHEAD_STEPS: usize = 300;
-/// Rival peaks kept for each step.
-const RIVALS: usize = 4;
-/// The take network has already heard what follows each step, and the backward pass hears it again.
-const TRUST: f32 = 0.5;
-/// The backward pass has only one motion, which is never wholly the steady one.
-const LEAST_FREEDOM: f32 = 0.1;
-/// The chance of no beat above which a step has no candidates.
-const BEATLESS: f32 = 0.9;
-
-/// One answer for one step.
-#[derive(Clone, Debug)]
-pub struct Candidate {
-    pub peak: Peak,
-    /// For each slot of the space, the probability that the peak lies in it.
-    pub slots: Vec<f32>,
-}
-
-pub struct Smoothed {
-    pub space: Space,
-    /// Each step's candidates; none where there is no beat.
-    pub steps: Vec<Vec<Candidate>>,
-}
+const AHEAD_STEPS: usize = 500;
 
 pub struct Smoother {
-    filter: Filter,
-    tightness: f32,
-    preference: TempoPreference,
-    waiting: Vec<(Manner, [f32; COEFFICIENTS])>,
-    held: Vec<Belief>,
-    steps: Vec<Vec<Candidate>>,
+    params: Params,
+    offsets: [[f32; MODE_GATES]; MODES],
+    weights: [f32; ROWS],
+    idle_weight: f32,
+    /// The outputs of the steps that are not smoothed yet, which are the last of `steps`.
+    waiting: Vec<Outputs>,
+    steps: Vec<Step>,
+    /// The forward posterior before the first of those, and then after each.
+    forward: Vec<Posterior>,
+    likelihood: Box<Likelihood>,
 }
 
 impl Smoother {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: Settings, params: Params) -> Self {
+        let prior = TempoPrior { range: settings.tempo, tapped_bpm: None };
+        let mut offsets = gate_offsets(&Params::TRAINED_GATES, settings.tightness);
+        offsets.as_flattened_mut().iter_mut().for_each(|offset| *offset += params.take_gate_offset);
         Self {
-            filter: Filter::new(Space::new(crate::tracker::FINENESS, settings.meter)),
-            tightness: settings.tightness,
-            preference: TempoPreference { range: settings.tempo, tapped_bpm: None },
+            params,
+            offsets,
+            weights: row_weights(prior, &params).map(|weight| weight.powf(params.take_exponent)),
+            idle_weight: if prior.is_open() { 1.0 } else { params.idle_weight().powf(params.take_exponent) },
             waiting: Vec::new(),
-            held: Vec::new(),
             steps: Vec::new(),
+            forward: vec![Posterior::prior()],
+            likelihood: Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]),
         }
     }
 
-    /// Takes a step's evidence. `band` runs from 0 for a lone voice to 1.
-    pub fn hear(&mut self, evidence: [f32; COEFFICIENTS], band: f32) {
-        let manner = Manner::new(self.tightness, band, false);
-        self.waiting.push((Manner { trust: TRUST * manner.trust, ..manner }, evidence));
+    pub fn push(&mut self, outputs: &Outputs, sound: Sound) {
+        self.waiting.push(*outputs);
+        self.steps.push(Step::new(outputs, sound));
         if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
             self.smooth(HELD_STEPS);
         }
     }
 
-    pub fn finish(mut self) -> Smoothed {
+    pub fn finish(mut self) -> Vec<Step> {
         while !self.waiting.is_empty() {
             self.smooth(self.waiting.len().min(HELD_STEPS));
         }
-        Smoothed { space: self.filter.space, steps: self.steps }
+        self.steps
     }
 
     fn smooth(&mut self, count: usize) {
-        let first = self.filter.steps;
-        self.held.resize_with(self.held.len().max(count), || Belief::initial(&self.filter.space));
-        for (held, (manner, coefficients)) in self.held.iter_mut().zip(&self.waiting[..count]) {
-            self.filter.step(*manner, coefficients);
-            self.preference.apply(&mut self.filter);
-            for (index, (share, belief)) in self.filter.beliefs().into_iter().enumerate() {
-                held.blend(belief, if index == 0 { 1.0 } else { share });
-            }
+        let first = self.steps.len() - self.waiting.len();
+        self.forward.resize_with(self.forward.len().max(count + 1), Posterior::prior);
+        for (index, outputs) in self.waiting[..count].iter().enumerate() {
+            let [before, now] =
+                self.forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
+            TransitionModel::new(outputs, &self.offsets).predict((first + index) as u64, before, now);
+            observation::likelihood(outputs, self.params.take_exponent, &mut self.likelihood);
+            now.idle *= self.idle_weight;
+            now.correct(&self.likelihood, &self.weights);
         }
 
-        let (space, evidence) = (&self.filter.space, &self.filter.evidence);
-        let [_, (free, _)] = self.filter.beliefs();
-        let ones = |count| vec![[1.0; CELLS]; count];
-        // How well each state explains what follows it.
-        let mut worth =
-            Belief { cells: ones(space.rows() * space.slots()), phases: ones(space.rows()), idle: 1.0 };
-        let (mut scratch, mut likelihood) = (worth.cells.clone(), ones(TEMPO_BANDS * space.slots()));
-        self.steps.resize(first as usize + count, Vec::new());
-        for (index, (manner, coefficients)) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev()
-        {
-            let step = first + index as u64;
+        let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
+        let mut marginal = Box::new([[0.0; CELLS]; ROWS]);
+        for (index, outputs) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
+            let step = first + index;
             if index < count {
-                self.steps[step as usize] = candidates(space, step, &mut self.held[index], &worth);
+                multiply(&self.forward[index + 1], &beta, &mut scratch);
+                summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
             }
-            evidence.likelihood(&evidence.doubting_twos(coefficients), manner.trust, &mut likelihood);
-            worth.correct(space, &likelihood);
-            self.preference.apply_to(space, &mut worth);
-            let motion = manner.motions[0].towards(manner.motions[1], free.max(LEAST_FREEDOM));
-            Transition::new(motion, space).retrodict(space, step, &mut worth, &mut scratch);
+            observation::likelihood(outputs, self.params.take_exponent, &mut self.likelihood);
+            beta.idle *= self.idle_weight;
+            beta.correct(&self.likelihood, &self.weights);
+            TransitionModel::new(outputs, &self.offsets).backward(step as u64, &mut beta, &mut scratch);
         }
+        self.forward.swap(0, count);
         self.waiting.drain(..count);
     }
 }
 
-fn candidates(space: &Space, step: u64, belief: &mut Belief, worth: &Belief) -> Vec<Candidate> {
-    // Worth adds up to about 1 over all states; this brings the products clear of the smallest floats.
-    const SCALE: f32 = 1e8;
+fn multiply(forward: &Posterior, beta: &Posterior, out: &mut Posterior) {
+    // Both add up to about 1 over all states; this brings their products clear of the smallest floats.
+    const SCALE: f32 = 1e12;
+    out.idle = SCALE * forward.idle * beta.idle;
     vectorized(
         #[inline(always)]
         || {
-            let cells = belief.cells.as_flattened_mut().iter_mut();
-            cells.zip(worth.cells.as_flattened()).for_each(|(cell, worth)| *cell *= SCALE * worth);
+            for ((out, forward), beta) in out.cells_mut().iter_mut().zip(forward.cells()).zip(beta.cells()) {
+                *out = SCALE * forward * beta;
+            }
         },
     );
-    belief.idle *= SCALE * worth.idle;
-    belief.normalise(space);
-    if belief.idle > BEATLESS {
-        return Vec::new();
-    }
+}
 
-    let mut left = belief.phases.clone();
-    let mut found = Vec::new();
-    while found.len() < RIVALS && (found.is_empty() || sum(left.as_flattened()) > 0.01) {
-        let view = View { space, phases: &left, step };
-        let peak = view.climb(view.highest());
-        found.push(Candidate { peak, slots: peak.slots(space, &[(1.0, belief)]) });
-        peak.remove_from(space, &mut left);
-    }
-    found
+/// `smoothed` need not add up to 1.
+fn summarise(smoothed: &Posterior, marginal: &mut Plane, index: usize, params: &Params, step: &mut Step) {
+    step.freedom = smoothed.marginal(marginal);
+    let total = sum(marginal.as_flattened()).max(1e-30);
+    step.pulse[1] = logit(total / (total + smoothed.idle)).clamp(-15.0, 15.0);
+    vectorized(
+        #[inline(always)]
+        || {
+            marginal.as_flattened_mut().iter_mut().for_each(|cell| *cell /= total);
+            // Each row's cells lag or lead its true phase by a fraction of one.
+            let mut sums = [[0.0; CELLS]; 3];
+            for (row, cells) in crate::math::chunkwise(marginal.iter().enumerate()) {
+                let carry = SPACE.carry(row, index as u64) as f32;
+                add_scaled(&mut sums[0], cells, (-carry).max(0.0));
+                add_scaled(&mut sums[1], cells, 1.0 - carry.abs());
+                add_scaled(&mut sums[2], cells, carry.max(0.0));
+            }
+            step.phases = std::array::from_fn(|cell| {
+                sums[0][(cell + 1) % CELLS] + sums[1][cell] + sums[2][(cell + CELLS - 1) % CELLS]
+            });
+        },
+    );
+    let view = View { plane: marginal, step: index as u64, freedom: step.freedom, params };
+    step.bpm = view.climb(view.highest()).bpm as f32;
 }

@@ -1,12 +1,19 @@
 //! What the user presses is obeyed, and sticks.
 
-use tactus_engine::{Control, Settings, State, TempoRange};
+use tactus_engine::{Control, Settings, State, TempoRange, TrackerKind};
 use tactus_synth::{Beat, Grid, Groove, band, room_noise, the_loop};
 
-use crate::run::{RATE, Run, SETTLED, follow, follow_with};
+use crate::run::{RATE, Run, SETTLED, follow, follow_set_up, follow_with};
 
-fn press(presses: &[(f64, Control)]) -> Run {
-    follow_with(&the_loop(RATE), Settings::default(), presses)
+/// The loop with these presses, on each tracker.
+fn press(presses: &[(f64, Control)]) -> [Run; 2] {
+    [TrackerKind::Hmm, TrackerKind::JumpBack].map(|tracker| {
+        follow_set_up(&the_loop(RATE), Settings::default(), presses, |follower| follower.set_tracker(tracker))
+    })
+}
+
+fn assert_pressed(presses: &[(f64, Control)], truth: &[Beat], span: std::ops::Range<f64>) {
+    press(presses).iter().for_each(|run| _ = run.matched(truth, span.clone()));
 }
 
 #[test]
@@ -19,20 +26,21 @@ fn four_taps_count_in_even_over_silence() {
 
 #[test]
 fn a_named_downbeat_holds() {
-    let run = press(&[(10.55, Control::One)]);
-    run.assert_counts(&Grid::steady(120.0, 30.0).starting_on(4).beats(), 11.2..29.9);
+    for run in press(&[(10.55, Control::One)]) {
+        run.assert_counts(&Grid::steady(120.0, 30.0).starting_on(4).beats(), 11.2..29.9);
+    }
 }
 
 #[test]
 fn halving_and_doubling_hold() {
-    press(&[(10.2, Control::Halve)]).matched(&Grid::steady(60.0, 30.0).beats(), 12.5..29.9);
-    press(&[(10.2, Control::Double)]).matched(&Grid::steady(240.0, 30.0).beats(), 12.1..29.9);
-    press(&[(10.2, Control::Halve), (14.2, Control::Double)]).matched(&the_loop(RATE).beats, 16.2..29.9);
+    assert_pressed(&[(10.2, Control::Halve)], &Grid::steady(60.0, 30.0).beats(), 12.5..29.9);
+    assert_pressed(&[(10.2, Control::Double)], &Grid::steady(240.0, 30.0).beats(), 12.1..29.9);
+    assert_pressed(&[(10.2, Control::Halve), (14.2, Control::Double)], &the_loop(RATE).beats, 16.2..29.9);
 }
 
 #[test]
 fn a_shift_holds_on_the_offbeat() {
-    press(&[(10.2, Control::Shift)]).matched(&Grid::steady(120.0, 30.0).delayed(0.25).beats(), 12.0..29.9);
+    assert_pressed(&[(10.2, Control::Shift)], &Grid::steady(120.0, 30.0).delayed(0.25).beats(), 12.0..29.9);
 }
 
 #[test]
@@ -40,7 +48,7 @@ fn nudges_and_the_offset_move_every_beat() {
     let take = the_loop(RATE);
     let error = |run: Run| run.mean_error(&take.beats, 12.2..29.9);
     let plain = error(follow(&take));
-    let nudged = error(press(&[(9.0, Control::NudgeLater), (9.5, Control::NudgeLater)]));
+    let [nudged, _] = press(&[(9.0, Control::NudgeLater), (9.5, Control::NudgeLater)]).map(error);
     let early = error(follow_with(&take, Settings { offset_ms: -40.0, ..Settings::default() }, &[]));
     assert!((nudged - plain - 0.02).abs() < 0.001 && (early - plain + 0.04).abs() < 0.001);
 }
@@ -57,9 +65,10 @@ fn hold_freezes_the_tempo_until_it_is_released() {
 
 #[test]
 fn stop_is_silent_until_start() {
-    let run = press(&[(10.2, Control::Stop), (16.2, Control::Start)]);
-    assert_eq!((run.within(10.31..16.2), run.state_at(14.0)), (Vec::new(), State::Stopped));
-    run.assert_counts(&the_loop(RATE).beats, 16.4..29.9);
+    for run in press(&[(10.2, Control::Stop), (16.2, Control::Start)]) {
+        assert_eq!((run.within(10.31..16.2), run.state_at(14.0)), (Vec::new(), State::Stopped));
+        run.assert_counts(&the_loop(RATE).beats, 16.4..29.9);
+    }
 }
 
 #[test]

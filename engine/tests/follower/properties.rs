@@ -1,14 +1,17 @@
 //! What holds whatever the network says and the user presses.
 
 use fastrand::Rng;
+use tactus_engine::control::Controller;
 use tactus_engine::detector::Presence;
-use tactus_engine::follower::{Conductor, Heard};
-use tactus_engine::tracker::COEFFICIENTS;
-use tactus_engine::{Control, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange};
+use tactus_engine::observer::Observation;
+use tactus_engine::params::Params;
+use tactus_engine::{
+    Control, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, TrackerKind,
+};
 
 use crate::run::RATE;
 
-const STEP_SAMPLES: u64 = RATE as u64 / 10;
+const STEP_SAMPLES: u64 = RATE as u64 / 25;
 const CONTROLS: [Control; 14] = [
     Control::Tap,
     Control::Tap,
@@ -41,11 +44,17 @@ fn any_settings(rng: &mut Rng) -> Settings {
     }
 }
 
-fn any_sound(rng: &mut Rng) -> Heard {
+fn any_sound(rng: &mut Rng) -> Observation {
     let scale = [0.0, 1.0, 1.0, 30.0, 1e30, f32::INFINITY, f32::NAN][rng.usize(..7)];
-    let evidence: [f32; COEFFICIENTS] = std::array::from_fn(|_| 0.2 * scale * (rng.f32() - 0.5));
+    let outputs = std::array::from_fn(|_| 2.0 * scale * (rng.f32() - 0.5));
     let presence = Presence { singing: rng.f32(), speech: rng.f32(), band: rng.f32() };
-    Heard { evidence, presence, too_quiet: rng.bool(), attack: rng.bool().then(|| 40.0 * rng.f64()) }
+    Observation {
+        outputs,
+        presence,
+        too_quiet: rng.bool(),
+        has_fallen: rng.bool(),
+        onset: rng.bool().then(|| 40.0 * rng.f64()),
+    }
 }
 
 #[test]
@@ -53,17 +62,19 @@ fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
     let mut ticks = 0;
     for seed in 0..40 {
         let rng = &mut Rng::with_seed(seed);
-        let (mut conductor, mut flywheel) = (Conductor::new(any_settings(rng)), Flywheel::new(RATE));
+        let (mut controller, mut flywheel) =
+            (Controller::new(any_settings(rng), Params::SHIPPED), Flywheel::new(RATE));
         let mut last = None;
-        for step in 1..400 {
+        for step in 1..1000 {
             let sample = step * STEP_SAMPLES;
-            conductor.step(&any_sound(rng));
-            match rng.u8(..100) {
-                0..30 => conductor.control(CONTROLS[rng.usize(..CONTROLS.len())], step as f64 / 10.0),
-                30 => conductor.set_settings(any_settings(rng)),
+            controller.step(&any_sound(rng));
+            match rng.u8(..250) {
+                0..30 => controller.control(CONTROLS[rng.usize(..CONTROLS.len())], step as f64 / 25.0),
+                30 => controller.set_settings(any_settings(rng)),
+                31 => controller.set_tracker([TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..2)]),
                 _ => {}
             }
-            let estimate = conductor.estimate(sample, RATE.into());
+            let estimate = controller.estimate(sample, RATE.into());
             assert!(
                 (0.0..f64::from(estimate.meter)).contains(&estimate.position),
                 "seed {seed}: {estimate:?}"

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tactus_engine::{Beat, Control, Estimate, Live, Settings, State};
+use tactus_engine::{Beat, Control, Estimate, Follower, Live, Settings, State};
 use tactus_synth::Take;
 
 pub const RATE: u32 = 16_000;
@@ -22,7 +22,18 @@ pub fn follow(take: &Take) -> Run {
 
 /// `presses` are in order of time.
 pub fn follow_with(take: &Take, settings: Settings, presses: &[(f64, Control)]) -> Run {
-    let (mut live, rate) = (Live::new(take.rate, settings).unwrap(), f64::from(take.rate));
+    follow_set_up(take, settings, presses, |_| {})
+}
+
+pub fn follow_set_up(
+    take: &Take,
+    settings: Settings,
+    presses: &[(f64, Control)],
+    set_up: impl FnOnce(&mut Follower),
+) -> Run {
+    let mut follower = Follower::new(take.rate, settings).unwrap();
+    set_up(&mut follower);
+    let (mut live, rate) = (Live::with_follower(follower, take.rate), f64::from(take.rate));
     let mut run = Run { beats: Vec::new(), estimates: Vec::new(), rate };
     let (mut presses, mut fed) = (presses.iter().peekable(), 0);
     while fed < take.samples.len() {

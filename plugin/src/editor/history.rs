@@ -4,7 +4,7 @@ use egui::{
     Align2, Color32, ColorImage, Rect, Shape, Stroke, StrokeKind, TextureHandle, TextureOptions, Ui, pos2,
     vec2,
 };
-use tactus_engine::features::{BANDS, FRAME_SECONDS};
+use tactus_engine::frontend::{BANDS, FRAME_SECONDS};
 
 use super::View;
 use super::stage::describe;

@@ -166,7 +166,7 @@ fn result(ui: &mut Ui, view: &View) {
     for (index, name) in ["Following live", "Tagging takes"].into_iter().enumerate() {
         gain(ui, name, gains.map(|gains| gains[index]));
     }
-    ui.add(Label::new(RichText::new("Belief in the half of your beats that was held back, without a profile and with the new one. It is low even when all is well: what counts is the rise.").small().color(DIM)));
+    ui.add(Label::new(RichText::new("Beats right in the half of your lesson that was held back, without a profile and with the new one.").small().color(DIM)));
     ui.horizontal_wrapped(|ui| job_status(ui, &slot.jobs));
 }
 
@@ -174,23 +174,19 @@ fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), 92.0), Sense::hover());
     let painter = ui.painter();
     painter.text(rect.left_top(), Align2::LEFT_TOP, name, bold(14.0), TEXT);
-    let percent = |share: Option<f32>| share.map_or("–".into(), |share| format!("{:.0}%", 100.0 * share));
+    let in_ten =
+        |share: Option<f32>| share.map_or("–".into(), |share| format!("{:.0} in 10", 10.0 * share));
     let (before, after) = gain.map(|gain| (gain.before, gain.after)).unzip();
-    let full = gain.map_or(1.0, |gain| gain.before.max(gain.after).max(0.1));
     let colour = if gain.is_some_and(Gain::is_real) { MINT } else { LINE };
     for (label, share, colour, y) in [("Before", before, LINE, 38.0), ("After", after, colour, 66.0)] {
         let y = rect.top() + y;
-        let bar = Rect::from_x_y_ranges(rect.left() + 62.0..=rect.right() - 52.0, y - 9.0..=y + 9.0);
+        let bar = Rect::from_x_y_ranges(rect.left() + 62.0..=rect.right() - 76.0, y - 9.0..=y + 9.0);
         painter.text(pos2(rect.left(), y), Align2::LEFT_CENTER, label, regular(14.0), DIM);
         painter.rect_filled(bar, 5, BACKGROUND);
-        painter.rect_filled(
-            bar.with_max_x(bar.left() + bar.width() * share.unwrap_or(0.0) / full),
-            5,
-            colour,
-        );
-        painter.text(pos2(rect.right(), y), Align2::RIGHT_CENTER, percent(share), bold(16.0), TEXT);
+        painter.rect_filled(bar.with_max_x(bar.left() + bar.width() * share.unwrap_or(0.0)), 5, colour);
+        painter.text(pos2(rect.right(), y), Align2::RIGHT_CENTER, in_ten(share), bold(16.0), TEXT);
     }
-    let text = format!("{name}: {} before, {} after", percent(before), percent(after));
+    let text = format!("{name}: {} before, {} after", in_ten(before), in_ten(after));
     response.widget_info(|| WidgetInfo::labeled(Role::Label, true, &text));
 }
 

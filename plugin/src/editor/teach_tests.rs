@@ -30,9 +30,9 @@ fn taps_are_taught_shown_and_undone() {
     harness.step();
     let Gain { before, after } = slot.gains().unwrap()[0];
     harness.get_by_label(&format!(
-        "Following live: {:.0}% before, {:.0}% after",
-        100.0 * before,
-        100.0 * after
+        "Following live: {:.0} in 10 before, {:.0} in 10 after",
+        10.0 * before,
+        10.0 * after
     ));
     click(&mut harness, Role::Button, "Undo");
     assert!(slot.get().is_none());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
-use tactus_engine::features::{FRAME_SECONDS, Frame};
+use tactus_engine::frontend::{FRAME_SECONDS, Frame};
 use tactus_engine::{Control, Estimate};
 
 use super::listener::{Listener, NewListener};

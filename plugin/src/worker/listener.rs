@@ -1,6 +1,6 @@
 //! What the worker runs: a [`Follower`], or in tests something that fails on cue.
 
-use tactus_engine::features::Frame;
+use tactus_engine::frontend::Frame;
 use tactus_engine::{Control, Estimate, Follower, Model, Settings};
 
 pub trait Listener {

@@ -1,7 +1,7 @@
 //! Writes the detector as an ONNX graph, which is fed as the beat network's is.
 
 use tactus_engine::detector::{CONVOLUTIONS, HEADS, MEMORY, Network};
-use tactus_engine::features::BANDS;
+use tactus_engine::frontend::BANDS;
 use tactus_engine::network::onnx::Attribute;
 
 use crate::export::{Builder, INT_ATTRIBUTE, matrix_info};

@@ -215,7 +215,7 @@ mod tests {
         let mut detector =
             Detector::with_network(Network::from_onnx(&super::super::to_onnx(&network)).unwrap());
         for (frame, logits) in lesson.frames.iter().zip(trace.logits.chunks(HEADS)) {
-            assert_eq!(detector.hear(&[*frame])[0].band, logistic(logits[2]));
+            assert_eq!(detector.run(&[*frame])[0].band, logistic(logits[2]));
         }
     }
 }

@@ -1,14 +1,14 @@
 //! Mixes of voices, talk and instruments, with what is heard in each frame.
 
-use tactus_engine::features::{BANDS, Frame, Leveller};
+use tactus_engine::frontend::{Agc, BANDS, Frame};
 use tactus_engine::math::{add_scaled, sum};
 
 use super::Task;
 use crate::augment;
 use crate::corpus::Clip;
+use crate::example::{Example, Playback};
 use crate::random::{Draw, Rng};
 use crate::sampler::{Role, Sampler, start};
-use crate::scene::{Playback, Scene};
 
 /// Instruments and talk count as present for this many frames after their last sound: over the gap
 /// between two slow beats, and between two words.
@@ -55,8 +55,8 @@ pub fn draw(task: Task, sampler: &Sampler, frames: usize, rng: &mut Rng) -> Less
         augment::noise(&mut mix.power, rng, -60.0..-22.0);
     }
     augment::microphone(&mut mix.power, rng);
-    let mut leveller = Leveller::default();
-    Lesson { frames: mix.power.iter().map(|power| leveller.level(power)).collect(), answers: mix.answers }
+    let mut agc = Agc::default();
+    Lesson { frames: mix.power.iter().map(|power| agc.level(power)).collect(), answers: mix.answers }
 }
 
 fn talk_over_band(sampler: &Sampler, frames: usize, rng: &mut Rng) -> Option<Mix> {
@@ -102,7 +102,7 @@ impl Mix {
     }
 
     fn play(clip: &Clip, role: Role, playback: &Playback, semitones: f32) -> Self {
-        let Scene { mut power, sung, .. } = Scene::play(clip, playback);
+        let Example { mut power, sung, .. } = Example::play(clip, playback);
         augment::shift_pitch(&mut power, semitones);
         let mut quiet_for = BAND_HOLD;
         let answers = power.iter().zip(sung).map(|(power, sung)| {

@@ -1,9 +1,9 @@
 //! A fusion run backwards, from the slopes that the frozen network hands down.
 
-use tactus_engine::features::{BANDS, Frame};
+use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::fusion::{FACTORS, Fusion, FusionTrace, KEY_SIZE, Method, SPEECH_TAPS};
 use tactus_engine::math::{Precision, add_scaled};
-use tactus_engine::network::{Layer, Weights};
+use tactus_engine::network::{Layer, STEP_FRAMES, Weights};
 
 use crate::backward::{Backward, learn, pull_back};
 
@@ -23,13 +23,14 @@ impl Run<'_> {
         let at_entry = match fusion.method {
             Method::InputConcatenation => network.at_first_block().to_vec(),
             Method::InputWeighted => {
-                let mut at_blend = vec![0.0; trace.entered.len()];
-                let mut mel = at_blend.clone();
-                for (frame, slopes) in network.at_frames(weights).iter().enumerate() {
-                    at_blend[frame * fusion.entry.outputs..][..BANDS].copy_from_slice(slopes);
-                    mel[frame * fusion.entry.outputs..][..BANDS].copy_from_slice(&self.frames[frame]);
+                let (mut at_entry, width) = (vec![0.0; trace.entered.len()], fusion.entry.outputs);
+                for (frame, at_blend) in network.at_frames(weights).iter().enumerate() {
+                    let row = frame / STEP_FRAMES * width;
+                    let at_speech =
+                        self.unblend(&self.frames[frame], &trace.entered[row..][..BANDS], at_blend, gradient);
+                    add_scaled(&mut at_entry[row..], &at_speech, 1.0);
                 }
-                self.unblend(&mel, &trace.entered, &at_blend, gradient)
+                at_entry
             }
             _ => {
                 let at_speech = self.unjoin(network.at_first_block(), gradient);

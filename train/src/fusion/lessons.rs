@@ -1,12 +1,13 @@
-//! Clips with a speech model's features, and scenes cut from both at once.
+//! Clips with a speech model's features, and examples cut from both at once.
 
-use tactus_engine::features::FRAME_SECONDS;
+use tactus_engine::frontend::FRAME_SECONDS;
+use tactus_engine::network::{STEP_FRAMES, STEP_SECONDS};
 
 use crate::augment;
 use crate::corpus::{CENTRE_SECONDS, Clip};
+use crate::example::{Example, Playback};
 use crate::random::{Draw, Rng};
 use crate::sampler::Sampler;
-use crate::scene::{Playback, Scene};
 
 const LESSON_FRAMES: usize = 1000;
 /// Features are held as bytes, in steps of this size.
@@ -15,14 +16,14 @@ const QUANTUM: f32 = 1.0 / 16.0;
 const DROPOUT: f32 = 0.25;
 
 pub struct Lesson {
-    pub scene: Scene,
-    /// A row of features for each frame.
+    pub example: Example,
+    /// A row of features for each step.
     pub speech: Vec<f32>,
 }
 
 pub struct SpeechClip {
     pub clip: Clip,
-    /// For each frame, a row of features from each of `layers`.
+    /// For each step, a row of features from each of `layers`.
     pub codes: Vec<u8>,
     pub layers: usize,
     pub width: usize,
@@ -43,7 +44,7 @@ impl SpeechClip {
         let gains: Vec<f32> =
             (0..self.width).map(|_| f32::from(!rng.chance(DROPOUT)) / (1.0 - DROPOUT)).collect();
         let mut lesson = self.play(layer, &sampler.playback(&self.clip, rng, LESSON_FRAMES), &gains);
-        let power = &mut lesson.scene.power;
+        let power = &mut lesson.example.power;
         augment::shift_pitch(power, rng.between(-4.0..4.0));
         if rng.chance(0.3) {
             augment::room(power, rng);
@@ -56,14 +57,15 @@ impl SpeechClip {
         let last = self.codes.len() / (self.layers * self.width) - 1;
         let row = |frame: usize| &self.codes[(frame.min(last) * self.layers + layer) * self.width..];
         let mut speech = Vec::new();
-        for time in playback.times() {
-            let frame = ((time + CENTRE_SECONDS) / FRAME_SECONDS - 1.0).max(0.0);
+        for times in playback.times().collect::<Vec<_>>().chunks_exact(STEP_FRAMES) {
+            let time = times.iter().sum::<f64>() / STEP_FRAMES as f64 + CENTRE_SECONDS;
+            let frame = ((time - 1.5 * FRAME_SECONDS) / STEP_SECONDS).max(0.0);
             let (codes, share) =
                 (row(frame as usize).iter().zip(row(frame as usize + 1)), frame.fract() as f32);
             speech.extend(codes.zip(gains).map(|((&now, &next), gain)| {
                 gain * QUANTUM * ((1.0 - share) * f32::from(now) + share * f32::from(next) - 128.0)
             }));
         }
-        Lesson { scene: Scene::play(&self.clip, playback), speech }
+        Lesson { example: Example::play(&self.clip, playback), speech }
     }
 }

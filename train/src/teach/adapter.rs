@@ -128,7 +128,6 @@ impl Adapter {
             parts.push(Part::Shift(project.matrix().start..project.matrix().start + RANK * shape.width, 0.0));
         }
         kept.push(host.heads);
-        kept.extend(host.rhythm);
         for ((_, old), new) in base.layers().into_iter().zip(kept) {
             let whole = |layer: Layer| layer.matrix().start..layer.bias().end;
             host.values[whole(new)].copy_from_slice(&base.values[whole(old)]);

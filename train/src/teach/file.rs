@@ -171,7 +171,7 @@ fn read_lesson(stored: &[StoredPassage], audio: &[u8]) -> Option<Lesson> {
 
 fn is_sound(tuning: &Tuning) -> bool {
     let Hints { tempo, meter } = tuning.hints;
-    let tempos = f64::from(TempoRange::FULL.low()) - 1.0..=f64::from(TempoRange::FULL.high()) + 1.0;
+    let tempos = f64::from(TempoRange::WIDEST.low()) - 1.0..=f64::from(TempoRange::WIDEST.high()) + 1.0;
     tuning.lag.abs() <= 1.0
         && tempo.is_none_or(|bpm| tempos.contains(&bpm))
         && meter.is_none_or(|meter| Settings::METERS.contains(&meter))

@@ -5,12 +5,12 @@
 
 use serde::{Deserialize, Serialize};
 use tactus_engine::Settings;
-use tactus_engine::network::Weights;
-use tactus_engine::tracker::{Evidence, Space, WAVE_CHANNELS, WAVES};
+use tactus_engine::hmm::{Space, bars};
+use tactus_engine::network::{BAR, BAR_BASES, BAR_CHANNELS, EVIDENCE, HARMONIC_CHANNELS, HARMONICS, Weights};
 
 use super::Lesson;
 
-/// What counts against another tempo or meter, in the network's units: each is 2.5 nats a second.
+/// What counts against another tempo or meter, in the network's units: each is a quarter of a nat a second.
 const TEMPO_PENALTY: f64 = 0.1;
 const METER_PENALTY: f32 = 0.1;
 /// Tempos this near, as a fraction, count as the same.
@@ -38,30 +38,25 @@ impl Hints {
 
     /// The meter, if it is one that the tracker only finds when it is told to.
     pub(super) fn rare_meter(self) -> Option<u8> {
-        self.meter.filter(|&meter| Space::new(1, None).rings.iter().all(|ring| ring.meter != meter))
+        self.meter.filter(|&meter| meter > 4)
     }
 
     pub(super) fn fold_into(self, weights: &mut Weights) {
-        let space = Space::new(1, None);
-        let evidence = Evidence::new(&space);
-        // A wave of no cycles has a channel for each of a ladder of tempos.
-        let waves = weights.values[weights.heads.bias()].as_chunks_mut::<WAVE_CHANNELS>().0;
-        let everywhere = evidence.beat.waves.start;
+        let biases = &mut weights.values[weights.heads.bias()];
         if let Some(bpm) = self.tempo {
-            for (rung, bias) in waves[everywhere].iter_mut().enumerate() {
-                let distance = (Space::tempo_at(rung as f64 / (WAVE_CHANNELS - 1) as f64) / bpm).ln().abs();
-                *bias -= (TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)) as f32;
+            // Each mode's constant term has a channel for each of a ladder of tempos.
+            for constant in biases[EVIDENCE..BAR].chunks_exact_mut(HARMONIC_CHANNELS).step_by(HARMONICS.len())
+            {
+                for (rung, bias) in constant.iter_mut().enumerate() {
+                    let distance =
+                        (Space::tempo_at(rung as f64 / (HARMONIC_CHANNELS - 1) as f64) / bpm).ln().abs();
+                    *bias -= (TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)) as f32;
+                }
             }
         }
         if let Some(meter) = self.meter.filter(|_| self.rare_meter().is_none()) {
-            let mut shift = |wave: usize, by: f32| waves[wave].iter_mut().for_each(|bias| *bias += by);
-            // One ring has no such wave of its own, and the others' are measured against it.
-            let rings = space.rings.iter().zip(&evidence.bars);
-            let own: Vec<_> = rings.filter(|(_, bar)| WAVES[bar.waves.start] == 0.0).collect();
-            let common = if own.iter().any(|(ring, _)| ring.meter == meter) { -METER_PENALTY } else { 0.0 };
-            shift(everywhere, common);
-            for (ring, bar) in own {
-                shift(bar.waves.start, if ring.meter == meter { 0.0 } else { -METER_PENALTY } - common);
+            for channels in biases[BAR..].chunks_exact_mut(BAR_CHANNELS).take(BAR_BASES) {
+                channels[bars::ring(meter)].iter_mut().for_each(|bias| *bias += METER_PENALTY);
             }
         }
     }

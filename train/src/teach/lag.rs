@@ -2,12 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use tactus_engine::network::{OUTPUTS, Pass, Weights};
-use tactus_engine::rhythm::{Interpreter, VERDICT_SIZE};
-use tactus_engine::tracker::{Evidence, STEP_FRAMES, Space, TEMPO_BANDS, WAVE_CHANNELS, WAVES};
+use tactus_engine::hmm::Space;
+use tactus_engine::network::observation::coefficients;
+use tactus_engine::network::{
+    BAR, EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, OUTPUTS, Pass, STEP_FRAMES, Weights,
+};
 
 use crate::corpus::Clip;
-use crate::scene::{Playback, Scene};
+use crate::example::Example;
 
 /// Lags beyond this are another beat's, or an off-beat's.
 const MOST_MILLISECONDS: i32 = 120;
@@ -24,21 +26,24 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
         (-MOST_MILLISECONDS..=MOST_MILLISECONDS).step_by(5).map(|ms| f64::from(ms) / 1e3).collect();
     let mut support: Vec<f64> =
         lags.iter().map(|lag| -0.5 * ((lag - USUAL_LAG.0) / USUAL_LAG.1).powi(2)).collect();
-    let space = Space::new(1, None);
-    let (evidence, mut pass, mut steps) = (Evidence::new(&space), Pass::default(), Vec::new());
-    for clip in clips {
-        let scene = Scene::play(clip, &Playback::new(clip, 0.0, usize::MAX, |_| 1.0));
-        for (frames, truth) in scene.log_mel().chunks(WINDOW).zip(scene.truth.chunks(WINDOW)) {
-            Interpreter::default().hear(weights, pass.run(weights, frames, None), &mut steps);
-            for (step, truth) in steps.iter().zip(truth.chunks_exact(STEP_FRAMES)) {
+    let mut pass = Pass::default();
+    for example in clips.iter().map(Example::plain) {
+        for (frames, truth) in example.log_mel().chunks(WINDOW).zip(example.truth.chunks(WINDOW)) {
+            for (outputs, truth) in
+                pass.run(weights, frames, None).iter().zip(truth.chunks_exact(STEP_FRAMES))
+            {
                 let Some(pulse) = truth[STEP_FRAMES - 1].pulse() else { continue };
-                let band = (space.row_of(pulse.bpm).round() as usize).min(TEMPO_BANDS - 1);
-                for wave in evidence.beat.waves.clone() {
-                    let [cosine, sine] =
-                        [0, 1].map(|part| f64::from(step[(2 * wave + part) * TEMPO_BANDS + band]));
+                let band = Space::band_of(pulse.bpm);
+                let modes: [_; MODES] = std::array::from_fn(|mode| coefficients(outputs, mode));
+                for (index, harmonic) in HARMONICS.into_iter().enumerate() {
+                    let mean = |part: usize| {
+                        modes.iter().map(|mode| f64::from(mode[2 * index + part][band])).sum::<f64>()
+                            / MODES as f64
+                    };
+                    let (cosine, sine) = (mean(0), mean(1));
                     for (support, lag) in support.iter_mut().zip(&lags) {
                         let (sin, cos) =
-                            (TAU * WAVES[wave] * (pulse.phase - lag * pulse.bpm / 60.0)).sin_cos();
+                            (TAU * f64::from(harmonic) * (pulse.phase - lag * pulse.bpm / 60.0)).sin_cos();
                         *support += TRUST * (cosine * cos + sine * sin);
                     }
                 }
@@ -50,18 +55,18 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
     chances.clone().zip(&lags).map(|(chance, lag)| chance * lag).sum::<f64>() / chances.sum::<f64>()
 }
 
-/// Makes every beat that `weights` hears come earlier by `beats`, by turning each wave of its evidence.
+/// Makes every beat that `weights` finds come earlier by `beats`, by rotating each harmonic of its evidence.
 pub fn remove(weights: &mut Weights, beats: f64) {
-    for (layer, outputs, channels) in
-        [(weights.heads, OUTPUTS, WAVE_CHANNELS), (weights.rhythm[2], VERDICT_SIZE, 2)]
+    for row in
+        weights.values[weights.heads.matrix().start..weights.heads.bias().end].chunks_exact_mut(OUTPUTS)
     {
-        for row in weights.values[layer.matrix().start..layer.bias().end].chunks_exact_mut(outputs) {
-            for (wave, cycles) in row.chunks_exact_mut(channels).zip(WAVES) {
-                let (sin, cos) = ((TAU * cycles * beats) as f32).sin_cos();
-                for pair in wave.as_chunks_mut().0 {
-                    let [cosine, sine] = *pair;
-                    *pair = [cosine * cos - sine * sin, cosine * sin + sine * cos];
-                }
+        for (channels, &harmonic) in
+            row[EVIDENCE..BAR].chunks_exact_mut(HARMONIC_CHANNELS).zip(HARMONICS.iter().cycle())
+        {
+            let (sin, cos) = ((TAU * f64::from(harmonic) * beats) as f32).sin_cos();
+            for pair in channels.as_chunks_mut().0 {
+                let [cosine, sine] = *pair;
+                *pair = [cosine * cos - sine * sin, cosine * sin + sine * cos];
             }
         }
     }

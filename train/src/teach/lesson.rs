@@ -51,7 +51,7 @@ impl Passage {
 
     /// Says why it cannot be learned from, if it cannot.
     pub fn check(&self) -> Result<(), Cause> {
-        let (slowest, fastest) = (TempoRange::FULL.low(), TempoRange::FULL.high());
+        let (slowest, fastest) = (TempoRange::WIDEST.low(), TempoRange::WIDEST.high());
         let heard = -TAIL_SECONDS..=self.samples.len() as f64 / RATE + TAIL_SECONDS;
         let problem = if self.beats.len() < FEWEST_BEATS
             || !self.beats.array_windows().all(|[beat, next]| (0.05..4.0).contains(&(next.time - beat.time)))

@@ -5,7 +5,7 @@
 //! it runs any other.
 
 mod adapter;
-mod drill;
+mod adapter_trainer;
 mod file;
 mod hints;
 mod lag;

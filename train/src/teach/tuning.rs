@@ -8,21 +8,19 @@ use tactus_engine::network::Weights;
 use tactus_takes::Cause;
 
 use super::adapter::Adapter;
-use super::drill::{Drill, Exam};
+use super::adapter_trainer::{AdapterTrainer, Exam};
 use super::{Hints, Lesson, Plan, lag};
 use crate::learner::Learner;
 
-/// Training stops after this many rounds, or after [`PATIENCE`] of them without a better mark.
-const ROUNDS: usize = 8;
-const PATIENCE: usize = 3;
-/// Steps in a round grow with the lesson, up to this.
-const LONGEST_ROUND: f64 = 20.0;
+/// Training takes this many steps for the square root of each second of the lesson, up to a limit.
+const STEPS: f64 = 8.0;
+const MOST_STEPS: f64 = 100.0;
 /// The share of a singer's lag that is taken out ahead of the adapter. All of it would cost other singers dearly.
 const LAG_SHARE: f64 = 0.5;
 /// But no more than this many seconds of it are left in, or her own beats would still be missed.
 const LAG_LEFT: f64 = 0.03;
 
-/// The belief, from 0 to 1, that the tracker gives the half of the beats that was held back.
+/// The share, from 0 to 1, of the held-back half of the lesson for which the tracker has the right beat.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gain {
     pub before: f32,
@@ -32,7 +30,7 @@ pub struct Gain {
 impl Gain {
     /// Whether it is enough to change a model for.
     pub fn is_real(self) -> bool {
-        self.after > 1.05 * self.before + 0.002
+        self.after > self.before + 0.01
     }
 }
 
@@ -46,74 +44,44 @@ pub struct Tuning {
     pub hints: Hints,
     /// The fraction of a beat by which the model's beats are moved earlier.
     pub lag: f64,
-    /// Empty if no adapter did better than none.
+    /// Empty if the lesson did not help.
     #[serde(skip)]
     pub adapter: Vec<f32>,
 }
 
 impl Tuning {
-    /// Learns from half of the lesson, and finds from the other half how long that helps. If it does at all, learns
-    /// again from the whole.
+    /// Learns from half of the lesson, and is tried once on the other half. If that helped, learns again from the
+    /// whole.
     pub fn learn(
         base: &Model,
         lesson: &Lesson,
         plan: Plan,
         progress: &mut dyn FnMut(f32) -> ControlFlow<()>,
     ) -> Result<(Self, Gain), Cause> {
-        let round = (2.0 * lesson.seconds().sqrt()).min(LONGEST_ROUND) as usize;
-        let mut advance = |steps: usize| match progress(steps as f32 / (2 * ROUNDS * round) as f32) {
-            ControlFlow::Continue(()) => Ok(()),
-            ControlFlow::Break(()) => Err(Cause::Cancelled),
-        };
-        let learner = &mut Learner::rough();
+        let steps = (STEPS * lesson.seconds().sqrt()).min(MOST_STEPS) as usize;
         let untaught = Self { base: fingerprint(base), plan, ..Self::default() };
-        let prepare = |lesson: &Lesson| {
+        let (learner, mut done) = (&mut Learner::rough(), 0);
+        let mut train = |lesson: &Lesson, learner: &mut Learner| {
             let clips = lesson.clips();
             let measured = lag::measure(base.weights(), &clips);
             let left = ((1.0 - LAG_SHARE) * measured).clamp(-LAG_LEFT, LAG_LEFT);
             let lag = (measured - left) * lesson.bpm() / 60.0;
             let tuning = Self { hints: Hints::of(lesson), lag, ..untaught.clone() };
-            tuning.adapter_for(base).map(|adapter| (tuning, adapter, clips))
+            let adapter = tuning.adapter_for(base)?;
+            let mut trainer = AdapterTrainer::new(&adapter, &clips, plan.method.learning_rate());
+            for _ in 0..steps {
+                progress(done as f32 / (2 * steps) as f32).continue_value().ok_or(Cause::Cancelled)?;
+                trainer.step(learner);
+                done += 1;
+            }
+            Ok::<_, Cause>(Self { adapter: trainer.values, ..tuning })
         };
 
         let [taught, held_back] = lesson.halves();
-        let exam = Exam::new(&held_back.clips());
-        let before = exam.mark(base.weights(), learner);
-        let (trial, adapter, clips) = prepare(&taught)?;
-        let mut drill = Drill::new(&adapter, &clips, plan.method.learning_rate());
-        let mark = |drill: &Drill, learner: &mut Learner| {
-            exam.mark(&trial.hinted(adapter.fold(&drill.values)), learner)
-        };
-        let (mut after, mut best) = (mark(&drill, learner), 0);
-        for done in 0..ROUNDS {
-            if done >= best + PATIENCE {
-                break;
-            }
-            for step in 0..round {
-                advance(done * round + step)?;
-                drill.step(learner);
-            }
-            let mark = mark(&drill, learner);
-            if mark > after {
-                (after, best) = (mark, done + 1);
-            }
-        }
-        let gain = Gain { before, after };
-        if !gain.is_real() {
-            return Ok((untaught, gain));
-        }
-
-        let (mut tuning, adapter, clips) = prepare(lesson)?;
-        let mut drill = Drill::new(&adapter, &clips, plan.method.learning_rate());
-        let steps = best * round;
-        for step in 0..steps {
-            advance(ROUNDS * round + step * ROUNDS * round / steps)?;
-            drill.step(learner);
-        }
-        if steps > 0 {
-            tuning.adapter = drill.values;
-        }
-        Ok((tuning, gain))
+        let (exam, trial) = (Exam::new(&held_back.clips()), train(&taught, learner)?.apply(base)?);
+        let gain =
+            Gain { before: exam.mark(base.weights(), learner), after: exam.mark(trial.weights(), learner) };
+        Ok((if gain.is_real() { train(lesson, learner)? } else { untaught.clone() }, gain))
     }
 
     /// Whether it was learned on `base`.

@@ -3,18 +3,16 @@
 use std::hint::black_box;
 
 use anyhow::Result;
-use tactus_engine::{Follower, Live, Model, Settings};
+use tactus_engine::{Follower, Live, Settings};
 use tactus_synth::{Grid, sung_take, the_loop};
-use tactus_train::export::to_onnx;
 
 use super::{fastest, megabytes};
-use crate::reference::OrtRuntime;
 
 const RATE: u32 = 44_100;
 const SECONDS: f64 = 60.0;
 
 pub fn runtimes() -> Result<()> {
-    let (take, model) = (sung_take(&Grid::steady(100.0, SECONDS), RATE, 3), Model::live()?);
+    let take = sung_take(&Grid::steady(100.0, SECONDS), RATE, 3);
     for (block, title) in [(131_072, "in blocks, as for files"), (882, "frame by frame, as on stage")] {
         let play = |follower: &mut Follower| {
             take.samples
@@ -22,12 +20,9 @@ pub fn runtimes() -> Result<()> {
                 .for_each(|block| follower.feed(block, |estimate| _ = black_box(estimate)));
             Ok(())
         };
-        let mut ours = Follower::new(RATE, Settings::default())?;
-        let graph = Box::new(OrtRuntime::new(&to_onnx(model.weights()))?);
-        let mut ort = Follower::with_runtime(RATE, Settings::default(), &model, graph)?;
-        let [ours, ort] =
-            fastest(3, [&mut || play(&mut ours), &mut || play(&mut ort)])?.map(|time| SECONDS / time);
-        println!("Engine, {title}: {ours:.0} times real time on our kernel, {ort:.0} on ort (target 100)");
+        let mut follower = Follower::new(RATE, Settings::default())?;
+        let [time] = fastest(3, [&mut || play(&mut follower)])?;
+        println!("Engine, {title}: {:.0} times real time", SECONDS / time);
     }
     Ok(())
 }

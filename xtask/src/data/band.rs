@@ -11,7 +11,7 @@ use super::Job;
 use super::clip::{Clip, RATE, labels, rms};
 use super::fluidsynth::{self, Event};
 use super::midi::{DRUM_CHANNEL, MidiNote};
-use super::phrasing::{interpret, tempo_map};
+use super::phrasing::{Timing, interpret, tempo_map};
 use super::song::Song;
 use super::stems::Stems;
 use super::tune::{Tune, TuneNote};
@@ -179,7 +179,8 @@ impl<'a> Excerpt<'a> {
             notes.iter().map(move |&note| TuneNote { beat: self.swung(start + note.beat), ..note })
         });
         let line: Vec<TuneNote> = line.filter(|note| note.beat > 0.2).collect();
-        let notes = interpret(&line, &self.grid, voice.centre + rng.within(-2.0..3.0), rng);
+        let notes =
+            interpret(&line, &self.grid, Timing::Accompanied, voice.centre + rng.within(-2.0..3.0), rng);
         (!notes.is_empty()).then(|| voice.sing(&notes, (self.grid.seconds() * RATE).floor() / RATE, rng))
     }
 }

@@ -126,9 +126,13 @@ pub fn name_of(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// The singer of a clip named like `amy_12` or `pjs007`.
+/// The singer of a clip named like `amy_12`, `pjs007` or `qbsh_<tune>_<singer>`. Each `ssvd` take counts as one.
 pub fn singer_of(path: &Path) -> String {
-    name_of(path).chars().take_while(|letter| letter.is_alphabetic()).collect()
+    let name = name_of(path);
+    match name.split('_').collect::<Vec<_>>()[..] {
+        [set @ ("qbsh" | "ssvd"), _, singer] => format!("{set}-{singer}"),
+        _ => name.chars().take_while(|letter| letter.is_alphabetic()).collect(),
+    }
 }
 
 #[cfg(test)]
@@ -153,6 +157,9 @@ mod tests {
 
     #[test]
     fn a_clip_is_named_after_its_singer() {
-        assert_eq!(["a/amy_12.ogg", "pjs007.wav"].map(|path| singer_of(Path::new(path))), ["amy", "pjs"]);
+        assert_eq!(
+            ["a/amy_12.ogg", "pjs007.wav", "qbsh_tune01_20.ogg"].map(|path| singer_of(Path::new(path))),
+            ["amy", "pjs", "qbsh-20"]
+        );
     }
 }

@@ -3,19 +3,24 @@
 mod band;
 mod clip;
 mod fluidsynth;
+mod folk;
 mod loops;
 mod midi;
+mod mixes;
 mod phrasing;
+mod rubato;
 mod singing;
 mod song;
 mod spectrum;
 mod speech;
+mod steady;
 mod stems;
 mod studio;
 mod tool;
 mod tune;
 mod voice;
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -28,27 +33,30 @@ use self::singing::Songbooks;
 use self::stems::DrumFilter;
 
 const SOUNDFONTS: [&str; 2] = ["/usr/share/sounds/sf2/FluidR3_GM.sf2", "/usr/share/sounds/sf2/TimGM6mb.sf2"];
-const MIXES: [&str; 2] = ["../shared/data/train/band", "../shared/data/train/backing"];
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Kind {
-    /// Real syllables from --voices, re-timed and re-pitched to the tunes of --songs
+    /// Real singers' syllables, re-timed and re-pitched to the tunes of --songs
     Sung,
+    /// The same in free time, mostly to plain tunes that are composed here
+    Rubato,
     /// The tunes of --songs in a formant voice
     Formant,
     /// Drum patterns, clicks and strumming
     Loops,
     /// --songs through FluidSynth, with drum and non-drum stems
     Band,
-    /// --text read by eSpeak NG, and the syllables of --voices in the rhythm of talk
+    /// --text read by eSpeak NG, and singers' syllables in the rhythm of talk
     Speech,
-    /// --text read by the --piper-voices
-    Piper,
-    /// As sung, with rap, harmony, doubling, echo and the syllables of the piper clips in --out
+    /// Hum, buzz, fans, drones and dither
+    Steady,
+    /// As sung, with rap, harmony, doubling and echo
     Studio,
-    /// The drum and non-drum stems of --mixes
+    /// The drum and non-drum stems of the recorded bands
     Stems,
-    /// --voices with their beats moved to where they are sung
+    /// The full mixes that songs.tsv labels, from --clones
+    Mixes,
+    /// The karaoke voices with their beats moved to where they are sung
     RealVoice,
     /// The demo take: a generated tune in a formant voice
     Demo,
@@ -67,18 +75,18 @@ pub struct Arguments {
     /// A folder of MIDI songs; repeat it for several collections
     #[arg(long, value_name = "FOLDER")]
     songs: Vec<PathBuf>,
-    /// Lone voices with .beats files, each named after its singer
+    /// The labelled recordings, in the folders that docs/data.md lists
+    #[arg(long, value_name = "FOLDER", default_value = "../shared/data/train")]
+    recordings: PathBuf,
+    /// A folder with OWNER/NAME for each repository that songs.tsv names
+    #[arg(long, value_name = "FOLDER")]
+    clones: Option<PathBuf>,
+    /// The lone voices that `timing` measures, each named after its singer
     #[arg(long, value_name = "FOLDER", default_value = "../shared/data/train/voice")]
     voices: PathBuf,
-    /// Singers kept for validation, whose recordings are not used
-    #[arg(long, value_name = "SINGERS", value_delimiter = ',', default_value = "bobon,stool,yifen")]
-    hold_out: Vec<String>,
     /// The SoundFonts that bands are played on
     #[arg(long, value_name = "FILES", value_delimiter = ',', default_values = SOUNDFONTS)]
     soundfonts: Vec<PathBuf>,
-    /// Folders of real mixes with .beats files
-    #[arg(long, value_name = "FOLDERS", value_delimiter = ',', default_values = MIXES)]
-    mixes: Vec<PathBuf>,
     /// A separator's output, with NAME/drums.wav for each mix, to use instead of the built-in split
     #[arg(long, value_name = "FOLDER")]
     separated: Option<PathBuf>,
@@ -88,9 +96,6 @@ pub struct Arguments {
     /// Prose to be read aloud
     #[arg(long, value_name = "FILE")]
     text: Option<PathBuf>,
-    /// A folder of Piper's .onnx voices
-    #[arg(long, value_name = "FOLDER")]
-    piper_voices: Option<PathBuf>,
     /// Hours of each kind, instead of the amounts that the shipped models were trained on
     #[arg(long)]
     hours: Option<f64>,
@@ -117,39 +122,42 @@ impl Job<'_> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let voices = || voice::read_voices(&arguments.voices, &arguments.hold_out);
+    let (voices, books) = (OnceCell::new(), OnceCell::new());
+    let folders = ["voice", "free", "hummed"].map(|name| arguments.recordings.join(name));
+    let voices = || once(&voices, || voice::read_voices(&folders));
+    let books = || once(&books, || Songbooks::read(arguments));
     for &kind in &arguments.kinds {
         match kind {
             Kind::Sung => {
-                let (books, voices) = (Songbooks::read(arguments)?, voices()?);
-                arguments.make(kind, 70.0, 55.0, |job| singing::sung(&books, &voices, job))?;
+                let (books, voices) = (books()?, voices()?);
+                arguments.make(kind, 25.0, 45.0, |job| singing::sung(books, voices, job))?;
+            }
+            Kind::Rubato => {
+                let (books, voices) = (books()?, voices()?);
+                arguments.make(kind, 40.0, 35.0, |job| singing::rubato(books, voices, job))?;
             }
             Kind::Formant => {
-                let books = Songbooks::read(arguments)?;
-                arguments.make(kind, 2.0, 55.0, |job| singing::formant(&books, job))?;
+                let books = books()?;
+                arguments.make(kind, 2.0, 35.0, |job| singing::formant(books, job))?;
             }
-            Kind::Loops => arguments.make(kind, 6.0, 40.0, loops::pattern)?,
+            Kind::Loops => arguments.make(kind, 6.0, 28.0, loops::pattern)?,
             Kind::Band => {
                 let songs: Vec<PathBuf> =
                     arguments.song_files()?.into_iter().flat_map(|folder| folder.1).collect();
                 let voices = voices()?;
-                arguments.make(kind, 6.0, 32.0, |job| band::band(&songs, &voices, job))?;
+                arguments.make(kind, 5.0, 32.0, |job| band::band(&songs, voices, job))?;
             }
             Kind::Speech => {
                 let (text, voices) = (arguments.read_text()?, voices()?);
                 let words: Vec<&str> = text.split_whitespace().collect();
-                arguments.make(kind, 1.0, 45.0, |job| speech::talk(&words, &voices, job))?;
+                arguments.make(kind, 1.0, 45.0, |job| speech::talk(&words, voices, job))?;
             }
-            Kind::Piper => {
-                let (text, models) = (arguments.read_text()?, arguments.piper_models()?);
-                let words: Vec<&str> = text.split_whitespace().collect();
-                arguments.make(kind, 0.6, 60.0, |job| speech::piper(&words, &models, job))?;
-            }
+            Kind::Steady => arguments.make(kind, 1.0, 15.0, steady::steady)?,
             Kind::Studio => {
-                let speakers = voice::read_speakers(&arguments.out.join("speech"))?;
-                let (books, singers) = (Songbooks::read(arguments)?, voices()?);
-                arguments.make(kind, 30.0, 45.0, |job| studio::studio(&books, &singers, &speakers, job))?;
+                let (books, voices) = (books()?, voices()?);
+                arguments.make(kind, 8.0, 40.0, |job| studio::studio(books, voices, job))?;
             }
+            Kind::Mixes => mixes::gather(arguments)?,
             Kind::Stems => stems::split_mixes(arguments)?,
             Kind::RealVoice => voice::alignment::realign(arguments)?,
             Kind::Demo => singing::demo().write(&arguments.out, "demo")?,
@@ -157,6 +165,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// What `cell` holds, which `read` gives the first time.
+fn once<T>(cell: &OnceCell<T>, read: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => read().map(|value| cell.get_or_init(|| value)),
+    }
 }
 
 impl Arguments {
@@ -201,12 +217,5 @@ impl Arguments {
         let path = self.text.as_ref().context("name a file of prose with --text")?;
         let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
         Ok(String::from_utf8_lossy(&bytes).into_owned())
-    }
-
-    fn piper_models(&self) -> Result<Vec<PathBuf>> {
-        let folder = self.piper_voices.as_ref().context("name a folder of voices with --piper-voices")?;
-        let models = files_under(folder, &|path| path.extension().is_some_and(|found| found == "onnx"))?;
-        ensure!(!models.is_empty(), "{} has no .onnx voices", folder.display());
-        Ok(models)
     }
 }

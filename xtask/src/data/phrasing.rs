@@ -6,10 +6,19 @@ use fastrand::Rng;
 use tactus_synth::{Grid, Note, Random};
 
 use super::clip::quantile;
+use super::rubato::free_grid;
 use super::tune::{Tune, TuneNote};
 
 /// The seconds by which real singers' vowels follow the beat, as `cargo xtask data timing` measures it.
 pub const USUAL_LAG: f32 = -0.01;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Timing {
+    /// To a band or a click: the beat holds, and her notes stray from it.
+    Accompanied,
+    /// Alone: the beat falls where she puts her notes.
+    Free,
+}
 
 /// One singer's way with time and breath, drawn afresh for each clip.
 struct Habits {
@@ -30,8 +39,8 @@ struct Habits {
 }
 
 impl Habits {
-    fn draw(rng: &mut Rng) -> Self {
-        Self {
+    fn draw(timing: Timing, rng: &mut Rng) -> Self {
+        let accompanied = Self {
             lag: USUAL_LAG + 0.01 * rng.normal(),
             looseness: rng.within(0.014..0.058),
             drift: rng.within(0.4..0.7),
@@ -40,14 +49,25 @@ impl Habits {
             breath_room: rng.within(0.6..1.1),
             sustain: rng.within(0.2..1.0),
             accent: rng.within(0.0..0.12),
+        };
+        match timing {
+            Timing::Accompanied => accompanied,
+            Timing::Free => Self {
+                lag: 0.0,
+                looseness: rng.within(0.01..0.03),
+                drift: 0.0,
+                liberty: 0.0,
+                slurring: rng.within(-0.3..0.4),
+                ..accompanied
+            },
         }
     }
 }
 
-/// A steady tempo near `bpm` three times in four, and otherwise one that wanders.
+/// A steady tempo near `bpm` two times in three, and otherwise one that wanders.
 pub fn tempo_map(bpm: f64, seconds: f64, rng: &mut Rng) -> Grid {
-    let bpm = (bpm * f64::from(0.05 * rng.normal()).exp()).clamp(57.0, 205.0);
-    if rng.chance(0.75) {
+    let bpm = (bpm * f64::from(0.05 * rng.normal()).exp()).clamp(50.0, 205.0);
+    if rng.chance(0.67) {
         return Grid::steady(bpm, seconds);
     }
     let (trend, depth) = (f64::from(0.05 * rng.normal()), f64::from(rng.within(0.005..0.04)));
@@ -59,31 +79,40 @@ pub fn tempo_map(bpm: f64, seconds: f64, rng: &mut Rng) -> Grid {
 }
 
 /// A stretch of a tune that starts just before a phrase, sung around the MIDI pitch `centre`.
-pub fn perform(tune: &Tune, seconds: f64, centre: f32, rng: &mut Rng) -> (Grid, Vec<Note>) {
+pub fn perform(tune: &Tune, timing: Timing, seconds: f64, centre: f32, rng: &mut Rng) -> (Grid, Vec<Note>) {
     let meter = f64::from(tune.meter);
-    let grid = tempo_map(tune.bpm, seconds, rng).with_meter(tune.meter);
-    let mut line = unroll(tune, grid.beats().len() + 40, rng);
+    let mut line = unroll(tune, (1.3 * seconds * tune.bpm / 60.0) as usize + 40, timing, rng);
     let opening =
         (1..line.len().min(24)).max_by_key(|&index| ((line[index].beat - line[index - 1].beat) * 4.0) as u32);
     line.drain(..opening.unwrap_or(0));
     let first_beat = (line[0].beat - f64::from(rng.within(0.5..2.5))).floor();
     line.iter_mut().for_each(|note| note.beat -= first_beat);
-    let grid =
-        grid.starting_on(first_beat.rem_euclid(meter) as u8 + 1).delayed(f64::from(rng.within(0.0..0.4)));
-    let notes = interpret(&line, &grid, centre, rng);
+    let grid = match timing {
+        Timing::Accompanied => tempo_map(tune.bpm, seconds, rng),
+        Timing::Free => free_grid(&line, tune.bpm, seconds, rng),
+    };
+    let grid = grid
+        .with_meter(tune.meter)
+        .starting_on(first_beat.rem_euclid(meter) as u8 + 1)
+        .delayed(f64::from(rng.within(0.0..0.4)));
+    let notes = interpret(&line, &grid, timing, centre, rng);
     (grid, notes)
 }
 
 /// At least `beats` of the tune from a random bar on, repeated if need be, with most interludes cut
 /// short. Each note's beat counts from the first bar.
-fn unroll(tune: &Tune, beats: usize, rng: &mut Rng) -> Vec<TuneNote> {
+fn unroll(tune: &Tune, beats: usize, timing: Timing, rng: &mut Rng) -> Vec<TuneNote> {
     let meter = usize::from(tune.meter);
     let (mut line, mut position) = (Vec::new(), 0);
     let (mut silent_bars, mut longest_rest) = (0, 0);
     for bar in tune.bars.iter().cycle().skip(rng.usize(..tune.bars.len())).flatten() {
         silent_bars = if bar.is_empty() { silent_bars + 1 } else { 0 };
         if silent_bars == 1 {
-            longest_rest = if rng.chance(0.25) { rng.usize(2..6) } else { 1 };
+            longest_rest = match timing {
+                Timing::Accompanied if rng.chance(0.25) => rng.usize(2..6),
+                Timing::Accompanied => 1,
+                Timing::Free => usize::from(rng.chance(0.2)),
+            };
         }
         if bar.is_empty() && (silent_bars > longest_rest || line.is_empty()) {
             continue;
@@ -98,8 +127,8 @@ fn unroll(tune: &Tune, beats: usize, rng: &mut Rng) -> Vec<TuneNote> {
 }
 
 /// Turns written notes, whose beats count from the start of the grid, into sung ones.
-pub fn interpret(line: &[TuneNote], grid: &Grid, centre: f32, rng: &mut Rng) -> Vec<Note> {
-    let habits = Habits::draw(rng);
+pub fn interpret(line: &[TuneNote], grid: &Grid, timing: Timing, centre: f32, rng: &mut Rng) -> Vec<Note> {
+    let habits = Habits::draw(timing, rng);
     let middle = quantile(line.iter().map(|note| f32::from(note.key)), 0.5);
     let beats = grid.beats();
     let mut notes: Vec<Note> = Vec::new();
@@ -115,6 +144,9 @@ pub fn interpret(line: &[TuneNote], grid: &Grid, centre: f32, rng: &mut Rng) -> 
         drift = memory * drift + (1.0 - memory * memory).sqrt() * rng.normal();
         let scatter = (1.0 - habits.drift).sqrt() * rng.normal() * if opens_phrase { 1.3 } else { 1.0 };
         let mut error = habits.lag + habits.looseness * (habits.drift.sqrt() * drift + scatter);
+        if timing == Timing::Free && note.beat.fract() == 0.0 {
+            error *= 0.3;
+        }
         if rng.chance(habits.liberty) {
             error += rng.within(0.07..0.2) * if rng.chance(0.65) || room < 0.35 { -1.0 } else { 1.0 };
         }
@@ -170,7 +202,7 @@ mod tests {
     fn notes_stay_in_order_and_phrases_open_on_the_written_downbeats() {
         let tune = Tune::of(&Song::with_signatures(midi(100.0, 0.0)).unwrap()).unwrap();
         for seed in 0..20 {
-            let (grid, notes) = perform(&tune, 40.0, 57.0, &mut Rng::with_seed(seed));
+            let (grid, notes) = perform(&tune, Timing::Accompanied, 40.0, 57.0, &mut Rng::with_seed(seed));
             assert!(notes.windows(2).all(|pair| pair[0].start < pair[0].end && pair[0].end <= pair[1].start));
             let downbeats: Vec<f64> =
                 grid.beats().iter().filter(|beat| beat.place == 1).map(|beat| beat.time).collect();

@@ -7,7 +7,8 @@ use tactus_engine::SAMPLE_RATE;
 use tactus_synth::{Grid, Random, Singer, room_noise, sung_take};
 
 use super::clip::{Clip, joined, labels, onsets};
-use super::phrasing::perform;
+use super::folk::compose;
+use super::phrasing::{Timing, perform};
 use super::song::Song;
 use super::tune::Tune;
 use super::voice::{self, Voice};
@@ -49,21 +50,36 @@ impl Songbooks {
     }
 }
 
-/// A tune in the syllables of a real singer.
+/// A song in the syllables of a real singer, as to a band. One in five is a plain tune.
 pub fn sung(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
+    let plain = job.rng.chance(0.2).then(|| compose(&mut job.rng));
+    let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
+    resing(tune, Timing::Accompanied, voices, "sung", job)
+}
+
+/// A tune in the syllables of a real singer, in free time. Three in four are plain tunes.
+pub fn rubato(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
+    let plain = job.rng.chance(0.75).then(|| compose(&mut job.rng));
+    let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
+    resing(tune, Timing::Free, voices, "rubato", job)
+}
+
+fn resing(tune: &Tune, timing: Timing, voices: &[Voice], folder: &str, job: &mut Job) -> Result<()> {
     let rng = &mut job.rng;
-    let (tune, voice) = (books.pick(rng), voice::pick(voices, rng));
-    let (grid, notes) = perform(tune, job.seconds, voice.centre + rng.within(-3.0..3.0), rng);
+    let voice = voice::pick(voices, rng);
+    let (grid, notes) = perform(tune, timing, job.seconds, voice.centre + rng.within(-3.0..3.0), rng);
     let clip =
         Clip { beats: labels(&grid.beats(), tune.bar_lines_sure), ..voice.sing(&notes, grid.seconds(), rng) };
-    job.write(&clip, "sung", &voice.name)
+    job.write(&clip, folder, &voice.name.replace('_', "-"))
 }
 
 /// A tune in a formant voice.
 pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
     let rng = &mut job.rng;
-    let tune = books.pick(rng);
-    let (grid, notes) = perform(tune, job.seconds, rng.within(48.0..69.0), rng);
+    let plain = rng.bool().then(|| compose(rng));
+    let tune = plain.as_ref().unwrap_or_else(|| books.pick(rng));
+    let timing = *rng.pick(&[Timing::Accompanied, Timing::Free]);
+    let (grid, notes) = perform(tune, timing, job.seconds, rng.within(48.0..69.0), rng);
     let mut audio = Singer::new(rng.u64(..)).sing(&notes, grid.seconds(), SAMPLE_RATE);
     // Half are left in digital silence, as behind a noise gate.
     if rng.bool() {

@@ -1,6 +1,5 @@
 //! Talk, which has no beat.
 
-use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -48,52 +47,29 @@ pub fn talk(words: &[&str], voices: &[Voice], job: &mut Job) -> Result<()> {
     let mut command = Command::new("espeak-ng");
     command.arg("-v").arg(format!("{}{}", rng.pick(&LANGUAGES), rng.pick(&VARIANTS)));
     command.args(["-s", &rng.u32(125..215).to_string(), "-p", &rng.u32(25..80).to_string()]);
-    read_aloud(command, ["-f", "-w"], words, 1.0, "espeak", job)
+    read_aloud(command, words, job)
 }
 
-pub fn piper(words: &[&str], models: &[PathBuf], job: &mut Job) -> Result<()> {
-    let rng = &mut job.rng;
-    let mut command = Command::new("piper");
-    command.env("ORT_DISABLE_TELEMETRY", "1").arg("-m").arg(rng.pick(models));
-    // Replaying faster raises pitch and formants, which makes more voices of a few.
-    let speed = rng.within(0.82..1.2);
-    command.args([
-        "--sentence-silence",
-        "0.2",
-        "--length-scale",
-        &(speed * rng.within(0.85..1.2)).to_string(),
-    ]);
-    read_aloud(command, ["-i", "-f"], words, speed.into(), "piper", job)
-}
-
-/// Has a synthesiser read a random passage, given its flags for the text file and for the WAV file.
-fn read_aloud(
-    mut command: Command,
-    flags: [&str; 2],
-    words: &[&str],
-    speed: f64,
-    label: &str,
-    job: &mut Job,
-) -> Result<()> {
+/// Has eSpeak NG read a random passage.
+fn read_aloud(mut command: Command, words: &[&str], job: &mut Job) -> Result<()> {
     let (rng, count) = (&mut job.rng, (job.seconds * WORDS_PER_SECOND) as usize);
     let last_start =
         words.len().checked_sub(count).with_context(|| format!("--text needs at least {count} words"))?;
     let folder = tempfile::tempdir()?;
     let (text, wav) = (folder.path().join("talk.txt"), folder.path().join("talk.wav"));
     std::fs::write(&text, words[rng.usize(..=last_start)..][..count].join(" "))?;
-    let spoken = tool::record(command.arg(flags[0]).arg(&text).arg(flags[1]).arg(&wav), &wav)?;
-    let replayed = (0..).map_while(|index| {
-        let position = f64::from(index) * speed;
-        let pair = spoken.get(position as usize..position as usize + 2)?;
-        Some(0.5 * (pair[0] + (pair[1] - pair[0]) * position.fract() as f32))
-    });
-    let mut audio = with_pauses(&replayed.collect::<Vec<_>>(), rng);
+    let spoken = tool::record(command.arg("-f").arg(&text).arg("-w").arg(&wav), &wav)?;
+    let mut audio = with_pauses(&spoken.iter().map(|sample| 0.5 * sample).collect::<Vec<_>>(), rng);
     audio.truncate((job.seconds * RATE) as usize);
     if rng.bool() {
         let room = room_noise(job.seconds, SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..0.0));
         audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
     }
-    job.write(&Clip { audio, beats: Vec::new(), sung: Some(Vec::new()), notes: Vec::new() }, "speech", label)
+    job.write(
+        &Clip { audio, beats: Vec::new(), sung: Some(Vec::new()), notes: Vec::new() },
+        "speech",
+        "espeak",
+    )
 }
 
 /// Draws out some of the silences, as people do when they think.

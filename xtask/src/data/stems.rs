@@ -8,8 +8,9 @@ use realfft::num_complex::Complex32;
 use tactus_takes::{is_audio_file, read_analysis_audio, read_beats};
 
 use super::Arguments;
-use super::clip::{Clip, RATE, files_under, name_of, rms, singer_of};
+use super::clip::{Clip, RATE, files_under, name_of, rms};
 use super::spectrum::{Spectrum, smoothed};
+use crate::split::is_validation;
 
 const WINDOW: usize = 1_024;
 const HOP: usize = WINDOW / 4;
@@ -69,9 +70,9 @@ impl Stems {
 
 /// Writes the stems of every real mix, under the mix's own name.
 pub fn split_mixes(arguments: &Arguments) -> Result<()> {
-    for folder in &arguments.mixes {
+    for folder in &["band", "backing"].map(|name| arguments.recordings.join(name)) {
         let mut paths = files_under(folder, &is_audio_file)?;
-        paths.retain(|path| !arguments.hold_out.contains(&singer_of(path)));
+        paths.retain(|path| !is_validation(&name_of(path)));
         paths.par_iter().try_for_each(|path| -> Result<()> {
             let (name, audio) = (name_of(path), read_analysis_audio(path)?);
             let drums = match &arguments.separated {
@@ -80,7 +81,7 @@ pub fn split_mixes(arguments: &Arguments) -> Result<()> {
             };
             // An accompaniment shares the beat file of its voice.
             let (beside, of_voice) =
-                (path.with_extension("beats"), arguments.voices.join(format!("{name}.beats")));
+                (path.with_extension("beats"), arguments.recordings.join(format!("voice/{name}.beats")));
             let beats = read_beats(if of_voice.exists() && !beside.exists() { of_voice } else { beside })?;
             let stems = Stems::new(Clip { audio, beats, sung: None, notes: Vec::new() }, drums);
             if stems.has_drums(arguments.drum_filter) {

@@ -1,4 +1,4 @@
-//! Vocals as records have them, which karaoke lacks: English words, rap, doubling, harmony, grit and echo.
+//! Vocals as records have them, which karaoke lacks: rap, doubling, harmony, grit and echo.
 
 use anyhow::Result;
 use fastrand::Rng;
@@ -6,7 +6,7 @@ use tactus_synth::{Grid, Note, Random};
 
 use super::Job;
 use super::clip::{Clip, RATE, labels};
-use super::phrasing::perform;
+use super::phrasing::{Timing, perform};
 use super::singing::Songbooks;
 use super::tune::{Tune, TuneNote};
 use super::voice::{self, Voice};
@@ -14,17 +14,13 @@ use super::voice::{self, Voice};
 /// The chance of a syllable on each sixteenth of a beat of rap.
 const FLOW: [f32; 4] = [0.85, 0.55, 0.9, 0.65];
 
-/// `speakers` lend their syllables to most of the rap and to some of the singing.
-pub fn studio(books: &Songbooks, singers: &[Voice], speakers: &[Voice], job: &mut Job) -> Result<()> {
+pub fn studio(books: &Songbooks, singers: &[Voice], job: &mut Job) -> Result<()> {
     let rng = &mut job.rng;
     let rapped = rng.chance(0.12).then(|| rap(rng));
     let tune = rapped.as_ref().unwrap_or_else(|| books.any(rng));
-    let voice = voice::pick(
-        if rng.chance(if rapped.is_some() { 0.7 } else { 0.35 }) { speakers } else { singers },
-        rng,
-    );
+    let voice = voice::pick(singers, rng);
     let centre = voice.centre + if rapped.is_some() { rng.within(-4.0..1.0) } else { rng.within(-1.0..6.0) };
-    let (grid, notes) = perform(tune, job.seconds, centre, rng);
+    let (grid, notes) = perform(tune, Timing::Accompanied, job.seconds, centre, rng);
 
     // Parts that start from one seed choose much the same syllables, as if singing the same words.
     let words = rng.u64(..);

@@ -1,86 +1,109 @@
 //! Figures for the live path, from the beats as they leave the flywheel.
 
-use std::path::Path;
-
 use anyhow::Result;
-use tactus_engine::{Beat, Control, Estimate, Follower, Live, Model, SAMPLE_RATE, Settings, TempoRange};
+use rayon::prelude::*;
+use tactus_engine::math::Line;
+use tactus_engine::{Beat, Control, Estimate, Follower, Live, Model, SAMPLE_RATE, Settings, TrackerKind};
 
-use super::Set;
-use super::recording::{Recording, Scores, seconds};
+use super::recording::{Recording, Scores, has_beat_near, seconds, sent};
+use super::{Set, Table};
 
-const RIGHT_WITHIN_SECONDS: f64 = 0.07;
+/// Each recording's beats.
+fn follow(
+    recordings: &[Recording],
+    model: &Model,
+    tracker: TrackerKind,
+    is_counted_in: bool,
+) -> Result<Vec<Vec<Beat>>> {
+    let follow = |recording: &Recording| {
+        let mut follower = Follower::with_model(SAMPLE_RATE, Settings::default(), model)?;
+        follower.set_tracker(tracker);
+        let (mut live, mut sent, mut fed) = (Live::with_follower(follower, SAMPLE_RATE), Vec::new(), 0);
+        for tap in recording.count_in().into_iter().filter(|_| is_counted_in) {
+            let sample = ((tap * f64::from(SAMPLE_RATE)) as usize).clamp(fed, recording.samples.len());
+            live.feed(&recording.samples[fed..sample], |beat| sent.push(beat));
+            live.control(Control::Tap);
+            fed = sample;
+        }
+        live.feed(&recording.samples[fed..], |beat| sent.push(beat));
+        Ok(sent)
+    };
+    recordings.par_iter().map(follow).collect()
+}
 
-fn follow(recording: &Recording, model: &Model, settings: Settings, taps: &[f64]) -> Result<Vec<Beat>> {
-    let mut live = Live::with_follower(Follower::with_model(SAMPLE_RATE, settings, model)?, SAMPLE_RATE);
-    let (mut sent, mut fed) = (Vec::new(), 0);
-    for tap in taps {
-        let sample = ((tap * f64::from(SAMPLE_RATE)) as usize).clamp(fed, recording.samples.len());
-        live.feed(&recording.samples[fed..sample], |beat| sent.push(beat));
-        live.control(Control::Tap);
-        fed = sample;
-    }
-    live.feed(&recording.samples[fed..], |beat| sent.push(beat));
-    Ok(sent)
+fn score(recordings: &[Recording], runs: &[Vec<Beat>]) -> String {
+    Scores::of(recordings.iter().zip(runs).map(|(recording, run)| (&recording.beats, sent(run)))).to_string()
+}
+
+/// Bars of four that hear nothing, with a downbeat at `start`.
+fn metronome(recordings: &[Recording], start_and_period: impl Fn(&Recording) -> (f64, f64)) -> String {
+    let beats = |recording: &Recording| -> Vec<tactus_takes::Beat> {
+        let (start, period) = start_and_period(recording);
+        let beat = |index: u32| tactus_takes::Beat {
+            time: start + period * f64::from(index),
+            place: Some((index % 4) as u8 + 1),
+        };
+        (0..).map(beat).take_while(|beat| beat.time < recording.seconds()).collect()
+    };
+    Scores::of(recordings.iter().map(|recording| (&recording.beats, beats(recording)))).to_string()
 }
 
 pub fn print_unaided(sets: &[Set], model: &Model) -> Result<()> {
-    println!(
-        "| Live | Beat F / downbeat F | Time with high confidence | Beats right then | Median time to lock |"
-    );
-    println!("|---|---|---|---|---|");
-    for (name, recordings) in sets {
-        let (mut scores, mut locks) = (Scores::default(), Vec::new());
-        let (mut sure_seconds, mut sure_beats, mut sure_and_right) = (0.0, 0_u32, 0);
-        for recording in recordings {
-            let sent = follow(recording, model, Settings::default(), &[])?;
-            scores.add_sent(recording, &sent);
-            locks.push(sent.first().map_or(f64::INFINITY, seconds));
-            for beat in sent.iter().filter(|beat| beat.confidence >= Estimate::HIGH_CONFIDENCE) {
-                sure_seconds += 60.0 / beat.bpm;
-                sure_beats += 1;
-                let is_near =
-                    |truth: &tactus_takes::Beat| (truth.time - seconds(beat)).abs() <= RIGHT_WITHIN_SECONDS;
-                sure_and_right += u32::from(recording.beats.iter().any(is_near));
+    let rows = [
+        "Tactus",
+        "A deaf metronome at 120 BPM",
+        "Median time to lock",
+        "Time with high confidence",
+        "Beats right then",
+    ];
+    Table::print("Live", sets, rows, |recordings| {
+        let runs = follow(recordings, model, TrackerKind::Auto, false)?;
+        let mut locks: Vec<f64> = runs.iter().map(|run| run.first().map_or(f64::INFINITY, seconds)).collect();
+        locks.sort_by(f64::total_cmp);
+        let (mut sure_seconds, mut sure, mut right) = (0.0, 0.0, 0.0);
+        for (recording, run) in recordings.iter().zip(&runs) {
+            for beat in run.iter().filter(|beat| beat.confidence >= Estimate::HIGH_CONFIDENCE) {
+                (sure_seconds, sure) = (sure_seconds + 60.0 / beat.bpm, sure + 1.0);
+                right += f64::from(has_beat_near(&recording.beats, seconds(beat)));
             }
         }
-        locks.sort_by(f64::total_cmp);
-        let share = 100.0 * sure_seconds / recordings.iter().map(Recording::seconds).sum::<f64>();
-        let right = (100 * sure_and_right).checked_div(sure_beats);
-        let right = right.map_or_else(String::new, |right| format!("{right}% of {sure_beats}"));
-        println!("| {name} | {scores} | {share:.0}% | {right} | {:.1} s |", locks[locks.len() / 2]);
-    }
-    Ok(())
+        Ok([
+            score(recordings, &runs),
+            metronome(recordings, |_| (0.0, 0.5)),
+            format!("{:.1} s", locks[locks.len() / 2]),
+            format!("{:.0}%", 100.0 * sure_seconds / recordings.iter().map(Recording::seconds).sum::<f64>()),
+            format!("{:.0}%", 100.0 * right / f64::max(sure, 1.0)),
+        ])
+    })
 }
 
-pub fn print_seeded(sets: &[Set], model: &Model) -> Result<()> {
-    println!("| After four taps, tempo range ±10% | Beat F / downbeat F |\n|---|---|");
-    for (name, recordings) in sets {
-        let mut scores = Scores::default();
-        for recording in recordings {
-            let times: Vec<f64> = recording.beats.iter().map(|beat| beat.time).collect();
-            let mut periods: Vec<f64> = times.array_windows().map(|[beat, next]| next - beat).collect();
-            periods.sort_by(f64::total_cmp);
-            let Some(period) = periods.get(periods.len() / 2) else { continue };
-            let bpm = (60.0 / period) as f32;
-            let settings = Settings { tempo: TempoRange::new(0.9 * bpm, 1.1 * bpm), ..Settings::default() };
-            scores.add_sent(recording, &follow(recording, model, settings, &times[..times.len().min(4)])?);
-        }
-        println!("| {name} | {scores} |");
-    }
-    Ok(())
+pub fn print_counted_in(sets: &[Set], model: &Model) -> Result<()> {
+    Table::print("After four taps", sets, ["Tactus", "A deaf metronome after the same taps"], |recordings| {
+        let tapped = |recording: &Recording| {
+            let line = Line::through(&recording.count_in());
+            (line.last + line.slope, line.slope)
+        };
+        Ok([
+            score(recordings, &follow(recordings, model, TrackerKind::Auto, true)?),
+            metronome(recordings, tapped),
+        ])
+    })
 }
 
-pub fn print_speech(folder: &Path, model: &Model) -> Result<()> {
-    if !folder.is_dir() {
-        println!("No talk to try in {}: `cargo xtask data` makes it.", folder.display());
-        return Ok(());
-    }
-    let recordings = Recording::read_folder(folder, |_| true)?;
-    let mut locked = 0;
-    for recording in &recordings {
-        locked += usize::from(!follow(recording, model, Settings::default(), &[])?.is_empty());
-    }
-    let minutes = recordings.iter().map(Recording::seconds).sum::<f64>() / 60.0;
-    println!("Talk: beats were sent in {locked} of {} clips ({minutes:.1} minutes).", recordings.len());
-    Ok(())
+pub fn print_trackers(sets: &[Set], model: &Model) -> Result<()> {
+    Table::print("Tracker", sets, ["`hmm`", "`jump-back`", "`jump-back`, after four taps"], |recordings| {
+        let run = |tracker, is_counted_in| {
+            anyhow::Ok(score(recordings, &follow(recordings, model, tracker, is_counted_in)?))
+        };
+        Ok([
+            run(TrackerKind::Hmm, false)?,
+            run(TrackerKind::JumpBack, false)?,
+            run(TrackerKind::JumpBack, true)?,
+        ])
+    })
+}
+
+/// How many of `talk` start the count.
+pub fn count_locks(talk: &[Recording], model: &Model, tracker: TrackerKind) -> Result<usize> {
+    Ok(follow(talk, model, tracker, false)?.iter().filter(|run| !run.is_empty()).count())
 }

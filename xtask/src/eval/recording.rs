@@ -4,12 +4,18 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use tactus_engine::SAMPLE_RATE;
+use rayon::prelude::*;
+use tactus_engine::{SAMPLE_RATE, TaggedBeat};
 use tactus_takes::score::{f_measure, trim};
 use tactus_takes::{Beat, read_analysis_audio, read_beats};
 use tactus_train::corpus::labelled_files;
+use tactus_train::random::{Draw, Rng};
+
+/// The deviation of a foot from the beat, in seconds.
+const TAP_SCATTER: f64 = 0.02;
 
 pub struct Recording {
+    pub name: String,
     /// Mono, at the analysis rate.
     pub samples: Vec<f32>,
     pub beats: Vec<Beat>,
@@ -17,13 +23,13 @@ pub struct Recording {
 
 impl Recording {
     /// The labelled recordings in `folder` whose names are `wanted`.
-    pub fn read_folder(folder: &Path, wanted: impl Fn(&str) -> bool) -> Result<Vec<Self>> {
-        let mut recordings = Vec::new();
-        for (audio, beats) in labelled_files(folder, folder)? {
-            if wanted(&audio.file_stem().unwrap_or_default().to_string_lossy()) {
-                recordings.push(Self { samples: read_analysis_audio(audio)?, beats: read_beats(beats)? });
-            }
-        }
+    pub fn read_folder(folder: &Path, wanted: impl Fn(&str) -> bool + Sync) -> Result<Vec<Self>> {
+        let read = labelled_files(folder, folder)?.into_par_iter().filter_map(|(audio, beats)| {
+            let name = audio.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+            wanted(&name)
+                .then(|| Ok(Self { name, samples: read_analysis_audio(audio)?, beats: read_beats(beats)? }))
+        });
+        let recordings: Vec<Self> = read.collect::<Result<_>>()?;
         ensure!(!recordings.is_empty(), "{}: no audio with .beats files", folder.display());
         Ok(recordings)
     }
@@ -31,42 +37,76 @@ impl Recording {
     pub fn seconds(&self) -> f64 {
         self.samples.len() as f64 / f64::from(SAMPLE_RATE)
     }
+
+    /// Four taps from the first downbeat, or from the first beat if there are no places, scattered as a foot's are.
+    pub fn count_in(&self) -> Vec<f64> {
+        let rng = &mut Rng::with_seed(
+            self.name.bytes().fold(0, |seed, byte| seed * 31 % 1_000_003 + u64::from(byte)),
+        )
+        .fork();
+        let first = self.beats.iter().position(|beat| beat.place == Some(1)).unwrap_or(0);
+        self.beats[first..]
+            .iter()
+            .take(4)
+            .map(|beat| (beat.time + TAP_SCATTER * f64::from(rng.normal())).max(0.0))
+            .collect()
+    }
 }
 
 /// Each clip's F-measures, as `score.py` takes them.
 #[derive(Default)]
 pub struct Scores {
-    beats: Vec<f64>,
+    pub beats: Vec<f64>,
     downbeats: Vec<f64>,
 }
 
 impl Scores {
-    pub fn add(&mut self, recording: &Recording, estimate: &[Beat]) {
+    /// From each clip's reference and estimate.
+    pub fn of<R: AsRef<[Beat]>, E: AsRef<[Beat]>>(clips: impl IntoIterator<Item = (R, E)>) -> Self {
         let times = |beats: &[Beat], downbeats: bool| -> Vec<f64> {
             let kept = beats.iter().filter(|beat| !downbeats || beat.place == Some(1));
             trim(&kept.map(|beat| beat.time).collect::<Vec<_>>()).to_vec()
         };
-        self.beats.push(f_measure(&times(&recording.beats, false), &times(estimate, false)));
-        let downbeats = times(&recording.beats, true);
-        if !downbeats.is_empty() {
-            self.downbeats.push(f_measure(&downbeats, &times(estimate, true)));
+        let mut scores = Self::default();
+        for (reference, estimate) in clips {
+            let (reference, estimate) = (reference.as_ref(), estimate.as_ref());
+            scores.beats.push(f_measure(&times(reference, false), &times(estimate, false)));
+            let downbeats = times(reference, true);
+            if !downbeats.is_empty() {
+                scores.downbeats.push(f_measure(&downbeats, &times(estimate, true)));
+            }
         }
+        scores
     }
 
-    /// Adds the beats that a flywheel sent.
-    pub fn add_sent(&mut self, recording: &Recording, sent: &[tactus_engine::Beat]) {
-        let beats = sent.iter().map(|beat| Beat { time: seconds(beat), place: Some(beat.place) });
-        self.add(recording, &beats.collect::<Vec<_>>());
+    /// The mean beat F and downbeat F, in percent.
+    pub fn means(&self) -> [f64; 2] {
+        [&self.beats, &self.downbeats]
+            .map(|scores| 100.0 * scores.iter().sum::<f64>() / scores.len().max(1) as f64)
     }
 }
 
 impl fmt::Display for Scores {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let mean = |scores: &[f64]| 100.0 * scores.iter().sum::<f64>() / scores.len() as f64;
-        write!(formatter, "{:.1} / {:.1}", mean(&self.beats), mean(&self.downbeats))
+        let [beats, downbeats] = self.means();
+        write!(formatter, "{beats:.1} / {downbeats:.1}")
     }
 }
 
 pub fn seconds(beat: &tactus_engine::Beat) -> f64 {
     beat.sample as f64 / f64::from(SAMPLE_RATE)
+}
+
+/// The beats that a flywheel sent.
+pub fn sent(beats: &[tactus_engine::Beat]) -> Vec<Beat> {
+    beats.iter().map(|beat| Beat { time: seconds(beat), place: Some(beat.place) }).collect()
+}
+
+pub fn tagged(beats: &[TaggedBeat]) -> Vec<Beat> {
+    beats.iter().map(|beat| Beat { time: beat.time, place: Some(beat.place) }).collect()
+}
+
+/// Whether one of `beats` is within the scored tolerance of `time`.
+pub fn has_beat_near(beats: &[Beat], time: f64) -> bool {
+    beats.iter().any(|beat| (beat.time - time).abs() <= tactus_takes::score::TOLERANCE)
 }

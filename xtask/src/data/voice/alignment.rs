@@ -74,7 +74,7 @@ impl Lag {
 
 /// Copies the voices whose lag is clear, with their beats moved, and their notes written down.
 pub fn realign(arguments: &Arguments) -> Result<()> {
-    labelled_audio(&arguments.voices)?.into_par_iter().try_for_each(|path| {
+    labelled_audio(&arguments.recordings.join("voice"))?.into_par_iter().try_for_each(|path| {
         let syllables = read_recording(&path)?.syllables;
         let notes: Vec<(f64, f32)> =
             syllables.iter().map(|syllable| (syllable.vowel, syllable.pitch)).collect();

@@ -8,7 +8,7 @@ mod syllables;
 pub mod timing;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
@@ -18,13 +18,14 @@ use tactus_synth::{Note, Random, pitch_curve};
 use self::psola::Piece;
 use self::recording::Recording;
 use self::syllables::Syllable;
-use super::clip::{Clip, RATE, joined, labelled_audio, onsets, quantile, singer_of};
+use super::clip::{Clip, RATE, joined, labelled_audio, name_of, onsets, quantile, singer_of};
+use crate::split::is_validation;
 
 /// The samples in a frame of analysis.
 const HOP: usize = 80;
 const FRAME_RATE: f64 = RATE / HOP as f64;
 /// With fewer clean syllables a singer would repeat them too often.
-const FEWEST_SYLLABLES: usize = 50;
+const FEWEST_SYLLABLES: usize = 20;
 /// How many syllables are tried for each note.
 const AUDITIONS: usize = 90;
 
@@ -45,29 +46,20 @@ fn read_recording(path: &Path) -> Result<Recording> {
     Ok(Recording::analyse(tactus_takes::read_analysis_audio(path)?, &sung))
 }
 
-/// Every singer in a folder but those held out.
-pub fn read_voices(folder: &Path, held_out: &[String]) -> Result<Vec<Voice>> {
+/// Every singer in `folders` but those held back for validation.
+pub fn read_voices(folders: &[PathBuf]) -> Result<Vec<Voice>> {
     let mut singers: BTreeMap<String, Vec<_>> = BTreeMap::new();
-    for path in labelled_audio(folder)? {
-        singers.entry(singer_of(&path)).or_default().push(path);
+    for folder in folders {
+        for path in labelled_audio(folder)?.into_iter().filter(|path| !is_validation(&name_of(path))) {
+            singers.entry(singer_of(&path)).or_default().push(path);
+        }
     }
-    let mut voices = Vec::new();
-    for (name, paths) in singers.into_iter().filter(|(name, _)| !held_out.contains(name)) {
-        let recordings = paths.par_iter().map(|path| read_recording(path)).collect::<Result<_>>()?;
-        voices.push(Voice::new(name, recordings));
-    }
-    voices.retain(|voice| voice.clean.len() >= FEWEST_SYLLABLES);
-    ensure!(!voices.is_empty(), "no singer in {} has {FEWEST_SYLLABLES} clear syllables", folder.display());
-    Ok(voices)
-}
-
-/// A voice for each clip of talk that Piper read.
-pub fn read_speakers(folder: &Path) -> Result<Vec<Voice>> {
-    let paths = labelled_audio(folder)?.into_par_iter().filter(|path| singer_of(path) == "piper");
-    let voices = paths.map(|path| Ok(Voice::new(singer_of(&path), vec![read_recording(&path)?])));
+    let voices = singers.into_par_iter().map(|(name, paths)| {
+        Ok(Voice::new(name, paths.iter().map(|path| read_recording(path)).collect::<Result<_>>()?))
+    });
     let mut voices: Vec<Voice> = voices.collect::<Result<_>>()?;
     voices.retain(|voice| voice.clean.len() >= FEWEST_SYLLABLES);
-    ensure!(!voices.is_empty(), "{} has no clear talk: make the piper kind first", folder.display());
+    ensure!(!voices.is_empty(), "no singer in {folders:?} has {FEWEST_SYLLABLES} clear syllables");
     Ok(voices)
 }
 

@@ -29,9 +29,6 @@ impl Measures {
 fn measure(arguments: &Arguments) -> Result<BTreeMap<String, Measures>> {
     let mut singers: BTreeMap<String, Measures> = BTreeMap::new();
     for path in labelled_audio(&arguments.voices)? {
-        if arguments.hold_out.contains(&singer_of(&path)) {
-            continue;
-        }
         let beats: Vec<f64> =
             read_beats(path.with_extension("beats"))?.iter().map(|beat| beat.time).collect();
         let syllables = read_recording(&path)?.syllables;

@@ -1,0 +1,98 @@
+//! Audio in, estimates out: the one path behind the plugin, the command line and every score.
+
+use crate::control::Controller;
+use crate::frontend::{Frame, HOP};
+use crate::network::STEP_FRAMES;
+use crate::observer::Observer;
+use crate::params::Params;
+use crate::{Control, Error, Estimate, Model, Resampler, Settings, TrackerKind};
+
+/// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
+const PIECE: usize = 1 << 17;
+
+/// Finds the beat in audio as it arrives. It allocates, so it belongs on a worker thread.
+pub struct Follower {
+    sample_rate: f64,
+    resampler: Resampler,
+    resampled: Vec<f32>,
+    observer: Observer,
+    controller: Controller,
+    fed: u64,
+    steps: u64,
+}
+
+impl Follower {
+    pub fn new(sample_rate: u32, settings: Settings) -> Result<Self, Error> {
+        Self::with_model(sample_rate, settings, &Model::live()?)
+    }
+
+    pub fn with_model(sample_rate: u32, settings: Settings, model: &Model) -> Result<Self, Error> {
+        Ok(Self {
+            sample_rate: sample_rate.into(),
+            resampler: Resampler::new(sample_rate)?,
+            resampled: Vec::new(),
+            observer: Observer::new(Box::new(model.stream()?))?,
+            controller: Controller::new(settings, Params::SHIPPED),
+            fed: 0,
+            steps: 0,
+        })
+    }
+
+    /// Takes effect at the end of the audio fed so far.
+    pub fn set_settings(&mut self, settings: Settings) {
+        self.controller.set_settings(settings);
+    }
+
+    /// Changes the tracker. A count that is running carries on.
+    pub fn set_tracker(&mut self, tracker: TrackerKind) {
+        self.controller.set_tracker(tracker);
+    }
+
+    /// Sets the seconds of a singer's rest that end a song, within [`Settings::LONGEST_RESTS`]. A band's song ends
+    /// within four bars, whatever this is.
+    pub fn set_longest_rest(&mut self, seconds: f32) {
+        self.controller.set_longest_rest(seconds);
+    }
+
+    /// The milliseconds by which nudges have moved this song's beats later.
+    pub fn nudge_ms(&self) -> i16 {
+        self.controller.nudge_ms()
+    }
+
+    /// Goes on with another model, which first hears the recent past, so that the count is not disturbed.
+    pub fn set_model(&mut self, model: &Model) -> Result<(), Error> {
+        self.observer.replace(Box::new(model.stream()?));
+        Ok(())
+    }
+
+    /// Presses a control at the end of the audio fed so far, and gives the estimate just after.
+    pub fn control(&mut self, control: Control) -> Estimate {
+        self.controller.control(control, self.fed as f64 / self.sample_rate);
+        self.controller.estimate(self.fed, self.sample_rate)
+    }
+
+    /// Publishes an estimate for every 40 ms of audio. They are the same however it is cut into blocks.
+    pub fn feed(&mut self, mono: &[f32], publish: impl FnMut(Estimate)) {
+        self.feed_showing(mono, publish, |_| {});
+    }
+
+    /// Like [`Self::feed`], and shows each 20 ms log-mel frame, whose values run from 0 to 1.
+    pub fn feed_showing(
+        &mut self,
+        mono: &[f32],
+        mut publish: impl FnMut(Estimate),
+        mut show: impl FnMut(&Frame),
+    ) {
+        self.fed += mono.len() as u64;
+        for piece in mono.chunks(PIECE) {
+            self.resampled.clear();
+            self.resampler.feed(piece, &mut self.resampled);
+            self.observer.feed(&self.resampled, &mut show, &mut |observation| {
+                self.controller.step(observation);
+                self.steps += 1;
+                let samples = self.resampler.input_needed(self.steps * (STEP_FRAMES * HOP) as u64);
+                publish(self.controller.estimate(samples, self.sample_rate));
+            });
+        }
+    }
+}

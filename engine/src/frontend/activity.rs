@@ -1,0 +1,78 @@
+//! Whether there is music to follow just now, or only a rest, or talk.
+
+use crate::Source;
+use crate::detector::Presence;
+use crate::network::STEP_SECONDS;
+
+/// The probability from which a voice or a band is taken to be sounding.
+const PRESENT: f32 = 0.3;
+/// The time constants of the running shares of talk and of instruments, in seconds of sound.
+const TALK_MEMORY: f32 = 3.3;
+const BAND_MEMORY: f32 = 0.7;
+
+pub struct ActivityGate {
+    rest: f64,
+    sounded: f32,
+    talk: f32,
+    band: f32,
+}
+
+impl Default for ActivityGate {
+    fn default() -> Self {
+        Self { rest: f64::INFINITY, sounded: 0.0, talk: 0.0, band: 0.0 }
+    }
+}
+
+impl ActivityGate {
+    pub fn step(&mut self, presence: Presence, source: Source) {
+        const STEP: f32 = STEP_SECONDS as f32;
+        // Rap is talk to the detector, so talk is no rest: it only has to show its beat more plainly.
+        let has_voice = presence.singing + presence.speech > PRESENT;
+        let is_sounding = has_voice || (source != Source::Voice && presence.band > PRESENT);
+        if is_sounding {
+            self.sounded += STEP;
+            let talk =
+                (1.0 - presence.band) * presence.speech / (presence.speech + presence.singing).max(PRESENT);
+            self.talk += STEP / TALK_MEMORY.min(self.sounded) * (talk - self.talk);
+        }
+        self.band = match source {
+            Source::Voice => 0.0,
+            Source::Band => 1.0,
+            Source::Auto if is_sounding => self.band + STEP / BAND_MEMORY * (presence.band - self.band),
+            Source::Auto => self.band,
+        };
+        self.rest = if is_sounding { 0.0 } else { self.rest + STEP_SECONDS };
+    }
+
+    /// Seconds since the source last sounded.
+    pub fn rest(&self) -> f64 {
+        self.rest
+    }
+
+    /// Shortens the rest to at most `seconds`, because the user says that a song, of any kind, is coming.
+    pub fn expect_music(&mut self, seconds: f64) {
+        if self.rest > seconds {
+            (self.rest, self.band) = (seconds, 0.0);
+        }
+    }
+
+    /// Starts to judge a new song.
+    pub fn reset(&mut self) {
+        self.sounded = 0.0;
+    }
+
+    /// Seconds that have sounded since the last reset.
+    pub fn sounded(&self) -> f32 {
+        self.sounded
+    }
+
+    /// From 0 for a lone voice to 1 for a band.
+    pub fn band(&self) -> f32 {
+        self.band
+    }
+
+    /// The share of what has lately sounded that was talk alone.
+    pub fn talk(&self) -> f32 {
+        self.talk
+    }
+}

@@ -1,0 +1,95 @@
+//! The probability of every state, and Bayes' rule on it.
+
+use super::space::BAND_ROWS;
+use super::{CELLS, Cells, ROWS, SPACE};
+use crate::math::{add_scaled, chunkwise, sum, vectorized};
+use crate::network::MODES;
+use crate::network::observation::Likelihood;
+
+/// A value for every tempo and phase.
+pub type Plane = [Cells; ROWS];
+
+/// A value for every state: a posterior, or the beta of the backward pass.
+#[derive(Clone, Debug)]
+pub struct Posterior {
+    pub modes: Box<[Plane; MODES]>,
+    /// That there is no beat: silence, noise or talk.
+    pub idle: f32,
+}
+
+impl Posterior {
+    /// Before anything is heard.
+    pub fn prior() -> Self {
+        let plane = SPACE.tempo_prior.map(|prior| [0.5 * prior / (MODES * CELLS) as f32; CELLS]);
+        Self { modes: Box::new([plane; MODES]), idle: 0.5 }
+    }
+
+    pub fn filled(value: f32) -> Self {
+        Self { modes: Box::new([[[value; CELLS]; ROWS]; MODES]), idle: value }
+    }
+
+    pub fn cells(&self) -> &[f32] {
+        self.modes.as_flattened().as_flattened()
+    }
+
+    pub fn cells_mut(&mut self) -> &mut [f32] {
+        self.modes.as_flattened_mut().as_flattened_mut()
+    }
+
+    /// Multiplies by a likelihood and by a weight for each row, and returns the total before normalising.
+    pub fn correct(&mut self, likelihood: &Likelihood, weights: &[f32; ROWS]) -> f32 {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (plane, likelihood) in self.modes.iter_mut().zip(likelihood) {
+                    for (row, cells) in chunkwise(plane.iter_mut().enumerate()) {
+                        let (likelihood, weight) = (likelihood[row / BAND_ROWS], weights[row]);
+                        for cell in 0..CELLS {
+                            cells[cell] *= weight * likelihood[cell];
+                        }
+                    }
+                }
+            },
+        );
+        self.normalise()
+    }
+
+    /// Multiplies each row by the `likelihood` of its tempo, and the idle state by `idle`.
+    pub fn weigh(&mut self, idle: f32, likelihood: impl Fn(f64) -> Cells) {
+        for (row, &bpm) in SPACE.tempos.iter().enumerate() {
+            let likelihood = likelihood(bpm);
+            for plane in self.modes.iter_mut() {
+                plane[row].iter_mut().zip(likelihood).for_each(|(cell, likelihood)| *cell *= likelihood);
+            }
+        }
+        self.idle *= idle;
+        self.normalise();
+    }
+
+    /// Scales it to add up to 1, and returns what it added up to.
+    pub fn normalise(&mut self) -> f32 {
+        vectorized(
+            #[inline(always)]
+            || {
+                let total = sum(self.cells()) + self.idle;
+                let scale = total.recip();
+                self.cells_mut().iter_mut().for_each(|cell| *cell *= scale);
+                self.idle *= scale;
+                total
+            },
+        )
+    }
+
+    /// Writes the marginal over tempo and phase, and returns the probability of free timing, given a beat.
+    pub fn marginal(&self, out: &mut Plane) -> f32 {
+        let [steady, free] = self.modes.each_ref().map(|plane| plane.as_flattened());
+        vectorized(
+            #[inline(always)]
+            || {
+                out.as_flattened_mut().copy_from_slice(steady);
+                add_scaled(out.as_flattened_mut(), free, 1.0);
+                (sum(free) / (sum(out.as_flattened()) + f32::MIN_POSITIVE)).min(1.0)
+            },
+        )
+    }
+}

@@ -1,0 +1,271 @@
+//! The jump-back space for beats: a state for each frame since the last one.
+
+use std::sync::LazyLock;
+
+use super::{bounded, hazard, normalise, predict, probability};
+use crate::frontend::FRAME_SECONDS;
+use crate::hmm::{CELLS, Cells, Space};
+use crate::math::{Matrix, exp, gaussian, lerp, ln, multiply_add, sum, wrap};
+use crate::network::observation::{self, interpolation_weight};
+use crate::network::{ACTIVATION_DELAY, BEAT, Outputs, STEP_FRAMES, STEP_SECONDS, TEMPO, TEMPO_CLASSES};
+use crate::params::Params;
+use crate::tracker::{Context, CountIn, TempoPrior};
+
+/// Enough for a beat at 40 BPM that comes late.
+const STATES: usize = 80;
+/// The frames in a beat at 270 BPM.
+const SHORTEST: usize = 11;
+/// The deviations, as fractions, by which a steady and a free beat's length strays from the period.
+const SPREADS: [f32; 2] = [0.022, 0.09];
+
+type States = [f32; STATES];
+
+/// For each spread, a row for each period with the distribution of the lengths around it.
+static BLURS: LazyLock<[[States; STATES]; 2]> = LazyLock::new(|| {
+    SPREADS.map(|spread| {
+        std::array::from_fn(|period| {
+            let mut row = near(period as f64 + 1.0, spread.hypot(0.35 / (period + 1) as f32));
+            normalise(&mut row);
+            row
+        })
+    })
+});
+/// A row for each of the network's tempo classes, with its weight at each period.
+static CLASSES: LazyLock<[States; TEMPO_CLASSES]> = LazyLock::new(|| {
+    std::array::from_fn(|class| {
+        std::array::from_fn(|state| interpolation_weight(class, TEMPO_CLASSES, Space::height_of(bpm(state))))
+    })
+});
+
+/// The phase that is followed.
+pub struct PhasePeak {
+    pub phase: f64,
+    pub probability: f32,
+    pub jumped: bool,
+}
+
+pub struct BeatSpace {
+    posterior: States,
+    /// For each period, the jumps from it that activations have lately confirmed.
+    rewards: States,
+    /// The network's log probability of each tempo class, averaged over time.
+    tempo_logits: [f32; TEMPO_CLASSES],
+    /// The logarithm of the weight of each period, and the prior that it was worked out for.
+    log_prior: Option<(TempoPrior, States)>,
+    /// In frames.
+    period: f64,
+}
+
+impl Default for BeatSpace {
+    fn default() -> Self {
+        Self {
+            posterior: [1.0 / STATES as f32; STATES],
+            rewards: [0.0; STATES],
+            tempo_logits: [0.0; TEMPO_CLASSES],
+            log_prior: None,
+            period: 27.0,
+        }
+    }
+}
+
+impl BeatSpace {
+    pub fn period(&self) -> f64 {
+        self.period
+    }
+
+    /// Takes a step, with no `outputs` if they are to be ignored. `carried` is where the last phase has come to.
+    pub fn step(
+        &mut self,
+        outputs: Option<&Outputs>,
+        carried: f64,
+        freedom: f32,
+        context: &Context,
+    ) -> PhasePeak {
+        let (params, heard) = (context.params, outputs.filter(|_| !context.is_resting));
+        if let Some(outputs) = heard {
+            let share = STEP_SECONDS as f32 / params.jump_tempo_memory;
+            for (mean, &logit) in self.tempo_logits.iter_mut().zip(&outputs[TEMPO..]) {
+                *mean = lerp(*mean, bounded(logit), share);
+            }
+        }
+        let periods = self.periods(context);
+        let changed_tempo = !context.is_resting && self.choose_period(&periods, params);
+
+        let spread = (lerp(params.jump_steady_spread, params.jump_free_spread, freedom) + context.tightness
+            - 0.5)
+            .clamp(0.0, 1.0);
+        let [tight, loose] = BLURS.each_ref().map(|blur| product(&periods, blur));
+        let floor = lerp(params.jump_steady_floor, params.jump_free_floor, freedom) / STATES as f32;
+        let lengths: States = std::array::from_fn(|state| {
+            lerp(tight[state], loose[state], spread) + floor * f32::from(state + 1 >= SHORTEST)
+        });
+        let (weights, mut confirmed) = (hazard(&lengths), [0.0; STATES]);
+        for frame in 0..STEP_FRAMES {
+            // A likelihood ratio with no threshold: a low activation counts against a jump.
+            let ratio = outputs.map_or(1.0, |outputs| {
+                let activation = probability(outputs[BEAT + frame]).clamp(1e-3, 0.999);
+                (activation / (1.0 - activation) / params.jump_base_odds)
+                    .powf(params.jump_activation_exponent)
+            });
+            let jumps = predict(&mut self.posterior, &weights);
+            self.posterior[0] = ratio * sum(&jumps);
+            let total = normalise(&mut self.posterior);
+            crate::math::add_scaled(&mut confirmed, &jumps, ratio / total);
+        }
+        if let Some(outputs) = heard {
+            self.reward(&confirmed, &lengths, freedom, params);
+            self.weigh_by_phase(outputs, freedom, params);
+        }
+        let hysteresis = if context.is_counting { params.jump_hysteresis } else { 1.0 };
+        let peak = self.peak(carried, hysteresis, params);
+        PhasePeak { jumped: peak.jumped || changed_tempo, ..peak }
+    }
+
+    /// The distribution of the period: the rewards, the network's tempo and the user's, together.
+    fn periods(&mut self, context: &Context) -> States {
+        let params = context.params;
+        self.log_prior.take_if(|(prior, _)| *prior != context.tempo);
+        let penalty =
+            |state| -params.jump_prior_seconds * context.tempo.penalty(bpm(state), params).min(10.0);
+        let (_, log_prior) =
+            self.log_prior.get_or_insert_with(|| (context.tempo, std::array::from_fn(penalty)));
+        let network = product(&self.tempo_logits, &*CLASSES);
+        let mut logs = [f32::MIN; STATES];
+        for state in SHORTEST - 1..STATES {
+            let reward = params.jump_reward_exponent * ln(self.rewards[state] + params.jump_reward_floor);
+            logs[state] = reward + params.jump_tempo_exponent * network[state] + log_prior[state];
+        }
+        let most = logs.iter().copied().fold(f32::MIN, f32::max);
+        let mut periods = logs.map(|log| exp((log - most).max(-25.0)));
+        normalise(&mut periods);
+        periods
+    }
+
+    /// Moves the period to the centre of its peak, or to a far likelier one, and says if it did that.
+    fn choose_period(&mut self, periods: &States, params: &Params) -> bool {
+        let climb = |period: f64| {
+            let (first, last) = ((0.86 * period) as usize, ((1.14 * period) as usize + 1).min(STATES));
+            let (mut mass, mut moment) = (1e-12, 1e-12 * period);
+            for state in first.saturating_sub(1)..last {
+                let weight =
+                    f64::from(periods[state] * gaussian((((state + 1) as f64 / period - 1.0) / 0.06) as f32));
+                (mass, moment) = (mass + weight, moment + weight * (state + 1) as f64);
+            }
+            (moment / mass, mass)
+        };
+        let highest = (0..STATES).max_by(|&a, &b| periods[a].total_cmp(&periods[b])).unwrap_or(0);
+        let (own, rival) = (climb(self.period), climb(highest as f64 + 1.0));
+        let changes = rival.1 > f64::from(params.jump_tempo_hysteresis) * own.1;
+        self.period = if changes { rival.0 } else { own.0 }.max(SHORTEST as f64);
+        changes
+    }
+
+    /// Rewards the jumps that the activation confirmed, less the pull of the weights themselves.
+    fn reward(&mut self, confirmed: &States, lengths: &States, freedom: f32, params: &Params) {
+        let surprise: States = std::array::from_fn(|state| {
+            confirmed[state] * exp(-params.jump_reward_discount * ln(lengths[state] + 0.02))
+        });
+        let memory = lerp(params.jump_steady_memory, params.jump_free_memory, freedom);
+        let kept = 1.0 - STEP_SECONDS as f32 / memory;
+        let [tight, loose] = BLURS.each_ref().map(|blur| product(&surprise, blur));
+        for state in 0..STATES {
+            let reward =
+                lerp(tight[state], loose[state], freedom) * self.period as f32 * FRAME_SECONDS as f32
+                    / memory;
+            self.rewards[state] = (kept * self.rewards[state] + reward).max(1e-12);
+        }
+    }
+
+    /// Brings in the network's evidence about the phase, which is fresher than its activation.
+    fn weigh_by_phase(&mut self, outputs: &Outputs, freedom: f32, params: &Params) {
+        let band = Space::band_of(60.0 / FRAME_SECONDS / self.period);
+        let logs = observation::band_log_likelihood(outputs, band, freedom);
+        let likelihood = logs.map(|log| exp(params.jump_phase_exponent * bounded(log)));
+        for (state, (cell, share)) in self.cells().enumerate() {
+            self.posterior[state] *= lerp(likelihood[cell], likelihood[(cell + 1) % CELLS], share);
+        }
+        normalise(&mut self.posterior);
+    }
+
+    /// Each state's phase now, as a cell and a fraction of the next.
+    fn cells(&self) -> impl Iterator<Item = (usize, f32)> + use<> {
+        let scale = CELLS as f32 / self.period as f32;
+        (0..STATES).map(move |state| {
+            let position = (state + ACTIVATION_DELAY) as f32 * scale;
+            (position as usize % CELLS, position - position as usize as f32)
+        })
+    }
+
+    fn peak(&self, carried: f64, hysteresis: f32, params: &Params) -> PhasePeak {
+        let mut phases: Cells = [0.0; CELLS];
+        for ((cell, share), mass) in self.cells().zip(self.posterior) {
+            phases[cell] += (1.0 - share) * mass;
+            phases[(cell + 1) % CELLS] += share * mass;
+        }
+        let scale = (self.period * FRAME_SECONDS) as f32 / params.jump_peak_seconds;
+        let climb = |mut phase: f32| {
+            let mut mass = 0.0;
+            for _ in 0..3 {
+                let offsets: Cells = std::array::from_fn(|cell| {
+                    let offset = cell as f32 / CELLS as f32 - phase + 1.5;
+                    offset - (offset as i32) as f32 - 0.5
+                });
+                let weights: Cells =
+                    std::array::from_fn(|cell| phases[cell] * gaussian(offsets[cell] * scale));
+                mass = sum(&weights) + 1e-20;
+                phase = (phase
+                    + 1.0
+                    + weights.iter().zip(offsets).map(|(weight, offset)| weight * offset).sum::<f32>()
+                        / mass)
+                    .fract();
+            }
+            (f64::from(phase), mass)
+        };
+        let pooled =
+            |cell: &usize| phases[*cell] + phases[(cell + 1) % CELLS] + phases[(cell + CELLS - 1) % CELLS];
+        let highest = (0..CELLS).max_by(|a, b| pooled(a).total_cmp(&pooled(b))).unwrap_or(0);
+        let (own, rival) = (climb(carried as f32), climb(highest as f32 / CELLS as f32));
+        let jumped = rival.1 > hysteresis * own.1 && wrap(rival.0 - own.0, 1.0).abs() > 0.02;
+        let (phase, probability) = if jumped { rival } else { own };
+        PhasePeak { phase, probability: probability.min(1.0), jumped }
+    }
+
+    /// Weighs each state by its agreement with a beat `age` seconds ago, and by at least `floor`.
+    pub fn tap(&mut self, age: f64, floor: f32, params: &Params) {
+        for (state, mass) in self.posterior.iter_mut().enumerate() {
+            let miss =
+                wrap((state + ACTIVATION_DELAY) as f64 - age / FRAME_SECONDS, self.period) * FRAME_SECONDS;
+            *mass *=
+                floor + gaussian(miss as f32 / params.tap_seconds) * f32::from((state as f64) < self.period);
+        }
+        normalise(&mut self.posterior);
+    }
+
+    pub fn count_in(&mut self, count_in: &CountIn, params: &Params) {
+        let period = (60.0 / count_in.bpm / FRAME_SECONDS).clamp(SHORTEST as f64, STATES as f64);
+        let mut rewards = near(
+            period,
+            (count_in.tempo_error as f32).hypot(params.count_in_tempo).hypot(0.5 / period as f32),
+        );
+        normalise(&mut rewards);
+        *self = Self { rewards, period, ..Self::default() };
+        self.tap(count_in.age, 1e-6, params);
+    }
+}
+
+/// The tempo of a jump from a state.
+fn bpm(state: usize) -> f64 {
+    60.0 / FRAME_SECONDS / (state + 1) as f64
+}
+
+/// A log-normal bump around a period in frames.
+fn near(period: f64, deviation: f32) -> States {
+    std::array::from_fn(|state| gaussian(((state + 1) as f64 / period).ln() as f32 / deviation))
+}
+
+fn product(row: &[f32], matrix: &[States]) -> States {
+    let mut out = [0.0; STATES];
+    let (left, right) = (Matrix::new(row, row.len()), Matrix::new(matrix.as_flattened(), STATES));
+    multiply_add(&mut out, STATES, left, right, [1, row.len(), STATES]);
+    out
+}

@@ -1,0 +1,160 @@
+//! Heydari's one-dimensional jump-back state space, for beats and again for bars.
+//!
+//! The only state is the time since the last beat. At each frame it moves on by one, or jumps back to the start
+//! with a weight that depends on where it stands. Those weights hold the tempo: a jump that the activation
+//! confirms is rewarded. It is semi-Markov, since every beat restarts the phase.
+
+mod bars;
+mod beats;
+
+use self::bars::BarSpace;
+use self::beats::BeatSpace;
+use crate::frontend::FRAME_SECONDS;
+use crate::math::{lerp, sigmoid};
+use crate::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, FREE, Outputs, PULSE, STEP_FRAMES, STEP_SECONDS};
+use crate::params::Params;
+use crate::tracker::{Context, CountIn, Reading, Tracker};
+
+/// A beat's activations are gathered from this many frames on either side of it.
+const BEAT_REACH: f64 = 3.5;
+/// The time constant of the log odds of a beat and of free timing, in seconds.
+const MEMORY: f32 = 1.0;
+
+pub struct JumpBackTracker {
+    beats: BeatSpace,
+    bars: BarSpace,
+    /// Beats since the last that the bar space was moved on to. It dips below 0 if the phase moves back.
+    phase: f64,
+    /// The beat and downbeat activations around the latest beat, until the bar space has been given them.
+    activations: Option<[f32; 2]>,
+    /// Likewise around the next.
+    coming: [f32; 2],
+    pulse_log_odds: f32,
+    free_log_odds: f32,
+}
+
+impl JumpBackTracker {
+    pub fn new(meter: Option<u8>) -> Self {
+        Self {
+            beats: BeatSpace::default(),
+            bars: BarSpace::new(meter),
+            phase: 0.0,
+            activations: None,
+            coming: [0.0; 2],
+            pulse_log_odds: 0.0,
+            free_log_odds: 0.0,
+        }
+    }
+
+    fn count_bars(&mut self, outputs: Option<&Outputs>, period: f64, params: &Params) {
+        if self.phase >= 1.0 {
+            self.phase -= 1.0;
+            self.bars.advance(params);
+            self.activations = Some(std::mem::take(&mut self.coming));
+        }
+        let Some(outputs) = outputs else { return };
+        for frame in 0..STEP_FRAMES {
+            let since = self.phase * period - (ACTIVATION_DELAY + STEP_FRAMES - 1 - frame) as f64;
+            let gathered = match &mut self.activations {
+                Some(gathered) if since.abs() < BEAT_REACH => gathered,
+                _ if since > period - BEAT_REACH => &mut self.coming,
+                _ => continue,
+            };
+            gathered[0] += probability(outputs[BEAT + frame]);
+            gathered[1] += probability(outputs[DOWNBEAT + frame]);
+        }
+        let has_passed = self.phase * period > BEAT_REACH + ACTIVATION_DELAY as f64;
+        if let Some([beat, downbeat]) = self.activations.take_if(|_| has_passed) {
+            self.bars.correct(downbeat / (beat + 1e-3), params);
+        }
+    }
+}
+
+impl Tracker for JumpBackTracker {
+    fn step(&mut self, outputs: &Outputs, context: &Context) -> Reading {
+        let (outputs, params) = ((!context.is_ignored).then_some(outputs), context.params);
+        if let Some(outputs) = outputs.filter(|_| !context.is_resting) {
+            let share = STEP_SECONDS as f32 / MEMORY;
+            self.pulse_log_odds = lerp(self.pulse_log_odds, bounded(outputs[PULSE]), share);
+            self.free_log_odds = lerp(self.free_log_odds, bounded(outputs[FREE]), share);
+        }
+        let freedom = sigmoid(self.free_log_odds);
+        let carried = self.phase + STEP_FRAMES as f64 / self.beats.period();
+        let peak = self.beats.step(outputs, carried.rem_euclid(1.0), freedom, context);
+        self.phase = peak.phase + (carried - peak.phase).round();
+        if self.phase < -0.5 {
+            self.phase += 1.0;
+        }
+        self.count_bars(outputs, self.beats.period(), params);
+        let (beat, meter) = self.bars.place();
+        Reading {
+            bpm: 60.0 / FRAME_SECONDS / self.beats.period(),
+            phase: peak.phase,
+            beat: (beat + meter - u8::from(self.phase < 0.0)) % meter,
+            meter,
+            probability: peak.probability,
+            idle: sigmoid(-params.jump_pulse_gain * self.pulse_log_odds),
+            freedom,
+            jumped: peak.jumped,
+        }
+    }
+
+    fn tap(&mut self, age: f64, params: &Params) {
+        self.beats.tap(age, 0.05, params);
+    }
+
+    fn count_in(&mut self, count_in: &CountIn, params: &Params) {
+        self.beats.count_in(count_in, params);
+        let beats = f64::from(count_in.beats_since_downbeat) + count_in.age * count_in.bpm / 60.0;
+        self.bars.count_in(beats.rem_euclid(count_in.meter.into()) as u8 % count_in.meter, count_in.meter);
+        (self.phase, self.activations, self.pulse_log_odds) = (beats.rem_euclid(1.0), None, 2.0);
+    }
+
+    fn set_meter(&mut self, meter: Option<u8>) {
+        self.bars = BarSpace::new(meter);
+    }
+
+    fn reset(&mut self) {
+        *self = Self { phase: self.phase, ..Self::new(self.bars.fixed_meter()) };
+    }
+}
+
+#[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
+fn bounded(logit: f32) -> f32 {
+    logit.max(-12.0).min(12.0)
+}
+
+fn probability(logit: f32) -> f32 {
+    sigmoid(bounded(logit))
+}
+
+/// Moves `posterior` on by one state, with `hazard` for its jump-back weights, and returns the jumps.
+///
+/// The first state is left empty, for the caller to fill.
+fn predict<const STATES: usize>(posterior: &mut [f32; STATES], hazard: &[f32; STATES]) -> [f32; STATES] {
+    let jumps: [f32; STATES] = std::array::from_fn(|state| posterior[state] * hazard[state]);
+    let before = *posterior;
+    for state in 1..STATES {
+        posterior[state] = (before[state - 1] - jumps[state - 1]).max(1e-20);
+    }
+    posterior[0] = 0.0;
+    jumps
+}
+
+/// For each state, the probability that a duration ends there, given that it has lasted so long.
+fn hazard<const STATES: usize>(durations: &[f32; STATES]) -> [f32; STATES] {
+    let (mut hazard, mut remaining) = ([1.0; STATES], 0.0);
+    for state in (0..STATES).rev() {
+        remaining += durations[state];
+        if remaining > 0.0 {
+            hazard[state] = durations[state] / remaining;
+        }
+    }
+    hazard
+}
+
+fn normalise(values: &mut [f32]) -> f32 {
+    let total = crate::math::sum(values);
+    values.iter_mut().for_each(|value| *value /= total);
+    total
+}

@@ -1,0 +1,267 @@
+//! Every tuned number of the trackers, the controller and the decoder. `cargo xtask sweep` tries others.
+//!
+//! The numbers that the networks were trained with, such as the HMM's gates, are part of the model instead.
+
+macro_rules! params {
+    ($($(#[$doc:meta])+ $name:ident = $value:expr,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub struct Params {
+            $($(#[$doc])+ pub $name: f32,)+
+        }
+
+        impl Params {
+            pub const SHIPPED: Self = Self { $($name: $value,)+ };
+            pub const NAMES: &[&str] = &[$(stringify!($name),)+];
+
+            pub fn get_mut(&mut self, name: &str) -> Option<&mut f32> {
+                match name {
+                    $(stringify!($name) => Some(&mut self.$name),)+
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+params! {
+    // The HMM.
+    /// The power to which the network's likelihood is raised.
+    likelihood_exponent = 1.0,
+    /// Added to the logit of a change of tempo, in the steady mode.
+    steady_drift_offset = 0.0,
+    /// Likewise of a small change of phase.
+    steady_wobble_offset = 0.0,
+    /// Likewise of a restart at any phase.
+    steady_restart_offset = 0.0,
+    /// Added to the logit of a change of tempo, in the free mode.
+    free_drift_offset = 0.0,
+    /// Likewise of a small change of phase.
+    free_wobble_offset = 0.0,
+    /// Likewise of a restart at any phase.
+    free_restart_offset = 0.0,
+    /// Added to the logit of a restart at any tempo, in both modes.
+    new_tempo_offset = 0.0,
+    /// How far all those logits move over the range of the tightness setting.
+    tightness_range = 6.0,
+    /// The deviation of the window that gathers a steady peak, in seconds.
+    steady_peak_seconds = 0.06,
+    /// Likewise of a free peak.
+    free_peak_seconds = 0.06,
+    /// The deviation of that window over tempo, as a fraction, for a steady peak.
+    steady_peak_tempo = 0.035,
+    /// Likewise for a free peak.
+    free_peak_tempo = 0.07,
+    /// How many times as likely another peak has to be to take over a steady count.
+    steady_hysteresis = 1.3,
+    /// Likewise a free count.
+    free_hysteresis = 1.1,
+    /// A further factor, if that peak is at another tempo.
+    tempo_hysteresis = 1.3,
+
+    // The HMM's bars.
+    /// The power to which the likelihood of places in the bar is raised.
+    bar_exponent = 1.0,
+    /// Added to the logit of a bar starting on another beat.
+    bar_slip_offset = 0.0,
+    /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
+    duple_penalty = 0.1,
+    /// The lead in probability, added up over seconds, with which another place takes over a steady count.
+    steady_bar_patience = 0.5,
+    /// Likewise a free count.
+    free_bar_patience = 0.05,
+    /// The seconds over which a new count gains that patience.
+    bar_settling = 20.0,
+
+    // The jump-back space for beats.
+    /// The odds of the beat activation at which it says nothing.
+    jump_base_odds = 0.2,
+    /// The power to which its likelihood ratio is raised.
+    jump_activation_exponent = 0.5,
+    /// Likewise the network's likelihood of each phase.
+    jump_phase_exponent = 0.5,
+    /// Likewise its probability of each tempo.
+    jump_tempo_exponent = 1.0,
+    /// The seconds over which that is averaged.
+    jump_tempo_memory = 2.0,
+    /// The power to which a period's reward is raised.
+    jump_reward_exponent = 2.0,
+    /// The reward that every period has.
+    jump_reward_floor = 0.03,
+    /// The power of its own weight by which a jump's reward is divided.
+    jump_reward_discount = 0.5,
+    /// The seconds over which rewards are forgotten, in steady timing.
+    jump_steady_memory = 8.0,
+    /// Likewise in free timing.
+    jump_free_memory = 4.0,
+    /// The share of beats whose length strays widely from the period, in steady timing.
+    jump_steady_spread = 0.05,
+    /// Likewise in free timing.
+    jump_free_spread = 0.8,
+    /// The share of beats that may have any length, in steady timing.
+    jump_steady_floor = 0.002,
+    /// Likewise in free timing.
+    jump_free_floor = 0.05,
+    /// The seconds of the user's tempo penalty that count against a period.
+    jump_prior_seconds = 3.0,
+    /// The deviation of the window that gathers a peak, in seconds.
+    jump_peak_seconds = 0.06,
+    /// How many times as likely another phase has to be to take over a count.
+    jump_hysteresis = 1.2,
+    /// Likewise another period.
+    jump_tempo_hysteresis = 1.5,
+    /// The factor on the network's log odds of there being a beat.
+    jump_pulse_gain = 2.0,
+
+    // The jump-back space for bars.
+    /// The power to which the downbeat activation's likelihood ratio is raised.
+    jump_downbeat_exponent = 1.0,
+    /// The power to which a meter's reward is raised.
+    jump_meter_exponent = 4.0,
+    /// The share of that reward that is kept at each beat.
+    jump_meter_forgetting = 0.97,
+    /// The probability that every bar length has.
+    jump_bar_floor = 0.003,
+    /// How many times as likely another place has to be to take over.
+    jump_bar_hysteresis = 1.3,
+
+    // The user's tempo.
+    /// What counts against an octave of the tempo range, in nats a second.
+    octave_penalty = 1.6,
+    /// Likewise against any other tempo outside it.
+    excluded_penalty = 70.0,
+    /// The fraction by which a steady tempo may leave the range before it is halved or doubled.
+    steady_range_slack = 0.04,
+    /// Likewise a free tempo, which sags at the end of every phrase.
+    free_range_slack = 0.2,
+    /// The deviation of a tap from the beat, in seconds.
+    tap_seconds = 0.04,
+    /// The deviation of the singer's tempo from a perfectly even count-in's, as a fraction.
+    count_in_tempo = 0.02,
+    /// The odds that a count-in did not start on a downbeat.
+    count_in_bar_doubt = 0.003,
+    /// The fraction by which the tempo may leave a count-in's for nothing.
+    tapped_tempo_span = 0.15,
+    /// What counts against tempos twice as far, in nats a second.
+    untapped_penalty = 2.0,
+    /// The seconds over which the tapped tempo follows the singer's.
+    tapped_tempo_memory = 10.0,
+
+    // The transport.
+    /// The count begins once the log odds of a beat, against none, pass this.
+    lock_log_odds = 3.0,
+    /// What sounds like talk needs this much more.
+    talk_log_odds = 6.0,
+    /// The probability that one tempo and phase need then.
+    lock_probability = 0.15,
+    /// The seconds of a lone voice that tell a song from a greeting.
+    lock_seconds = 2.5,
+    /// The seconds of sound without a beat that end a count.
+    beatless_seconds = 2.0,
+    /// Likewise one that the user began.
+    forced_beatless_seconds = 20.0,
+    /// The bars of silence that end a band's count.
+    band_rest_bars = 3.5,
+    /// The seconds of silence from which it is a rest: longer than a breath, or the gap between two slow beats.
+    rest_seconds = 1.2,
+
+    // Confidence.
+    /// The seconds over which it follows the posterior up.
+    confidence_rise = 1.5,
+    /// Likewise down.
+    confidence_fall = 0.5,
+    /// The slope of the logistic calibration.
+    confidence_slope = 0.8,
+    /// Its intercept for steady timing, in log odds.
+    steady_confidence_bias = 0.0,
+    /// Likewise for free timing.
+    free_confidence_bias = 0.0,
+
+    // The flywheel.
+    /// The least speed at which it closes a phase error, as a multiple of the tempo.
+    slowest_bend = 0.25,
+    /// The greatest.
+    fastest_bend = 2.5,
+    /// An error under this many beats is spread over up to a beat. Nobody would hear it on the next one, but a
+    /// follower of the clock would see the ticks jump.
+    slight_error = 0.06,
+
+    // Whole takes: the smoother and the songs.
+    /// The power to which the likelihood is raised. The take network has already heard what follows each step,
+    /// and the backward pass hears it again.
+    take_exponent = 0.5,
+    /// Added to every logit of the transition model.
+    take_gate_offset = 0.0,
+    /// What the HMM's log odds of a beat count for, beside the network's.
+    song_hmm_weight = 0.3,
+    /// Added to those log odds.
+    song_bias = 0.5,
+    /// The log odds, added up over seconds, that make a song.
+    song_support = 4.0,
+    /// How much more it takes of what sounds like talk.
+    song_talk_support = 25.0,
+
+    // Whole takes: the beats. Scores are in certain beats.
+    /// The deviation of the window that gathers the posterior of a beat, in seconds.
+    salience_seconds = 0.04,
+    /// The weight of the beat activation.
+    activation_weight = 0.5,
+    /// Likewise of the note activation.
+    note_weight = 0.1,
+    /// The share of both that counts in steady timing.
+    steady_onset_share = 0.3,
+    /// The weight of the downbeat activation.
+    downbeat_weight = 0.3,
+    /// What every beat costs.
+    beat_cost = 0.2,
+    /// The scale of a steady beat's departure from the period, as a fraction.
+    steady_length_deviation = 0.04,
+    /// Likewise of a free beat's.
+    free_length_deviation = 0.15,
+    /// The weight of that departure's cost, in steady timing.
+    steady_length_weight = 0.3,
+    /// Likewise in free timing.
+    free_length_weight = 0.3,
+    /// The cost of each beat left out at a song's ends.
+    edge_cost = 1.0,
+    /// The cost of a broken bar, while the beats are chosen.
+    path_bar_break = 0.8,
+    /// The cost of doubling or halving a song's tempo to suit its pins.
+    pin_octave_cost = 1.0,
+    /// How much the prior over tempos counts in that, for each nat.
+    pin_tempo_weight = 0.5,
+    /// The cost of moving all of a steady song's beats to suit them.
+    pin_shift_cost = 1.0,
+
+    // Whole takes: the bars. Scores are in nats.
+    /// The power to which the likelihood of places in the bar is raised.
+    take_bar_exponent = 0.5,
+    /// Likewise the downbeat activation.
+    take_downbeat_exponent = 0.5,
+    /// What counts against steady bars of two, for each second.
+    take_duple_penalty = 0.1,
+    /// The cost of a bar cut short, in steady timing.
+    steady_bar_break = 8.0,
+    /// Likewise in free timing.
+    free_bar_break = 4.0,
+    /// The further cost of another meter.
+    meter_change_cost = 4.0,
+}
+
+impl Params {
+    /// With the transition model as the networks were trained with it.
+    pub const TRAINED_GATES: Self = Self {
+        steady_drift_offset: 0.0,
+        steady_wobble_offset: 0.0,
+        steady_restart_offset: 0.0,
+        free_drift_offset: 0.0,
+        free_wobble_offset: 0.0,
+        free_restart_offset: 0.0,
+        new_tempo_offset: 0.0,
+        ..Self::SHIPPED
+    };
+
+    /// What the HMM's idle state is multiplied by at each step, beside a narrowed tempo prior.
+    pub fn idle_weight(&self) -> f32 {
+        (-self.octave_penalty * crate::network::STEP_SECONDS as f32).exp()
+    }
+}

@@ -1,0 +1,105 @@
+//! What is kept of a take once the networks and the HMM have run: enough to fit its beats again at once.
+
+use std::ops::Range;
+
+use super::{Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
+use crate::Settings;
+use crate::hmm::{CELLS, Cells};
+use crate::math::sigmoid;
+use crate::network::{BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, Outputs, PULSE, STEP_FRAMES};
+use crate::params::Params;
+
+/// The bar's outputs are kept in steps of this size, to halve the memory of a long take.
+const BAR_QUANTUM: f32 = 1.0 / 256.0;
+
+/// One step of a take.
+#[derive(Clone)]
+pub(super) struct Step {
+    /// The smoothed posterior over phase, given that there is a beat.
+    pub phases: Cells,
+    /// Its likeliest tempo.
+    pub bpm: f32,
+    pub freedom: f32,
+    /// The log odds of a beat against none: the network's, and the HMM's.
+    pub pulse: [f32; 2],
+    pub beat: [f32; STEP_FRAMES],
+    pub downbeat: [f32; STEP_FRAMES],
+    pub note: f32,
+    bar: [i16; BAR_BASES * BAR_CHANNELS],
+    pub sound: Sound,
+}
+
+/// What the front end and the detector say of a step.
+#[derive(Clone, Copy)]
+pub(super) struct Sound {
+    /// The mean square.
+    pub power: f32,
+    /// Whether it is the source that the user chose, rather than silence or a stationary noise.
+    pub is_present: bool,
+    pub talk: f32,
+    pub band: f32,
+}
+
+impl Step {
+    /// A step that the smoother has yet to fill in.
+    pub fn new(outputs: &Outputs, sound: Sound) -> Self {
+        let probability = |head: usize| if outputs[head].is_nan() { 0.0 } else { sigmoid(outputs[head]) };
+        Self {
+            phases: [0.0; CELLS],
+            bpm: 120.0,
+            freedom: 0.0,
+            pulse: [outputs[PULSE], 0.0],
+            beat: std::array::from_fn(|frame| probability(BEAT + frame)),
+            downbeat: std::array::from_fn(|frame| probability(DOWNBEAT + frame)),
+            note: probability(NOTE),
+            bar: std::array::from_fn(|index| (outputs[BAR + index] / BAR_QUANTUM).round() as i16),
+            sound,
+        }
+    }
+
+    pub fn bar_outputs(&self) -> [f32; BAR_BASES * BAR_CHANNELS] {
+        self.bar.map(|code| f32::from(code) * BAR_QUANTUM)
+    }
+}
+
+/// A take as a [`Tagger`](super::Tagger) heard it. It holds about 0.8 MB for each minute.
+#[derive(Clone)]
+pub struct Evidence {
+    pub(super) settings: Settings,
+    pub(super) duration: f64,
+    pub(super) steps: Vec<Step>,
+    /// The times of sharp onsets.
+    pub(super) onsets: Vec<f64>,
+    pub(super) sung: Vec<Range<f64>>,
+}
+
+impl Evidence {
+    /// The best beats that pass exactly through `pins`. Octave, phase, tempo and bars are fitted around them.
+    pub fn fit(&self, pins: &[Pin]) -> Result<Tagged, PinError> {
+        self.fit_with(pins, &Params::SHIPPED)
+    }
+
+    #[doc(hidden)]
+    pub fn fit_with(&self, pins: &[Pin], params: &Params) -> Result<Tagged, PinError> {
+        let pins = pins::checked(pins, self.duration, self.settings.meter)?;
+        let (mut beats, mut bar_beats) = (Vec::<TaggedBeat>::new(), [0_usize; 8]);
+        for span in songs::find(self, &pins, params) {
+            let within = |pin: &&Pin| span.start <= pin.time && pin.time <= span.end;
+            let pins: Vec<Pin> = pins.iter().filter(within).copied().collect();
+            for (beat, meter) in fit::song(self, span, &pins, params)? {
+                bar_beats[usize::from(meter)] += 1;
+                beats.push(beat);
+            }
+        }
+        let commonest = Settings::METERS
+            .filter(|&meter| bar_beats[usize::from(meter)] > 0)
+            .max_by_key(|&meter| bar_beats[usize::from(meter)]);
+        Ok(Tagged { beats, meter: self.settings.meter.or(commonest).unwrap_or(4), sung: self.sung.clone() })
+    }
+}
+
+impl std::fmt::Debug for Evidence {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("Evidence").field("duration", &self.duration).finish_non_exhaustive()
+    }
+}

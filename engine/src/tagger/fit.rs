@@ -1,0 +1,158 @@
+//! Fits one song's beats and bars, through any pins.
+
+use std::ops::Range;
+
+use super::path::{self, Bars, Fixed};
+use super::salience::{Interpretation, Song};
+use super::{Evidence, Pin, PinError, TaggedBeat, places, timing};
+use crate::TempoRange;
+use crate::frontend::FRAME_SECONDS;
+use crate::math::gaussian;
+use crate::params::Params;
+use crate::tracker::TempoPrior;
+
+/// Fewer beats than this are not a pulse.
+const FEWEST_BEATS: usize = 3;
+/// A beat this near to the true one is right.
+const RIGHT_WITHIN_SECONDS: f32 = 0.07;
+/// The most phases, of those that the pins have, that are tried for a whole song.
+const MOST_SHIFTS: usize = 2;
+
+/// The beats within `span`, each with the length of its bar.
+pub fn song(
+    evidence: &Evidence,
+    span: Range<f64>,
+    pins: &[Pin],
+    params: &Params,
+) -> Result<Vec<(TaggedBeat, u8)>, PinError> {
+    let (song, meter) = (Song::new(&evidence.steps, &span), evidence.settings.meter);
+    let frame = |pin: &Pin| ((pin.time / FRAME_SECONDS).round() as isize - song.frames.start) as usize;
+    let fixed: Vec<Fixed> = pins.iter().map(|pin| (frame(pin), pin.place.map(|place| place - 1))).collect();
+    let interpretation = interpret(&song, evidence.settings.tempo, pins, &fixed, params);
+    let salience = song.salience(interpretation, params);
+    let unreachable = |index: usize| {
+        let earlier = pins[..index].iter().rfind(|pin| pin.place.is_some()).filter(|_| meter.is_some());
+        match earlier.zip(meter) {
+            Some((earlier, meter)) => PinError::Meter(earlier.time, pins[index].time, meter),
+            None => PinError::TooClose(pins[index.saturating_sub(1)].time, pins[index].time),
+        }
+    };
+    let decode = |bars: Bars| {
+        let frames = path::best(&salience, &fixed, bars, params).map_err(unreachable)?.frames;
+        let pinned: Vec<Option<&Pin>> = frames
+            .iter()
+            .map(|frame| fixed.binary_search_by_key(frame, |pin| pin.0).ok().map(|at| &pins[at]))
+            .collect();
+        let times = times(evidence, &song, interpretation, &frames, &pinned);
+        let known: Vec<Option<u8>> = pinned.iter().map(|pin| pin.and_then(|pin| pin.place)).collect();
+        let places = places::best(&song, &times, &known, meter, params);
+        Ok((times, pinned, places))
+    };
+
+    // The meter comes from a first path. A second counts its bars, which tells how many beats a long note holds.
+    let (_, _, places) = decode(Bars::NONE)?;
+    let commonest =
+        crate::Settings::METERS.max_by_key(|&meter| places.iter().filter(|place| place.1 == meter).count());
+    let counted = commonest.unwrap_or(4).max(pins.iter().filter_map(|pin| pin.place).max().unwrap_or(0));
+    let has_places = pins.iter().any(|pin| pin.place.is_some());
+    let break_cost = match (meter, has_places) {
+        (Some(_), true) => f32::INFINITY,
+        (_, true) => 2.0 * params.path_bar_break,
+        (_, false) => params.path_bar_break,
+    };
+    let (times, pinned, places) = decode(Bars { meter: counted.into(), break_cost })?;
+    if times.len() < FEWEST_BEATS && pins.is_empty() {
+        return Ok(Vec::new());
+    }
+    let beat = |((&time, pin), (place, meter)): ((&f64, &Option<&Pin>), (u8, u8))| {
+        let near = song
+            .beats_near(time, interpretation, |distance| f32::from(distance.abs() < RIGHT_WITHIN_SECONDS));
+        (TaggedBeat { time, place, confidence: if pin.is_some() { 1.0 } else { near.0.min(1.0) } }, meter)
+    };
+    Ok(times.iter().zip(&pinned).zip(places).map(beat).collect())
+}
+
+/// The octave that `range` asks for, unless another, or another phase, suits the pins far better.
+fn interpret(
+    song: &Song,
+    range: TempoRange,
+    pins: &[Pin],
+    fixed: &[Fixed],
+    params: &Params,
+) -> Interpretation {
+    let is_open = TempoPrior { range, tapped_bpm: None }.is_open();
+    let slack = if is_open { params.free_range_slack } else { params.steady_range_slack };
+    let miss = |ratio: &f32| {
+        (range.distance((ratio * song.bpm).into()) - f64::from(slack)).max(0.0)
+            + if *ratio == 1.0 { 0.0 } else { 0.05 }
+    };
+    let ratio = [1.0, 0.5, 2.0].into_iter().min_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap_or(1.0);
+    let plain = Interpretation { ratio, phase: 0.0 };
+    if pins.is_empty() {
+        return plain;
+    }
+
+    let surprise = |ratio: f32| 0.5 * ((ratio * song.bpm / 104.0).ln() / 0.38).powi(2);
+    let octave_cost = |other: f32| {
+        params.pin_octave_cost + params.pin_tempo_weight * (surprise(other) - surprise(ratio)).max(-1.0)
+    };
+    let octaves = [0.5 * ratio, 2.0 * ratio]
+        .into_iter()
+        .filter(|ratio| TempoRange::WIDEST.distance((ratio * song.bpm).into()) == 0.0);
+    let mut candidates = vec![(plain, 0.0)];
+    candidates.extend(octaves.map(|ratio| (Interpretation { ratio, phase: 0.0 }, octave_cost(ratio))));
+    // A free singer's one late note says nothing of the others.
+    if song.freedom() < 0.5 {
+        let phases = pins.iter().map(|pin| song.phase_at(pin.time));
+        let phases =
+            phases.filter(|phase| phase.abs() * 60.0 / song.bpm > RIGHT_WITHIN_SECONDS).take(MOST_SHIFTS);
+        candidates.extend(phases.map(|phase| (Interpretation { ratio, phase }, params.pin_shift_cost)));
+    }
+    let places: Vec<(Fixed, Fixed)> = fixed.iter().copied().zip(fixed.iter().copied().skip(1)).collect();
+    // What the pins cost under an interpretation is how far they drag its path from its best.
+    let cost = |&(interpretation, prior): &(Interpretation, f32)| {
+        let salience = song.salience(interpretation, params);
+        let free = path::best(&salience, &[], Bars::NONE, params).map_or(0.0, |path| path.score);
+        let Ok(pinned) = path::best(&salience, fixed, Bars::NONE, params) else { return f32::INFINITY };
+        // Pins with places, a beat or two apart, say how many beats lie between them.
+        let extra = places.iter().filter(|(one, other)| {
+            let between = pinned.frames.iter().filter(|&&frame| one.0 < frame && frame < other.0).count();
+            one.1
+                .zip(other.1)
+                .is_some_and(|(one, other)| other > one && usize::from(other - one) != between + 1)
+                && (other.0 - one.0) as f32 * FRAME_SECONDS as f32 * song.bpm / 60.0 < 2.5
+        });
+        prior + free - pinned.score + 2.0 * params.pin_octave_cost * extra.count() as f32
+    };
+    let costs = candidates.iter().map(|candidate| (cost(candidate), candidate.0));
+    costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(plain, |best| best.1)
+}
+
+/// The exact time of the beat at each of a song's `frames`.
+fn times(
+    evidence: &Evidence,
+    song: &Song,
+    interpretation: Interpretation,
+    frames: &[usize],
+    pinned: &[Option<&Pin>],
+) -> Vec<f64> {
+    let centred = |&frame: &usize| {
+        let time = (song.frames.start + frame as isize) as f64 * FRAME_SECONDS;
+        let (mass, distance) = song.beats_near(time, interpretation, |distance| gaussian(distance / 0.04));
+        time + f64::from(distance * mass / (mass + 0.02)).clamp(-0.025, 0.025)
+    };
+    let mut times: Vec<f64> = frames.iter().map(centred).collect();
+    let pin = |times: &mut [f64]| {
+        times
+            .iter_mut()
+            .zip(pinned)
+            .for_each(|(time, pin)| *time = pin.map_or(time.max(0.0), |pin| pin.time));
+    };
+    pin(&mut times);
+    if song.freedom() < 0.5 {
+        timing::straighten(&mut times);
+    }
+    timing::trim(&mut times, &evidence.onsets);
+    pin(&mut times);
+    times
+}

@@ -1,0 +1,100 @@
+//! What the controller asks of a tracker, and what it tells one.
+
+use crate::TempoRange;
+use crate::network::Outputs;
+use crate::params::Params;
+
+/// Turns the network's outputs into tempo, phase and place in the bar, a step at a time.
+pub trait Tracker: Send {
+    fn step(&mut self, outputs: &Outputs, context: &Context) -> Reading;
+    /// The user tapped a beat `age` seconds before the end of the last step; after it, if that is negative.
+    fn tap(&mut self, age: f64, params: &Params);
+    /// Starts again from the user's taps.
+    fn count_in(&mut self, count_in: &CountIn, params: &Params);
+    /// Fixes the beats in a bar, or with `None` leaves them open.
+    fn set_meter(&mut self, meter: Option<u8>);
+    /// Forgets the song.
+    fn reset(&mut self);
+}
+
+/// What holds at one step.
+pub struct Context<'a> {
+    pub params: &'a Params,
+    /// As in [`crate::Settings`].
+    pub tightness: f32,
+    pub tempo: TempoPrior,
+    /// Whether beats are being sent, so that a change of mind has a cost.
+    pub is_counting: bool,
+    pub is_resting: bool,
+    /// Whether what sounds is not the source that the user chose.
+    pub is_ignored: bool,
+}
+
+/// A tracker's answer at the end of a step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub bpm: f64,
+    /// The fraction of a beat since the last one.
+    pub phase: f64,
+    /// Whole beats since the downbeat.
+    pub beat: u8,
+    pub meter: u8,
+    /// The posterior probability that tempo and phase are right.
+    pub probability: f32,
+    /// That there is no beat at all.
+    pub idle: f32,
+    /// That the timing is free.
+    pub freedom: f32,
+    /// Whether it has left the beat that it followed a step ago.
+    pub jumped: bool,
+}
+
+/// What a run of taps says. It does not say that the singer will keep to it.
+#[derive(Clone, Copy, Debug)]
+pub struct CountIn {
+    pub bpm: f64,
+    /// The deviation that the taps' scatter leaves in that tempo, as a fraction of it.
+    pub tempo_error: f64,
+    /// Seconds from the last tapped beat to the end of the last step.
+    pub age: f64,
+    /// From a downbeat to the last tapped beat.
+    pub beats_since_downbeat: u16,
+    /// The meter to count in until the music shows another.
+    pub meter: u8,
+}
+
+/// The tempos that the user has asked for, by a range or by a count-in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TempoPrior {
+    pub range: TempoRange,
+    pub tapped_bpm: Option<f64>,
+}
+
+impl TempoPrior {
+    /// Whether the user has narrowed nothing down.
+    pub fn is_open(self) -> bool {
+        self.tapped_bpm.is_none()
+            && self.range.low() <= TempoRange::FULL.low()
+            && self.range.high() >= TempoRange::FULL.high()
+    }
+
+    /// What counts against a tempo, in nats a second.
+    ///
+    /// An octave of the range is not ruled out: where the network is sure of it, halving or doubling it serves
+    /// better than following a beat that the network does not hear.
+    pub fn penalty(self, bpm: f64, params: &Params) -> f32 {
+        if let Some(tapped) = self.tapped_bpm {
+            let excess = (bpm / tapped).ln().abs() as f32 / params.tapped_tempo_span - 1.0;
+            return params.untapped_penalty * excess.clamp(0.0, 1.0);
+        }
+        let distance = |bpm: f64| self.range.distance(bpm) as f32;
+        if self.is_open() {
+            return params.octave_penalty * (distance(bpm) / params.free_range_slack).powi(2).min(1.0);
+        }
+        match (distance(bpm), distance(2.0 * bpm).min(distance(bpm / 2.0))) {
+            (..0.02, _) => 0.0,
+            (_, ..0.02) => params.octave_penalty,
+            _ => params.excluded_penalty,
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Sounds made apart from `tactus_synth`, whose generators also make training data. No model has heard these.
+
+use std::f64::consts::TAU;
+
+use fastrand::Rng;
+use tactus_synth::{Grid, Note, Singer, Take};
+
+use crate::run::RATE;
+
+fn render(seconds: f64, mut sample: impl FnMut(f64) -> f64) -> Take {
+    let samples = (0..(seconds * f64::from(RATE)) as u32)
+        .map(|index| sample(f64::from(index) / f64::from(RATE)) as f32);
+    Take { samples: samples.collect(), rate: RATE, beats: Vec::new() }
+}
+
+/// A drum machine of FM and square-wave voices, with an organ. `chords` is the level of the off-beat ones.
+pub fn drum_machine(grid: &Grid, chords: f64) -> Take {
+    let (beats, rng) = (grid.beats(), &mut Rng::with_seed(0));
+    let square = |cycles: f64| if cycles.fract() < 0.5 { 1.0 } else { -1.0 };
+    let take = render(grid.seconds(), |time| {
+        let Some(index) = beats.partition_point(|beat| beat.time <= time).checked_sub(1) else { return 0.0 };
+        let (age, place) = (time - beats[index].time, beats[index].place);
+        let bar = beats[..=index].iter().filter(|beat| beat.place == 1).count();
+        let root = 55.0 * ([0.0, 8.0, 3.0, 10.0_f64][bar % 4] / 12.0).exp2();
+        let drum = if place % 2 == 1 && place < grid.meter() {
+            let accent = if place == 1 { 0.5 } else { 0.33 };
+            accent * (-age / 0.09).exp() * (TAU * 58.0 * age + 9.0 * (1.0 - (-age / 0.02).exp())).sin()
+                + 0.2 * accent * (-age / 0.3).exp() * square(root * age)
+        } else {
+            (-age / 0.045).exp() * (0.3 * (rng.f64() - 0.5) + 0.12 * (TAU * 185.0 * age).sin())
+        };
+        let offbeat = time - grid.time_at(index as f64 + 0.5);
+        let organ =
+            [4.0, 6.0, 8.0, 9.0].iter().map(|harmonic| (TAU * harmonic * root * offbeat).sin()).sum::<f64>();
+        let cymbal = [3_140.0, 4_610.0, 5_930.0].iter().map(|hz| square(hz * time)).sum::<f64>();
+        drum + if offbeat < 0.0 {
+            0.0
+        } else {
+            chords * (-offbeat / 0.07).exp() * organ + 0.01 * (-offbeat / 0.015).exp() * cymbal
+        }
+    });
+    Take { beats, ..take }
+}
+
+/// Hum, buzz, a fan, a drone and dither.
+pub fn steady_sounds(seconds: f64) -> [(&'static str, Take); 6] {
+    let overtones = |hz: f64, count: u8, time: f64| {
+        (1..=count)
+            .map(|harmonic| (TAU * hz * f64::from(harmonic) * time).sin() / f64::from(harmonic))
+            .sum::<f64>()
+    };
+    let (rng, mut rumble) = (&mut Rng::with_seed(1), 0.0);
+    [
+        ("60 Hz hum", render(seconds, |time| 0.01 * overtones(60.0, 7, time))),
+        ("50 Hz hum", render(seconds, |time| 0.1 * overtones(49.97, 4, time))),
+        ("buzz", render(seconds, |time| if (120.0 * time).fract() < 0.03 { 0.2 } else { 0.0 })),
+        ("a drone", render(seconds, |time| 0.1 * (overtones(146.8, 12, time) + overtones(220.0, 12, time)))),
+        (
+            "dither",
+            render(seconds, |_| f64::from(rng.u8(..100) == 0) * f64::from(2 * rng.i8(0..2) - 1) / 32_768.0),
+        ),
+        (
+            "a fan",
+            render(seconds, |time| {
+                rumble += 0.1 * (rng.f64() - 0.5 - rumble);
+                0.2 * rumble * (1.0 + 0.3 * (TAU * 23.0 * time).sin()) + 0.005 * overtones(92.0, 3, time)
+            }),
+        ),
+    ]
+}
+
+/// Words of uneven length, in phrases whose pitch slides and falls.
+pub fn talk(seconds: f64, seed: u64) -> Take {
+    let (rng, mut notes, mut time) = (&mut Rng::with_seed(seed), Vec::new(), 0.1);
+    while time < seconds - 0.4 {
+        let (length, pitch) = (0.09 + 0.22 * rng.f64().powi(2), 46.0 + 5.0 * rng.f32());
+        let first = Note { level: 0.5 + 0.6 * rng.f32(), ..Note::new(time, time + 0.4 * length, pitch) };
+        notes.extend([
+            first,
+            Note {
+                start: first.end,
+                end: time + length,
+                pitch: pitch + 2.0 - 5.0 * rng.f32(),
+                slurred: true,
+                ..first
+            },
+        ]);
+        time += length + if rng.u8(..9) == 0 { 0.2 + 0.3 * rng.f64() } else { 0.0 };
+    }
+    Take { samples: Singer::new(seed).sing(&notes, seconds, RATE), rate: RATE, beats: Vec::new() }
+}
+
+/// The grid of a singer without a click: her tempo sways by a tenth, and each beat strays from that by a little.
+pub fn free_grid(bpm: f64, seconds: f64, seed: u64) -> Grid {
+    let rng = &mut Rng::with_seed(seed);
+    let sway = TAU * rng.f64();
+    Grid::curve(seconds, |time| bpm * (1.0 + 0.1 * (sway + time / 3.5).sin() + 0.08 * (rng.f64() - 0.5)))
+        .delayed(0.5)
+}
+
+/// The F-measure of `times` within 70 ms, from 5 s on.
+pub fn f_measure(take: &Take, times: impl IntoIterator<Item = f64>) -> f64 {
+    let times: Vec<f64> = times.into_iter().filter(|&time| time >= 5.0).collect();
+    let truth: Vec<f64> = take.beat_times().into_iter().filter(|&time| time >= 5.0).collect();
+    let hits = truth.iter().filter(|&&beat| times.iter().any(|time| (time - beat).abs() <= 0.07)).count();
+    2.0 * hits as f64 / (times.len() + truth.len()) as f64
+}

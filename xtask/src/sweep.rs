@@ -1,0 +1,223 @@
+//! `cargo xtask sweep`: coordinate descent over the engine's tuned numbers, on the clips that training holds back.
+//!
+//! The networks run once. Each trial replays their outputs through the controller and the flywheel, or the decoder.
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+use rayon::prelude::*;
+use tactus_engine::control::Controller;
+use tactus_engine::frontend::HOP;
+use tactus_engine::network::STEP_FRAMES;
+use tactus_engine::observer::{Observation, Observer};
+use tactus_engine::params::Params;
+use tactus_engine::{Beat, Control, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
+
+use crate::eval::recording::{Recording, Scores, has_beat_near, seconds, sent};
+use crate::eval::{Inputs, Set, takes};
+
+/// What each validation set counts for. A real free singer comes first, but there are few of those.
+const SET_WEIGHTS: [f64; 6] = [0.25, 0.2, 0.15, 0.2, 0.1, 0.1];
+const DOWNBEAT_WEIGHT: f64 = 0.5;
+/// The points that it costs if all talk gets beats.
+const TALK_COST: f64 = 25.0;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Goal {
+    /// Beat F and downbeat F of the HMM, live
+    Hmm,
+    /// Likewise of the jump-back space
+    JumpBack,
+    /// Likewise of the HMM after four taps
+    CountIn,
+    /// The Brier score of the confidence of live beats
+    Confidence,
+    /// Beat F and downbeat F of whole takes, with the take network and smoother run afresh for each trial
+    Smoother,
+    /// The same for the numbers that come after those, which is far quicker
+    Tag,
+    /// The same after five pins
+    Pins,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    goal: Goal,
+    /// The numbers to vary, by a part of their names in engine/src/params.rs; with none, one trial is printed
+    #[arg(value_delimiter = ',')]
+    names: Vec<String>,
+    /// Start from another value than the shipped one
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
+    set: Vec<String>,
+    /// Each move multiplies a number by e to this power, or adds twice this to an offset or a bias
+    #[arg(long, default_value_t = 0.4)]
+    step: f32,
+    /// The points that a move has to gain, since smaller gains are luck
+    #[arg(long, default_value_t = 0.1)]
+    least_gain: f64,
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+/// A trial's score, and a line that describes it.
+type Outcome = (f64, String);
+
+pub fn run(args: &Args) -> Result<()> {
+    let mut params = Params::SHIPPED;
+    for setting in &args.set {
+        let (name, value) = setting.split_once('=').with_context(|| format!("{setting}: give NAME=VALUE"))?;
+        *params.get_mut(name).with_context(|| format!("there is no number named {name}"))? = value.parse()?;
+    }
+    let (sets, talk) = (args.inputs.validation_sets()?, args.inputs.validation_talk()?);
+    let folders = || sets.iter().map(|(_, recordings)| recordings).chain([&talk]);
+    if matches!(args.goal, Goal::Smoother | Goal::Tag | Goal::Pins) {
+        let model = args.inputs.take_model()?;
+        let listen = |params| {
+            folders().map(|folder| takes::evidence(folder, &model, params)).collect::<Result<Vec<_>>>()
+        };
+        let kept = listen(params)?;
+        return descend(args, params, |params| {
+            let fresh = (args.goal == Goal::Smoother).then(|| listen(*params)).transpose()?;
+            let (evidence, pins) =
+                (fresh.as_ref().unwrap_or(&kept), if args.goal == Goal::Pins { takes::PINS } else { 0 });
+            let scores = sets
+                .iter()
+                .zip(evidence)
+                .map(|((_, recordings), evidence)| takes::score(recordings, evidence, pins, params));
+            Ok(outcome(
+                &sets,
+                &scores.collect::<Result<Vec<_>>>()?,
+                takes::count_tagged(&evidence[sets.len()], params),
+                talk.len(),
+            ))
+        });
+    }
+    let model = args.inputs.live_model()?;
+    let observations: Vec<Vec<_>> = folders()
+        .map(|folder| folder.par_iter().map(|recording| observe(recording, &model)).collect())
+        .collect::<Result<_>>()?;
+    descend(args, params, |params| {
+        let run = |(folder, observations): (&Vec<Recording>, &Vec<Vec<Observation>>)| -> Vec<Vec<Beat>> {
+            folder
+                .par_iter()
+                .zip(observations)
+                .map(|(recording, steps)| replay(recording, steps, args.goal, params))
+                .collect()
+        };
+        let runs: Vec<_> = folders().zip(&observations).map(run).collect();
+        if args.goal == Goal::Confidence {
+            return Ok(calibration(&sets, &runs));
+        }
+        let score = |((_, recordings), runs): (&Set, &Vec<Vec<Beat>>)| {
+            Scores::of(recordings.iter().zip(runs).map(|(recording, run)| (&recording.beats, sent(run))))
+        };
+        let locks = runs[sets.len()].iter().filter(|run| !run.is_empty()).count();
+        Ok(outcome(&sets, &sets.iter().zip(&runs).map(score).collect::<Vec<_>>(), locks, talk.len()))
+    })
+}
+
+fn descend(args: &Args, mut params: Params, trial: impl Fn(&Params) -> Result<Outcome>) -> Result<()> {
+    let (mut best, line) = trial(&params)?;
+    println!("{best:.2} {line}");
+    let mut changed = Vec::new();
+    for part in &args.names {
+        let names: Vec<&str> = Params::NAMES.iter().copied().filter(|name| name.contains(part)).collect();
+        ensure!(!names.is_empty(), "no number has {part} in its name");
+        for name in names {
+            let mut has_moved = false;
+            for step in [args.step, -args.step] {
+                while !has_moved || changed.last().is_some_and(|&(_, _, last)| last == step) {
+                    let mut moved = params;
+                    let value = moved.get_mut(name).context("a listed name is missing")?;
+                    *value = moved_value(name, *value, step);
+                    let (value, (score, line)) = (*value, trial(&moved)?);
+                    println!("{score:.2} {line} | {name} = {value}");
+                    if score < best + args.least_gain {
+                        break;
+                    }
+                    changed.retain(|&(other, ..)| other != name);
+                    changed.push((name, value, step));
+                    (params, best, has_moved) = (moved, score, true);
+                }
+            }
+        }
+    }
+    let changed: Vec<String> = changed.iter().map(|(name, value, _)| format!("{name}={value}")).collect();
+    println!(
+        "{best:.2} with {}",
+        if changed.is_empty() { "no change".to_owned() } else { changed.join(",") }
+    );
+    Ok(())
+}
+
+/// The next value to try, to two or three significant digits.
+fn moved_value(name: &str, value: f32, step: f32) -> f32 {
+    let moved = match () {
+        () if name.ends_with("offset") || name.ends_with("bias") => value + 2.0 * step,
+        () if name.ends_with("hysteresis") => 1.0 + (value - 1.0) * (2.0 * step).exp(),
+        () if name.ends_with("forgetting") => 1.0 - (1.0 - value) * step.exp(),
+        () => value * step.exp(),
+    };
+    format!("{moved:.2e}").parse().unwrap_or(moved)
+}
+
+fn outcome(sets: &[Set], scores: &[Scores], talk_with_beats: usize, talk: usize) -> Outcome {
+    let points = |(scores, weight): (&Scores, f64)| {
+        let [beats, downbeats] = scores.means();
+        weight * (beats + DOWNBEAT_WEIGHT * downbeats)
+    };
+    let total = scores.iter().zip(SET_WEIGHTS).map(points).sum::<f64>()
+        - TALK_COST * talk_with_beats as f64 / talk as f64;
+    let cells: Vec<String> =
+        sets.iter().zip(scores).map(|((name, _), scores)| format!("{name} {scores}")).collect();
+    (total, format!("| {} | talk {talk_with_beats}", cells.join(" | ")))
+}
+
+/// The Brier score in percent, negated so that higher is better.
+fn calibration(sets: &[Set], runs: &[Vec<Vec<Beat>>]) -> Outcome {
+    let (mut total, mut line) = (0.0, String::new());
+    for (((name, recordings), runs), weight) in sets.iter().zip(runs).zip(SET_WEIGHTS) {
+        let beats = recordings.iter().zip(runs).flat_map(|(recording, run)| {
+            run.iter()
+                .map(|beat| (beat.confidence, f32::from(has_beat_near(&recording.beats, seconds(beat)))))
+        });
+        let beats: Vec<(f32, f32)> = beats.collect();
+        let error = beats.iter().map(|(confidence, right)| (confidence - right).powi(2)).sum::<f32>()
+            / beats.len() as f32;
+        let high: Vec<f32> = beats
+            .iter()
+            .filter(|beat| beat.0 >= tactus_engine::Estimate::HIGH_CONFIDENCE)
+            .map(|beat| beat.1)
+            .collect();
+        let (share, right) =
+            (high.len() as f32 / beats.len() as f32, high.iter().sum::<f32>() / high.len() as f32);
+        total -= 100.0 * weight * f64::from(error);
+        line += &format!("| {name} {:.0}% high, {:.0}% right ", 100.0 * share, 100.0 * right);
+    }
+    (total, line)
+}
+
+fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
+    let mut steps = Vec::new();
+    Observer::new(Box::new(model.stream()?))?
+        .feed(&recording.samples, &mut |_| {}, &mut |step| steps.push(step.clone()));
+    Ok(steps)
+}
+
+fn replay(recording: &Recording, steps: &[Observation], goal: Goal, params: &Params) -> Vec<Beat> {
+    let (mut controller, mut flywheel) =
+        (Controller::new(Settings::default(), *params), Flywheel::with_params(SAMPLE_RATE, *params));
+    controller.set_tracker(if goal == Goal::JumpBack { TrackerKind::JumpBack } else { TrackerKind::Hmm });
+    let (rate, mut beats) = (f64::from(SAMPLE_RATE), Vec::new());
+    let mut taps = recording.count_in().into_iter().filter(|_| goal == Goal::CountIn).peekable();
+    for (step, observation) in (1..).zip(steps) {
+        let sample = step * (STEP_FRAMES * HOP) as u64;
+        while let Some(tap) = taps.next_if(|tap| tap * rate < sample as f64) {
+            controller.control(Control::Tap, tap);
+            flywheel.schedule(controller.estimate((tap * rate) as u64, rate));
+        }
+        controller.step(observation);
+        flywheel.run_to(sample, |beat| beats.push(beat));
+        flywheel.schedule(controller.estimate(sample, rate));
+    }
+    beats
+}
