@@ -91,3 +91,7 @@ impl fmt::Debug for Encoder {
         write!(formatter, "Encoder({:016x}, {} layers)", self.fingerprint, self.layers.len())
     }
 }
+
+#[cfg(test)]
+#[path = "encoder_tests.rs"]
+mod tests;

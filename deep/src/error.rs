@@ -16,6 +16,12 @@ pub enum Error {
         folder.display()
     )]
     Download { url: String, cause: String, folder: PathBuf },
+    #[error("{name}: the hub has no {file} for that model and revision; check the name")]
+    NotOnHub { name: String, file: &'static str },
+    #[error("{0}: the hub refuses it. Check the name; a private or gated model needs HF_TOKEN")]
+    Refused(String),
+    #[error("{name}: it is not in {}, and HF_HUB_OFFLINE forbids a download", folder.display())]
+    Offline { name: String, folder: PathBuf },
     #[error("the download was cancelled")]
     Cancelled,
     #[error(

@@ -2,6 +2,7 @@
 
 mod config;
 mod dense;
+mod download;
 mod encoder;
 mod error;
 mod extractor;
