@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
-use tactus_engine::{Control, Follower, Live, LongRest, Model, Settings};
+use tactus_engine::{Control, Follower, Live, LongRest, Model, Settings, TrackerKind};
 use tactus_takes::{AudioReader, Beat, read_beats, write_beats};
 use tactus_train::teach::Profile;
 
@@ -49,6 +49,13 @@ struct Stage {
     /// What to do in a rest that is longer than any in a song
     #[arg(long, value_name = "ACTION", value_enum, default_value = "stop")]
     long_rest: LongRestName,
+    /// The seconds of a singer's rest that end a song; a band's song ends within four bars
+    #[arg(long, value_name = "SECONDS", default_value_t = Settings::DEFAULT_LONGEST_REST,
+        value_parser = |text: &str| parse_within(text, Settings::LONGEST_RESTS))]
+    longest_rest: f32,
+    /// The tracker that follows the beat
+    #[arg(long, value_enum, default_value = "auto")]
+    tracker: TrackerName,
     /// Move every beat later (positive) or earlier, by up to 100 milliseconds
     #[arg(long, value_name = "MS", default_value_t = 0.0, allow_negative_numbers = true,
         value_parser = |text: &str| parse_within(text, -Settings::MAX_OFFSET_MS..=Settings::MAX_OFFSET_MS))]
@@ -64,9 +71,24 @@ enum LongRestName {
     KeepGoing,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum TrackerName {
+    /// The more accurate one for the source
+    Auto,
+    /// The one-dimensional jump-back state space
+    JumpBack,
+    /// The hidden Markov model over tempo and phase
+    Hmm,
+}
+
 impl Follow {
     pub fn run(self, console: &Console) -> Result<()> {
-        let Stage { ref taps, tightness, long_rest, offset, block } = self.stage;
+        let Stage { ref taps, tightness, long_rest, longest_rest, tracker, offset, block } = self.stage;
+        let tracker = match tracker {
+            TrackerName::Auto => TrackerKind::Auto,
+            TrackerName::JumpBack => TrackerKind::JumpBack,
+            TrackerName::Hmm => TrackerKind::Hmm,
+        };
         let long_rest = match long_rest {
             LongRestName::Stop => LongRest::Stop,
             LongRestName::KeepGoing => LongRest::KeepGoing,
@@ -75,7 +97,7 @@ impl Follow {
         let settings = Settings { tightness, long_rest, offset_ms: offset, ..settings };
         let taps = taps.as_ref().map(read_beats).transpose()?.unwrap_or_default();
         let takes = self.batch.takes(&[SUFFIX], console)?;
-        let host = Host { settings, model, taps, block: block as usize };
+        let host = Host { settings, tracker, longest_rest, model, taps, block: block as usize };
         self.batch.run(&takes, console, |take, progress| host.play(take, progress, console));
         Ok(())
     }
@@ -84,6 +106,8 @@ impl Follow {
 /// Plays takes as a host would.
 struct Host {
     settings: Settings,
+    tracker: TrackerKind,
+    longest_rest: f32,
     model: Model,
     taps: Vec<Beat>,
     block: usize,
@@ -93,8 +117,10 @@ impl Host {
     fn play(&self, take: &Take, progress: &mut Progress, console: &Console) -> Result<String> {
         let mut reader = AudioReader::open(&take.path)?;
         let rate = f64::from(reader.sample_rate());
-        let follower = Follower::with_model(reader.sample_rate(), self.settings, &self.model)
+        let mut follower = Follower::with_model(reader.sample_rate(), self.settings, &self.model)
             .with_context(|| take.path.display().to_string())?;
+        follower.set_tracker(self.tracker);
+        follower.set_longest_rest(self.longest_rest);
         let live = Live::with_follower(follower, reader.sample_rate());
         let taps = self.taps.iter().rev().map(|tap| (tap.time * rate).round() as u64).collect();
         let mut run = Run { live, taps, fed: 0, beats: Vec::new() };

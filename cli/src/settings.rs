@@ -21,9 +21,9 @@ pub struct Music {
     #[arg(long, value_name = "N", value_parser = parse_meter, default_value = "auto")]
     // Spelled out, so that clap takes the option as the value rather than as the flag's absence.
     meter: std::option::Option<u8>,
-    /// The tempos that may be reported, in BPM
+    /// The tempos that may be reported, in BPM, within 40 to 250
     #[arg(long, value_name = "LOW-HIGH", value_parser = parse_tempo, default_value = "55-215")]
-    tempo: TempoRange,
+    tempo: (f32, f32),
     /// A singer or style that `tactus teach` or the plugin has learned
     #[arg(long, value_name = "PROFILE")]
     profile: Option<PathBuf>,
@@ -44,6 +44,12 @@ impl Music {
         taught: fn(&Profile) -> Result<Model, Cause>,
         console: &Console,
     ) -> anyhow::Result<(Settings, Model)> {
+        let (tempo, (low, high)) = (self.settings().tempo, self.tempo);
+        if (tempo.low(), tempo.high()) != (low, high) {
+            let cut =
+                format_args!("only {} to {} BPM of that range can be followed", tempo.low(), tempo.high());
+            console.warning("--tempo".as_ref(), cut);
+        }
         let Some(path) = &self.profile else { return Ok((self.settings(), shipped)) };
         let profile = Profile::read(path)?;
         if profile.is_stale() {
@@ -59,7 +65,12 @@ impl Music {
             SourceName::Voice => Source::Voice,
             SourceName::Band => Source::Band,
         };
-        Settings { source, meter: self.meter, tempo: self.tempo, ..Settings::default() }
+        Settings {
+            source,
+            meter: self.meter,
+            tempo: TempoRange::new(self.tempo.0, self.tempo.1),
+            ..Settings::default()
+        }
     }
 }
 
@@ -78,15 +89,13 @@ fn parse_meter(text: &str) -> Result<Option<u8>, String> {
 }
 
 /// A range may reach beyond what the tracker hears, as long as some of it is within.
-fn parse_tempo(text: &str) -> Result<TempoRange, String> {
-    let (slowest, fastest) = (TempoRange::FULL.low(), TempoRange::FULL.high());
+fn parse_tempo(text: &str) -> Result<(f32, f32), String> {
+    let (slowest, fastest) = (TempoRange::WIDEST.low(), TempoRange::WIDEST.high());
     let ends = text
         .split_once(['-', '–'])
         .and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
     match ends {
-        Some((low, high)) if low <= high && low <= fastest && high >= slowest => {
-            Ok(TempoRange::new(low, high))
-        }
+        Some((low, high)) if low <= high && low <= fastest && high >= slowest => Ok((low, high)),
         _ => Err(format!(
             "give the lower tempo and then the higher, within {slowest} to {fastest}, as in 90-110"
         )),

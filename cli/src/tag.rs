@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use tactus_engine::Model;
-use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, tag_file};
+use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, read_beats, tag_file_with_pins};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
@@ -23,7 +23,8 @@ const EXAMPLES: &str = "\
 Examples:
   tactus tag take.wav --out tagged                        writes tagged/take.beats
   tactus tag take.wav --out tagged --format midi,wav      a tempo map, and a copy with cues
-  tactus tag takes --out tagged --plot --tempo 60-90      a folder of ballads, with pictures";
+  tactus tag takes --out tagged --plot --tempo 60-90      a folder of ballads, with pictures
+  tactus tag take.wav --out tagged --pins sure.txt        fit again through a few known beats";
 
 /// Find the beats, bars and tempo curve of whole takes, and export them
 #[derive(Args)]
@@ -37,6 +38,9 @@ pub struct Tag {
     /// Also draw the waveform, beats and tempo, as NAME.svg
     #[arg(long)]
     plot: bool,
+    /// A beat file of a few beats that are sure, with or without places; everything else is fitted around them
+    #[arg(long, value_name = "FILE")]
+    pins: Option<PathBuf>,
     #[command(flatten)]
     music: Music,
     #[command(flatten)]
@@ -55,10 +59,16 @@ impl Tag {
         // All suffixes, so that a take's results have the same name whichever formats are asked for.
         let suffixes = [&Format::ALL.map(Format::suffix)[..], &[PLOT_SUFFIX]].concat();
         let takes = self.batch.takes(&suffixes, console)?;
+        let pins = self.pins.as_ref().map(read_beats).transpose()?.unwrap_or_default();
+        ensure!(
+            self.pins.is_none() || takes.len() <= 1,
+            "--pins belong to one take, and {} were given",
+            takes.len()
+        );
         let model = self.depth.apply(model, console)?;
         let originals = takes.iter().map(|take| identity(&take.path)).collect();
         self.batch.run(&takes, console, |take, progress| {
-            let tagged = tag_file(&take.path, settings, &model, |share| {
+            let (tagged, _) = tag_file_with_pins(&take.path, settings, &model, &pins, |share| {
                 progress.set(share);
                 ControlFlow::Continue(())
             })?;

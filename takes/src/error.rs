@@ -19,6 +19,8 @@ pub enum Cause {
     Io(#[from] io::Error),
     #[error(transparent)]
     Engine(#[from] tactus_engine::Error),
+    #[error(transparent)]
+    Pins(#[from] tactus_engine::PinError),
     /// The file is damaged, or is not of a kind that can be read.
     #[error("{0}")]
     Invalid(String),

@@ -19,6 +19,6 @@ pub use beats::{Beat, read_beats, read_spans, tempo, write_beats};
 pub use error::{Cause, Error, Result};
 pub use export::{Format, export, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
-pub use tagging::{TaggedFile, tag_file};
+pub use tagging::{TaggedFile, tag_file, tag_file_with_pins};
 pub use tags::{Tag, Tags};
 pub use waveform::Waveform;

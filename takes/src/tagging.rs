@@ -3,10 +3,10 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use tactus_engine::{Model, Settings, Tagged, TaggedBeat, Tagger};
+use tactus_engine::{Evidence, Model, Pin, Settings, Tagged, TaggedBeat, Tagger};
 
 use crate::error::{Cause, InFile, Result};
-use crate::{AudioReader, Damage, Tag, Tags, Waveform};
+use crate::{AudioReader, Beat, Damage, Tag, Tags, Waveform};
 
 #[derive(Clone, Debug)]
 pub struct TaggedFile {
@@ -20,8 +20,19 @@ pub fn tag_file(
     path: impl AsRef<Path>,
     settings: Settings,
     model: &Model,
-    mut progress: impl FnMut(f32) -> ControlFlow<()>,
+    progress: impl FnMut(f32) -> ControlFlow<()>,
 ) -> Result<TaggedFile> {
+    tag_file_with_pins(path, settings, model, &[], progress).map(|(tagged, _)| tagged)
+}
+
+/// As [`tag_file`], with beats that pass exactly through `pins`. Other pins can be fitted to the evidence at once.
+pub fn tag_file_with_pins(
+    path: impl AsRef<Path>,
+    settings: Settings,
+    model: &Model,
+    pins: &[Beat],
+    mut progress: impl FnMut(f32) -> ControlFlow<()>,
+) -> Result<(TaggedFile, Evidence)> {
     let path = path.as_ref();
     let mut reader = AudioReader::open(path)?;
     let sample_rate = reader.sample_rate();
@@ -36,8 +47,10 @@ pub fn tag_file(
         }
     }
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
-    let tags = Tags::new(name, frames as f64 / f64::from(sample_rate), tagger.finish());
-    Ok(TaggedFile { tags, waveform, damage: reader.damage() })
+    let pins: Vec<Pin> = pins.iter().map(|&Beat { time, place }| Pin { time, place }).collect();
+    let evidence = tagger.into_evidence();
+    let tags = Tags::new(name, frames as f64 / f64::from(sample_rate), evidence.fit(&pins).in_file(path)?);
+    Ok((TaggedFile { tags, waveform, damage: reader.damage() }, evidence))
 }
 
 impl Tags {
