@@ -71,6 +71,12 @@ impl Follower {
         self.controller.estimate(self.fed, self.sample_rate)
     }
 
+    /// Like [`Control::Tap`], for a tap that came `age` seconds before the end of the audio fed so far.
+    pub fn tap(&mut self, age: f64) -> Estimate {
+        self.controller.control(Control::Tap, self.fed as f64 / self.sample_rate - age.max(0.0));
+        self.controller.estimate(self.fed, self.sample_rate)
+    }
+
     /// Publishes an estimate for every 40 ms of audio. They are the same however it is cut into blocks.
     pub fn feed(&mut self, mono: &[f32], publish: impl FnMut(Estimate)) {
         self.feed_showing(mono, publish, |_| {});

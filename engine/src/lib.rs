@@ -2,6 +2,7 @@
 //!
 //! A [`Follower`] turns audio into [`Estimate`]s, and a flywheel turns those into beats on time.
 
+mod accents;
 mod error;
 mod estimate;
 mod flywheel;

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use crate::accents::{self, Timbre};
 use crate::detector::{Detector, Presence};
 use crate::frontend::onsets::{self, OnsetDetector};
 use crate::frontend::{Agc, Frame, HOP, MelAnalyser, Stationarity};
@@ -22,6 +23,7 @@ pub struct Observation {
     pub has_fallen: bool,
     /// The time of the step's first sharp onset, in seconds.
     pub onset: Option<f64>,
+    pub timbre: Timbre,
 }
 
 /// What is known of a frame besides its bands.
@@ -30,6 +32,7 @@ struct Level {
     too_quiet: bool,
     is_stationary: bool,
     has_fallen: bool,
+    timbre: Timbre,
 }
 
 pub struct Observer {
@@ -82,6 +85,7 @@ impl Observer {
                 too_quiet: self.agc.too_quiet(),
                 is_stationary: self.stationarity.push(power),
                 has_fallen: self.stationarity.has_fallen(),
+                timbre: accents::timbre(power),
             });
         });
         let ready = self.frames.len() / STEP_FRAMES * STEP_FRAMES;
@@ -94,9 +98,12 @@ impl Observer {
             self.steps += 1;
             let (found, end) = (&mut self.onsets.found, self.steps as f64 * STEP_SECONDS - onsets::DELAY);
             let onset = found.drain(..found.partition_point(|&time| time < end)).next();
-            let Level { too_quiet, is_stationary, has_fallen } = self.levels[last];
+            let Level { too_quiet, is_stationary, has_fallen, mut timbre } = self.levels[last];
+            for earlier in &self.levels[step * STEP_FRAMES..last] {
+                crate::math::add_scaled(&mut timbre, &earlier.timbre, 1.0);
+            }
             let presence = if is_stationary { Presence::default() } else { presences[last] };
-            on_step(&Observation { outputs, presence, too_quiet, has_fallen, onset });
+            on_step(&Observation { outputs, presence, too_quiet, has_fallen, onset, timbre });
         }
         self.levels.drain(..ready);
         self.remembered.extend(self.frames.drain(..ready));

@@ -26,9 +26,9 @@ macro_rules! params {
 params! {
     // The HMM.
     /// The power to which the network's likelihood is raised.
-    likelihood_exponent = 1.0,
+    likelihood_exponent = 0.65,
     /// Added to the logit of a change of tempo, in the steady mode.
-    steady_drift_offset = 0.0,
+    steady_drift_offset = 1.5,
     /// Likewise of a small change of phase.
     steady_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
@@ -38,7 +38,7 @@ params! {
     /// Likewise of a small change of phase.
     free_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
-    free_restart_offset = 0.0,
+    free_restart_offset = 1.5,
     /// Added to the logit of a restart at any tempo, in both modes.
     new_tempo_offset = 0.0,
     /// How far all those logits move over the range of the tightness setting.
@@ -52,7 +52,7 @@ params! {
     /// Likewise for a free peak.
     free_peak_tempo = 0.07,
     /// How many times as likely another peak has to be to take over a steady count.
-    steady_hysteresis = 1.3,
+    steady_hysteresis = 1.8,
     /// Likewise a free count.
     free_hysteresis = 1.1,
     /// A further factor, if that peak is at another tempo.
@@ -60,31 +60,39 @@ params! {
 
     // The HMM's bars.
     /// The power to which the likelihood of places in the bar is raised.
-    bar_exponent = 1.0,
+    bar_exponent = 1.4,
     /// Added to the logit of a bar starting on another beat.
     bar_slip_offset = 0.0,
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
     duple_penalty = 0.1,
     /// The lead in probability, added up over seconds, with which another place takes over a steady count.
-    steady_bar_patience = 0.5,
+    steady_bar_patience = 1.3,
     /// Likewise a free count.
     free_bar_patience = 0.05,
+    /// How much more it takes if the counted place has been leading, as a multiple.
+    bar_credit = 1.0,
     /// The seconds over which a new count gains that patience.
     bar_settling = 20.0,
+
+    // Accent patterns.
+    /// How much less the beats have to differ at one meter's lag than at any other's, as a ratio.
+    pattern_ratio = 0.4,
+    /// The ratio at which a pattern is given up.
+    lost_pattern_ratio = 0.7,
 
     // The jump-back space for beats.
     /// The odds of the beat activation at which it says nothing.
     jump_base_odds = 0.2,
     /// The power to which its likelihood ratio is raised.
-    jump_activation_exponent = 0.5,
+    jump_activation_exponent = 0.9,
     /// Likewise the network's likelihood of each phase.
-    jump_phase_exponent = 0.5,
+    jump_phase_exponent = 0.9,
     /// Likewise its probability of each tempo.
     jump_tempo_exponent = 1.0,
     /// The seconds over which that is averaged.
     jump_tempo_memory = 2.0,
     /// The power to which a period's reward is raised.
-    jump_reward_exponent = 2.0,
+    jump_reward_exponent = 3.6,
     /// The reward that every period has.
     jump_reward_floor = 0.03,
     /// The power of its own weight by which a jump's reward is divided.
@@ -110,11 +118,15 @@ params! {
     /// Likewise another period.
     jump_tempo_hysteresis = 1.5,
     /// The factor on the network's log odds of there being a beat.
-    jump_pulse_gain = 2.0,
+    jump_pulse_gain = 2.2,
 
     // The jump-back space for bars.
     /// The power to which the downbeat activation's likelihood ratio is raised.
     jump_downbeat_exponent = 1.0,
+    /// Likewise the network's likelihood of each place in the bar.
+    jump_place_exponent = 1.0,
+    /// The share of the votes for the counted place that is kept at each beat.
+    jump_vote_forgetting = 0.8,
     /// The power to which a meter's reward is raised.
     jump_meter_exponent = 4.0,
     /// The share of that reward that is kept at each beat.
@@ -180,7 +192,7 @@ params! {
     /// The least speed at which it closes a phase error, as a multiple of the tempo.
     slowest_bend = 0.25,
     /// The greatest.
-    fastest_bend = 2.5,
+    fastest_bend = 5.0,
     /// An error under this many beats is spread over up to a beat. Nobody would hear it on the next one, but a
     /// follower of the clock would see the ticks jump.
     slight_error = 0.06,

@@ -41,9 +41,9 @@ pub struct Args {
     /// The fusions to try; all if none is named
     #[arg(long, value_delimiter = ',', value_parser = |name: &str| Method::named(name).ok_or("no such fusion"))]
     methods: Vec<Method>,
-    /// Clips of `sung` and of `studio` to hear besides the recordings
-    #[arg(long, default_value_t = 12)]
-    generated_clips: usize,
+    /// The clips to use of each kind of voice
+    #[arg(long, default_value_t = 24, alias = "generated-clips")]
+    clips: usize,
     #[arg(long, default_value_t = 600)]
     steps: u32,
     #[arg(long, default_value_t = 0.003)]
@@ -78,7 +78,7 @@ pub fn run(args: &Args) -> Result<()> {
     ensure!(args.layers.iter().all(|&layer| layer <= args.depth), "--layers must not exceed --depth");
     let folder = locate(&args.speech_model, |_| ControlFlow::Continue(()))?;
     let model = AllLayers { encoder: Encoder::read(&folder, args.depth)?, layers: args.depth + 1 };
-    let clips = args.hear(&model)?;
+    let clips = args.load_clips(&model)?;
     let (validation, training): (Vec<_>, Vec<_>) =
         clips.iter().partition(|clip| is_validation(&clip.clip.name));
     ensure!(
@@ -122,18 +122,28 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 impl Args {
-    /// The recorded songs and some generated ones, with their features.
-    fn hear(&self, model: &AllLayers) -> Result<Vec<SpeechClip>> {
-        let Sources { generated, cache, .. } = &self.sources;
+    /// Some of each kind of voice, recorded and generated, with their features.
+    fn load_clips(&self, model: &AllLayers) -> Result<Vec<SpeechClip>> {
+        let Sources { recordings, generated, cache, .. } = &self.sources;
         self.sources.refuse_dev()?;
-        let mut files = labelled_files(&self.sources.voices(), &self.sources.voices())?;
-        files.retain(|(audio, _)| !crate::recipe::is_pjs(audio));
-        for folder in
-            ["sung", "studio"].map(|kind| generated.join(kind)).iter().filter(|folder| folder.is_dir())
-        {
+        let folders = [
+            recordings.join("free"),
+            recordings.join("stem"),
+            self.sources.voices(),
+            generated.join("rubato"),
+        ];
+        let mut files = Vec::new();
+        for folder in folders.iter().filter(|folder| folder.is_dir()) {
             let mut clips = labelled_files(folder, folder)?;
+            clips.retain(|(audio, _)| !crate::recipe::is_pjs(audio));
             Rng::with_seed(0).shuffle(&mut clips);
-            files.extend(clips.into_iter().take(self.generated_clips));
+            let is_held_back = |(audio, _): &(PathBuf, _)| {
+                is_validation(&audio.file_stem().unwrap_or_default().to_string_lossy())
+            };
+            let (held_back, others): (Vec<_>, Vec<_>) = clips.into_iter().partition(is_held_back);
+            files.extend(
+                held_back.into_iter().take(self.clips / 4).chain(others.into_iter().take(self.clips)),
+            );
         }
         let cache = cache.join(format!("speech-{:016x}-{}", model.encoder.fingerprint(), self.depth));
         files.iter().progress().map(|(audio, beats)| load(model, audio, beats, &cache)).collect()

@@ -79,6 +79,8 @@ mod tests {
     use tactus_engine::network::{Pass, Stream};
     use tactus_train::export::to_onnx;
 
+    use tactus_engine::network::STEP_FRAMES;
+
     use super::*;
 
     fn frames() -> Vec<Frame> {
@@ -96,11 +98,11 @@ mod tests {
     }
 
     #[test]
-    fn the_live_graph_fed_frame_by_frame_agrees_with_the_trainer_and_our_kernel() {
+    fn the_live_graph_fed_step_by_step_agrees_with_the_trainer_and_our_kernel() {
         let (frames, weights) = (frames(), Model::live().unwrap().weights().clone());
         let trained = Pass::default().run(&weights, &frames, None).to_vec();
         let one_by_one = |runtime: &mut dyn Runtime| {
-            frames.iter().map(|&frame| runtime.run(&[frame])[0]).collect::<Vec<_>>()
+            frames.chunks_exact(STEP_FRAMES).map(|step| runtime.run(step)[0]).collect::<Vec<_>>()
         };
         assert_close(
             &one_by_one(&mut OrtRuntime::new(include_bytes!("../../models/live.onnx")).unwrap()),

@@ -29,6 +29,8 @@ enum Goal {
     JumpBack,
     /// Likewise of the HMM after four taps
     CountIn,
+    /// Likewise of the jump-back space after four taps
+    JumpBackCountIn,
     /// The Brier score of the confidence of live beats
     Confidence,
     /// Beat F and downbeat F of whole takes, with the take network and smoother run afresh for each trial
@@ -206,9 +208,17 @@ fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
 fn replay(recording: &Recording, steps: &[Observation], goal: Goal, params: &Params) -> Vec<Beat> {
     let (mut controller, mut flywheel) =
         (Controller::new(Settings::default(), *params), Flywheel::with_params(SAMPLE_RATE, *params));
-    controller.set_tracker(if goal == Goal::JumpBack { TrackerKind::JumpBack } else { TrackerKind::Hmm });
+    controller.set_tracker(if matches!(goal, Goal::JumpBack | Goal::JumpBackCountIn) {
+        TrackerKind::JumpBack
+    } else {
+        TrackerKind::Hmm
+    });
     let (rate, mut beats) = (f64::from(SAMPLE_RATE), Vec::new());
-    let mut taps = recording.count_in().into_iter().filter(|_| goal == Goal::CountIn).peekable();
+    let mut taps = recording
+        .count_in()
+        .into_iter()
+        .filter(|_| matches!(goal, Goal::CountIn | Goal::JumpBackCountIn))
+        .peekable();
     for (step, observation) in (1..).zip(steps) {
         let sample = step * (STEP_FRAMES * HOP) as u64;
         while let Some(tap) = taps.next_if(|tap| tap * rate < sample as f64) {

@@ -1,5 +1,6 @@
 //! Decides what to count and when, from the tracker's readings, the user's presses, and rests.
 
+mod bar_pattern;
 mod confidence;
 mod corrections;
 mod count;
@@ -9,6 +10,7 @@ mod press;
 mod tempo_fit;
 mod transport;
 
+use self::bar_pattern::BarPattern;
 use self::confidence::Confidence;
 use self::corrections::Corrections;
 use self::count::Count;
@@ -40,12 +42,17 @@ pub struct Controller {
     /// The tracker's count, as of the last step.
     tracked: Count,
     tempo_fit: TempoFit,
+    bar_pattern: BarPattern,
+    /// The meter that the tracker is held to, by the user or by an accent pattern.
+    meter: Option<u8>,
     transport: Transport,
     overrides: Overrides,
     taps: Taps,
     activity: ActivityGate,
     confidence: Confidence,
     trim: Trim,
+    /// The seconds of it that are applied. A frozen count keeps them as they were.
+    trimmed: f64,
     steps: u64,
     singing: bool,
     too_quiet: bool,
@@ -67,12 +74,15 @@ impl Controller {
                 meter: settings.meter.unwrap_or(4),
             },
             tempo_fit: TempoFit::default(),
+            bar_pattern: BarPattern::default(),
+            meter: settings.meter,
             transport: Transport::Listening,
             overrides: Overrides::default(),
             taps: Taps::default(),
             activity: ActivityGate::default(),
             confidence: Confidence::default(),
             trim: Trim::default(),
+            trimmed: 0.0,
             steps: 0,
             singing: false,
             too_quiet: false,
@@ -81,13 +91,18 @@ impl Controller {
 
     pub fn set_settings(&mut self, settings: Settings) {
         let settings = settings.within_limits();
-        if settings.meter != self.settings.meter {
-            self.tracker.1.set_meter(settings.meter);
-        }
         if settings.tempo != self.settings.tempo {
             self.taps.forget_tempo();
         }
         self.settings = settings;
+        self.update_meter();
+    }
+
+    fn update_meter(&mut self) {
+        let meter = self.settings.meter.or(self.bar_pattern.meter());
+        if std::mem::replace(&mut self.meter, meter) != meter {
+            self.tracker.1.set_meter(meter);
+        }
     }
 
     /// A new tracker takes the count over where it stands.
@@ -97,8 +112,8 @@ impl Controller {
             return;
         }
         let mut tracker: Box<dyn Tracker> = match kind {
-            TrackerKind::JumpBack => Box::new(JumpBackTracker::new(self.settings.meter)),
-            _ => Box::new(HmmTracker::new(self.settings.meter)),
+            TrackerKind::JumpBack => Box::new(JumpBackTracker::new(self.meter)),
+            _ => Box::new(HmmTracker::new(self.meter)),
         };
         if self.transport.is_following() {
             let (Count { bpm, meter, .. }, position) = (self.tracked, self.tracked.position());
@@ -136,8 +151,16 @@ impl Controller {
         let reading = self.tracker.1.step(&observation.outputs, &context);
         self.confidence.step(reading, &self.params);
         self.follow(reading);
+        if !is_resting {
+            self.bar_pattern.step(self.tracked, &observation.timbre, &self.params);
+            self.update_meter();
+        }
         if let Some(onset) = observation.onset.filter(|_| is_counting) {
             self.trim.push(wrap(self.tracked.at(onset).beats, 1.0) * 60.0 / self.tracked.bpm);
+        }
+        if self.frozen().is_none() {
+            // A singer's sharp onsets are consonants, which come before the beat.
+            self.trimmed = self.trim.seconds * f64::from(self.activity.band());
         }
         self.run_transport(reading, observation.has_fallen);
     }
@@ -160,9 +183,11 @@ impl Controller {
         }
         if reading.jumped {
             self.tempo_fit.clear();
+            self.bar_pattern = BarPattern::default();
         }
         let beats = before.beats + wrap(reading.phase - before.beats, 1.0);
         let downbeat = (beats - reading.phase).round() - f64::from(reading.beat);
+        let downbeat = self.bar_pattern.downbeat(reading.meter).unwrap_or(downbeat);
         // Of all the downbeats, the one numbered as before, so that a halved or doubled bar keeps its place.
         let downbeat = before.downbeat + wrap(downbeat - before.downbeat, reading.meter.into());
         let bpm = self.tempo_fit.refine(beats, reading.bpm);
@@ -236,6 +261,7 @@ impl Controller {
         self.overrides.end_song();
         self.taps.forget_tempo();
         self.activity.reset();
+        self.bar_pattern = BarPattern::default();
         self.tracker.1.reset();
     }
 
@@ -305,6 +331,8 @@ impl Controller {
             Tapped::Bounce => {}
             Tapped::Beat => self.tracker.1.tap(now - time, &self.params),
             Tapped::CountIn(count_in) => {
+                self.bar_pattern = BarPattern::default();
+                self.update_meter();
                 self.tracker.1.count_in(&count_in, &self.params);
                 let CountIn { bpm, age, beats_since_downbeat, meter, .. } = count_in;
                 let downbeat = -f64::from(beats_since_downbeat);
@@ -327,9 +355,7 @@ impl Controller {
 
     /// The estimate at sample `heard`, which is at or soon after the last step.
     pub fn estimate(&self, heard: u64, sample_rate: f64) -> Estimate {
-        // A singer's sharp onsets are consonants, which come before the beat.
-        let trim = self.trim.seconds * f64::from(self.activity.band());
-        let count = self.sent().at(heard as f64 / sample_rate - self.delay() - trim);
+        let count = self.sent().at(heard as f64 / sample_rate - self.delay() - self.trimmed);
         let state = match () {
             () if self.overrides.is_stopped => State::Stopped,
             () if self.frozen().is_some() => State::Held,

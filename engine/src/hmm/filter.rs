@@ -85,8 +85,9 @@ impl HmmTracker {
             bars::places().zip(self.bar_posterior).filter(|&(slot, _)| slot != (place.meter, place.beat));
         let Some(((meter, beat), rival)) = rivals.max_by(|a, b| a.1.total_cmp(&b.1)) else { return };
         place.age = if readout.changed_tempo { 0.0 } else { place.age + STEP_SECONDS as f32 };
-        place.doubt = (place.doubt + (rival - own) * STEP_SECONDS as f32).max(0.0);
         let patience = lerp(params.steady_bar_patience, params.free_bar_patience, freedom);
+        let credit = params.bar_credit * patience * (place.age / params.bar_settling).min(1.0);
+        place.doubt = (place.doubt + (rival - own) * STEP_SECONDS as f32).max(-credit);
         if place.doubt > patience * (place.age / params.bar_settling).min(1.0) || own == 0.0 {
             *place = Place { meter, beat, doubt: 0.0, ..*place };
         }

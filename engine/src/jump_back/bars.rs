@@ -1,6 +1,7 @@
 //! The jump-back space for bars: a state for each beat since the last downbeat. Its weights hold the meter.
 
 use super::{hazard, normalise, predict};
+use crate::hmm::bars::{Slots, ring};
 use crate::params::Params;
 
 const STATES: usize = 7;
@@ -18,6 +19,11 @@ pub struct BarSpace {
     rewards: [f32; STATES],
     /// The place that is counted: whole beats since the downbeat, and the meter.
     place: (u8, u8),
+    /// By how much the network has lately preferred bars of two to bars of four, in nats a beat.
+    duple_lead: f32,
+    /// For each place that this beat could have, the posterior that the count to it has lately had. The space itself
+    /// can end any bar early, and so changes its mind too readily to be counted by.
+    votes: [f32; STATES],
 }
 
 impl BarSpace {
@@ -29,6 +35,8 @@ impl BarSpace {
             jumps: [0.0; STATES],
             rewards: [0.0; STATES],
             place: (0, beats),
+            duple_lead: 0.0,
+            votes: [0.0; STATES],
         }
     }
 
@@ -44,6 +52,7 @@ impl BarSpace {
         *self = Self { place: (beat, meter), ..Self::new(self.fixed_meter) };
         self.posterior = std::array::from_fn(|state| f32::from(state == beat.into()));
         self.rewards[usize::from(meter) - 1] = 1.0;
+        self.votes = self.posterior.map(|probability| 3.0 * probability);
     }
 
     /// The distribution of a bar's length.
@@ -56,9 +65,23 @@ impl BarSpace {
         lengths.map(|length| length + params.jump_bar_floor)
     }
 
-    /// Moves on to the next beat, before it is heard.
-    pub fn advance(&mut self, params: &Params) {
-        let weights = hazard(&self.lengths(params));
+    /// Moves on to the next beat, given the network's log-likelihood of each place for the one that has ended.
+    pub fn advance(&mut self, places: &Slots, params: &Params) {
+        let (lengths, highest) = (self.lengths(params), places.iter().copied().fold(f32::MIN, f32::max));
+        for (state, probability) in self.posterior.iter_mut().enumerate() {
+            let meters = (state + 1).max(2)..=STATES;
+            let likelihood = |meter: usize| {
+                let log = params.jump_place_exponent * (places[ring(meter as u8).start + state] - highest);
+                lengths[meter - 1] * log.max(-20.0).exp()
+            };
+            *probability *= meters.clone().map(likelihood).sum::<f32>()
+                / meters.map(|meter| lengths[meter - 1]).sum::<f32>();
+        }
+        normalise(&mut self.posterior);
+        let best = |meter| places[ring(meter)].iter().copied().fold(f32::MIN, f32::max);
+        self.duple_lead = crate::math::lerp(best(2) - best(4), self.duple_lead, params.jump_meter_forgetting);
+        self.votes[..self.place.1.into()].rotate_right(1);
+        let weights = hazard(&lengths);
         self.jumps = predict(&mut self.posterior, &weights);
         self.posterior[0] = self.jumps.iter().sum();
         self.place.0 = (self.place.0 + 1) % self.place.1;
@@ -75,17 +98,19 @@ impl BarSpace {
             let confirmed = self.jumps[state] * (ratio / total - 1.0) / lengths[state].sqrt();
             *reward = (params.jump_meter_forgetting * *reward + confirmed).max(0.0);
         }
+        // The third beat of four sounds much like a first, so the activation alone would always find two.
+        if self.duple_lead < params.duple_penalty {
+            self.rewards[3] = self.rewards[3].max(self.rewards[1]);
+        }
 
         let lengths = self.lengths(params);
         let best =
             |values: &[f32]| (0..values.len()).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
         let meter = (best(&lengths) + 1).max(2);
-        let (own, rival) = (usize::from(self.place.0) % meter, best(&self.posterior[..meter]));
-        let beat = if self.posterior[rival] > params.jump_bar_hysteresis * self.posterior[own] {
-            rival
-        } else {
-            own
-        };
+        let kept = if meter == self.place.1.into() { params.jump_vote_forgetting } else { 0.0 };
+        self.votes = std::array::from_fn(|state| kept * self.votes[state] + self.posterior[state]);
+        let (own, rival) = (usize::from(self.place.0) % meter, best(&self.votes[..meter]));
+        let beat = if self.votes[rival] > params.jump_bar_hysteresis * self.votes[own] { rival } else { own };
         self.place = (beat as u8, meter as u8);
     }
 }

@@ -10,8 +10,11 @@ mod beats;
 use self::bars::BarSpace;
 use self::beats::BeatSpace;
 use crate::frontend::FRAME_SECONDS;
-use crate::math::{lerp, sigmoid};
-use crate::network::{ACTIVATION_DELAY, BEAT, DOWNBEAT, FREE, Outputs, PULSE, STEP_FRAMES, STEP_SECONDS};
+use crate::hmm::bars::{Slots, log_likelihood};
+use crate::math::{add_scaled, lerp, sigmoid};
+use crate::network::{
+    ACTIVATION_DELAY, BAR, BEAT, DOWNBEAT, FREE, Outputs, PULSE, STEP_FRAMES, STEP_SECONDS,
+};
 use crate::params::Params;
 use crate::tracker::{Context, CountIn, Reading, Tracker};
 
@@ -29,6 +32,8 @@ pub struct JumpBackTracker {
     activations: Option<[f32; 2]>,
     /// Likewise around the next.
     coming: [f32; 2],
+    /// The log-likelihood of each place in the bar, since the latest beat.
+    places: Slots,
     pulse_log_odds: f32,
     free_log_odds: f32,
 }
@@ -41,6 +46,7 @@ impl JumpBackTracker {
             phase: 0.0,
             activations: None,
             coming: [0.0; 2],
+            places: Slots::default(),
             pulse_log_odds: 0.0,
             free_log_odds: 0.0,
         }
@@ -49,10 +55,12 @@ impl JumpBackTracker {
     fn count_bars(&mut self, outputs: Option<&Outputs>, period: f64, params: &Params) {
         if self.phase >= 1.0 {
             self.phase -= 1.0;
-            self.bars.advance(params);
+            self.bars.advance(&std::mem::take(&mut self.places), params);
             self.activations = Some(std::mem::take(&mut self.coming));
         }
         let Some(outputs) = outputs else { return };
+        let places = log_likelihood(&outputs[BAR..], self.phase.max(0.0), 60.0 / FRAME_SECONDS / period);
+        add_scaled(&mut self.places, &places, 1.0);
         for frame in 0..STEP_FRAMES {
             let since = self.phase * period - (ACTIVATION_DELAY + STEP_FRAMES - 1 - frame) as f64;
             let gathered = match &mut self.activations {
@@ -108,6 +116,7 @@ impl Tracker for JumpBackTracker {
         let beats = f64::from(count_in.beats_since_downbeat) + count_in.age * count_in.bpm / 60.0;
         self.bars.count_in(beats.rem_euclid(count_in.meter.into()) as u8 % count_in.meter, count_in.meter);
         (self.phase, self.activations, self.pulse_log_odds) = (beats.rem_euclid(1.0), None, 2.0);
+        self.places = Slots::default();
     }
 
     fn set_meter(&mut self, meter: Option<u8>) {

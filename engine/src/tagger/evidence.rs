@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
 use crate::Settings;
+use crate::accents::Timbre;
 use crate::hmm::{CELLS, Cells};
 use crate::math::sigmoid;
 use crate::network::{BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, Outputs, PULSE, STEP_FRAMES};
@@ -68,6 +69,8 @@ pub struct Evidence {
     pub(super) settings: Settings,
     pub(super) duration: f64,
     pub(super) steps: Vec<Step>,
+    /// For each step.
+    pub(super) timbres: Vec<Timbre>,
     /// The times of sharp onsets.
     pub(super) onsets: Vec<f64>,
     pub(super) sung: Vec<Range<f64>>,

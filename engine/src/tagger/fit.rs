@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::path::{self, Bars, Fixed};
 use super::salience::{Interpretation, Song};
-use super::{Evidence, Pin, PinError, TaggedBeat, places, timing};
+use super::{Evidence, Pin, PinError, TaggedBeat, bar_pattern, places, timing};
 use crate::TempoRange;
 use crate::frontend::FRAME_SECONDS;
 use crate::math::gaussian;
@@ -45,7 +45,12 @@ pub fn song(
             .collect();
         let times = times(evidence, &song, interpretation, &frames, &pinned);
         let known: Vec<Option<u8>> = pinned.iter().map(|pin| pin.and_then(|pin| pin.place)).collect();
-        let places = places::best(&song, &times, &known, meter, params);
+        let pattern = bar_pattern::find(&evidence.timbres, &times, params).filter(|(found, _)| {
+            meter.is_none_or(|meter| meter == *found) && known.iter().flatten().all(|place| place <= found)
+        });
+        let (only, is_fixed) = (pattern.as_ref().map(|pattern| pattern.0).or(meter), meter.is_some());
+        let known = pattern.filter(|_| known.iter().all(Option::is_none)).map_or(known, |pattern| pattern.1);
+        let places = places::best(&song, &times, &known, only, is_fixed, params);
         Ok((times, pinned, places))
     };
 

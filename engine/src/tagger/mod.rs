@@ -1,5 +1,6 @@
 //! Beats for a whole take, where what comes later may explain what came before.
 
+mod bar_pattern;
 mod evidence;
 mod fit;
 mod path;
@@ -16,6 +17,7 @@ pub use self::evidence::Evidence;
 use self::evidence::Sound;
 pub use self::pins::{Pin, PinError};
 use self::smoother::Smoother;
+use crate::accents::{self, Timbre};
 use crate::detector::{Detector, Presence};
 use crate::frontend::onsets::OnsetDetector;
 use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
@@ -71,6 +73,8 @@ pub struct Tagger {
     smoother: Smoother,
     /// For each frame so far, its mean square, and whether it lies in a stationary sound.
     levels: Vec<(f32, bool)>,
+    /// For each step so far.
+    timbres: Vec<Timbre>,
     /// For each frame that has been run, whether a voice sings.
     singing: Vec<bool>,
 }
@@ -111,6 +115,7 @@ impl Tagger {
             onsets: OnsetDetector::default(),
             smoother: Smoother::new(settings, params),
             levels: Vec::new(),
+            timbres: Vec::new(),
             singing: Vec::new(),
         })
     }
@@ -145,6 +150,7 @@ impl Tagger {
             settings: self.settings,
             duration,
             steps: self.smoother.finish(),
+            timbres: self.timbres,
             onsets: self.onsets.found.into(),
             sung: spans(&self.singing, duration),
         }
@@ -153,6 +159,9 @@ impl Tagger {
     fn analyse(&mut self) {
         self.onsets.feed(&self.resampled);
         self.analyser.feed(&self.resampled, |power| {
+            let step = self.levels.len() / STEP_FRAMES;
+            self.timbres.resize(step + 1, Timbre::default());
+            crate::math::add_scaled(&mut self.timbres[step], &accents::timbre(power), 1.0);
             self.levels.push((power.iter().sum(), false));
             if self.stationarity.push(power) {
                 // It took this long to tell, but the sound was the same throughout.

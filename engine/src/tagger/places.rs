@@ -7,12 +7,14 @@ use crate::math::lerp;
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
-/// For each of `times`, its place from 1 and its bar's length. `pinned` gives the places that are known.
+/// For each of `times`, its place from 1 and its bar's length. `pinned` gives the places that are known, and
+/// `is_fixed` whether `meter` is the user's.
 pub fn best(
     song: &Song,
     times: &[f64],
     pinned: &[Option<u8>],
     meter: Option<u8>,
+    is_fixed: bool,
     params: &Params,
 ) -> Vec<(u8, u8)> {
     let slots: Vec<(u8, u8)> = bars::places().collect();
@@ -21,7 +23,7 @@ pub fn best(
     let freedom = song.freedom();
     // In a fixed meter only pins can break a bar.
     let break_cost =
-        if meter.is_some() { 1e4 } else { lerp(params.steady_bar_break, params.free_bar_break, freedom) };
+        if is_fixed { 1e4 } else { lerp(params.steady_bar_break, params.free_bar_break, freedom) };
     let (mut scores, mut sources) = (prior, Vec::with_capacity(times.len()));
     for (index, pin) in pinned.iter().enumerate() {
         let best = |slots: std::ops::Range<usize>| {

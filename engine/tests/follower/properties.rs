@@ -49,6 +49,7 @@ fn any_sound(rng: &mut Rng) -> Observation {
     let outputs = std::array::from_fn(|_| 2.0 * scale * (rng.f32() - 0.5));
     let presence = Presence { singing: rng.f32(), speech: rng.f32(), band: rng.f32() };
     Observation {
+        timbre: std::array::from_fn(|band| outputs[band].abs()),
         outputs,
         presence,
         too_quiet: rng.bool(),

@@ -1,9 +1,9 @@
-//! The live path, timed in this process.
+//! The engine, timed in this process.
 
 use std::hint::black_box;
 
 use anyhow::Result;
-use tactus_engine::{Follower, Live, Settings};
+use tactus_engine::{Follower, Live, Pin, Settings, Tagger, TrackerKind};
 use tactus_synth::{Grid, sung_take, the_loop};
 
 use super::{fastest, megabytes};
@@ -11,9 +11,13 @@ use super::{fastest, megabytes};
 const RATE: u32 = 44_100;
 const SECONDS: f64 = 60.0;
 
-pub fn runtimes() -> Result<()> {
+pub fn live() -> Result<()> {
     let take = sung_take(&Grid::steady(100.0, SECONDS), RATE, 3);
-    for (block, title) in [(131_072, "in blocks, as for files"), (882, "frame by frame, as on stage")] {
+    for (tracker, block, title) in [
+        (TrackerKind::Hmm, 131_072, "in blocks, as for files"),
+        (TrackerKind::Hmm, 64, "step by step, as on stage"),
+        (TrackerKind::JumpBack, 131_072, "in blocks, with the jump-back space"),
+    ] {
         let play = |follower: &mut Follower| {
             take.samples
                 .chunks(block)
@@ -21,9 +25,23 @@ pub fn runtimes() -> Result<()> {
             Ok(())
         };
         let mut follower = Follower::new(RATE, Settings::default())?;
+        follower.set_tracker(tracker);
         let [time] = fastest(3, [&mut || play(&mut follower)])?;
         println!("Engine, {title}: {:.0} times real time", SECONDS / time);
     }
+    Ok(())
+}
+
+pub fn refit() -> Result<()> {
+    let take = sung_take(&Grid::curve(240.0, |time| 96.0 + 8.0 * (time / 5.0).sin()), RATE, 3);
+    let mut tagger = Tagger::new(RATE, Settings::default())?;
+    tagger.feed(&take.samples);
+    let evidence = tagger.into_evidence();
+    // Off the beat, so that other octaves and phases are tried too.
+    let pin = |beat: &tactus_synth::Beat| Pin { time: beat.time + 0.15, place: Some(beat.place) };
+    let pins: Vec<Pin> = take.beats.iter().skip(10).step_by(70).map(pin).collect();
+    let [time] = fastest(3, [&mut || Ok(drop(black_box(evidence.fit(&pins)?)))])?;
+    println!("A new fit of four minutes through {} pins: {:.0} ms (target 200)", pins.len(), 1000.0 * time);
     Ok(())
 }
 

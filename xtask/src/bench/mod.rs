@@ -10,7 +10,7 @@ use clap::ValueEnum;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
-    /// The live path in this process, on our kernel and on ort
+    /// The live path, and a new fit through pins, in this process
     Engine,
     /// Whole runs of the command line, beside aubio
     Commands,
@@ -32,7 +32,7 @@ pub fn run(args: &Args) -> Result<()> {
     let usual = [Part::Engine, Part::Commands, Part::Long, Part::Plugin];
     for part in if args.parts.is_empty() { &usual[..] } else { &args.parts } {
         match part {
-            Part::Engine => engine::runtimes()?,
+            Part::Engine => engine::live().and_then(|()| engine::refit())?,
             Part::Commands => processes::beside_aubio()?,
             Part::Long => processes::scaling().and_then(|()| engine::three_hours())?,
             Part::Plugin => crate::bundle::bench()?,
