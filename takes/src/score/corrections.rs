@@ -1,6 +1,8 @@
 //! The edits that would correct an estimate, after Pinto, Böck, Cardoso and Davies (2021).
 
-use super::{nearest, pair_up};
+use std::collections::VecDeque;
+
+use super::pair_up;
 
 /// How far a beat may be dragged, in seconds. Beyond this it is deleted and another inserted.
 const MAX_SHIFT: f64 = 1.0;
@@ -67,18 +69,25 @@ pub struct Corrections {
 impl Corrections {
     pub fn new(reference: &[f64], estimate: &[f64]) -> Self {
         let (found, kept): (Vec<usize>, Vec<usize>) = pair_up(reference, estimate).into_iter().unzip();
-        let mut corrections = Self {
-            kept: kept.iter().map(|&index| estimate[index]).collect(),
-            deletions: without(estimate, &kept),
-            ..Self::default()
-        };
+        let mut corrections =
+            Self { kept: kept.iter().map(|&index| estimate[index]).collect(), ..Self::default() };
+        // The spare beats before the missed one are the deletions so far, so the nearest is at an end.
+        let mut later = VecDeque::from(without(estimate, &kept));
         for missed in without(reference, &found) {
-            let spare = &mut corrections.deletions;
-            match nearest(spare, missed).filter(|&index| (spare[index] - missed).abs() <= MAX_SHIFT) {
-                Some(index) => corrections.shifts.push((spare.remove(index), missed)),
+            corrections.deletions.extend(std::iter::from_fn(|| later.pop_front_if(|spare| *spare < missed)));
+            let distance = |spare: Option<&f64>| spare.map_or(f64::INFINITY, |spare| (spare - missed).abs());
+            let (back, ahead) = (distance(corrections.deletions.last()), distance(later.front()));
+            let spare = match back.min(ahead) <= MAX_SHIFT {
+                true if back <= ahead => corrections.deletions.pop(),
+                true => later.pop_front(),
+                false => None,
+            };
+            match spare {
+                Some(spare) => corrections.shifts.push((spare, missed)),
                 None => corrections.insertions.push(missed),
             }
         }
+        corrections.deletions.extend(later);
         corrections
     }
 
