@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use tactus_engine::{Control, Follower, Live, LongRest, Model, Settings, TrackerKind};
-use tactus_takes::{AudioReader, Beat, read_beats, write_beats};
+use tactus_takes::{AudioReader, Beat, write_beats};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, Progress, summary};
 use crate::console::Console;
-use crate::inputs::Take;
+use crate::inputs::{Take, read_beats};
+use crate::results::Results;
 use crate::settings::{Music, parse_within};
 
 const SUFFIX: &str = "beats";
@@ -95,9 +96,12 @@ impl Follow {
         };
         let (settings, model) = self.music.prepare(Model::live()?, Profile::live_model, console)?;
         let settings = Settings { tightness, long_rest, offset_ms: offset, ..settings };
-        let taps = taps.as_ref().map(read_beats).transpose()?.unwrap_or_default();
+        let taps = taps.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default();
         let takes = self.batch.takes(&[SUFFIX], console)?;
-        let host = Host { settings, tracker, longest_rest, model, taps, block: block as usize };
+        let results = Results::new(
+            takes.iter().map(|take| &take.path).chain(&self.stage.taps).chain(&self.music.profile),
+        );
+        let host = Host { settings, tracker, longest_rest, model, taps, block: block as usize, results };
         self.batch.run(&takes, console, |take, progress| host.play(take, progress, console));
         Ok(())
     }
@@ -111,6 +115,7 @@ struct Host {
     model: Model,
     taps: Vec<Beat>,
     block: usize,
+    results: Results,
 }
 
 impl Host {
@@ -141,7 +146,8 @@ impl Host {
         let beat =
             |beat: &tactus_engine::Beat| Beat { time: beat.sample as f64 / rate, place: Some(beat.place) };
         let beats: Vec<Beat> = run.beats.iter().map(beat).collect();
-        write_beats(take.result(SUFFIX), &beats)?;
+        let to = take.result(SUFFIX);
+        self.results.write(&to, console, || write_beats(&to, &beats))?;
         let is_too_quiet = beats.is_empty() && run.live.estimate().is_some_and(|last| last.too_quiet);
         Ok(summary(&beats, run.usual_meter()) + if is_too_quiet { ": too quiet" } else { "" })
     }

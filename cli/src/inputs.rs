@@ -5,8 +5,22 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use tactus_takes::Beat;
 
 use crate::console::Console;
+
+/// Recordings and videos that cannot be read, by their extensions.
+const UNREAD: [&str; 20] = [
+    "3gp", "ac3", "amr", "ape", "au", "avi", "caf", "dsf", "m4b", "m4v", "mka", "mkv", "mov", "mp2", "mp4",
+    "opus", "w64", "webm", "wma", "wv",
+];
+
+/// Reads a beat file, with a warning if any of it was left out.
+pub fn read_beats(path: &Path, console: &Console) -> Result<Vec<Beat>> {
+    let (beats, remark) = tactus_takes::read_beats_with_remark(path)?;
+    remark.inspect(|remark| console.warning(path, remark));
+    Ok(beats)
+}
 
 pub struct Take {
     pub path: PathBuf,
@@ -27,7 +41,7 @@ pub fn find(inputs: &[PathBuf], out: &Path, console: &Console) -> Vec<PathBuf> {
         let before = files.len();
         if !input.is_dir() {
             files.push(input.clone());
-        } else if let Err(error) = search(input, out, &mut files) {
+        } else if let Err(error) = search(input, out, &mut files, console) {
             console.error(&error);
         } else if files.len() == before {
             console.error(&anyhow!("{}: the folder holds no audio files", input.display()));
@@ -47,12 +61,21 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-fn search(folder: &Path, out: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
+fn search(folder: &Path, out: &Path, files: &mut Vec<PathBuf>, console: &Console) -> Result<()> {
     for path in list(folder)? {
         if !path.is_dir() {
+            if path
+                .extension()
+                .is_some_and(|found| UNREAD.iter().any(|known| found.eq_ignore_ascii_case(known)))
+            {
+                console.warning(
+                    &path,
+                    "skipped: this kind of file is not read; convert its sound to WAV or FLAC",
+                );
+            }
             files.extend(tactus_takes::is_audio_file(&path).then_some(path));
         } else if !path.is_symlink() && identity(&path) != identity(out) {
-            search(&path, out, files)?;
+            search(&path, out, files, console)?;
         }
     }
     Ok(())

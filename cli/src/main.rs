@@ -6,6 +6,7 @@ mod deep;
 mod eval;
 mod follow;
 mod inputs;
+mod results;
 mod settings;
 mod tag;
 mod teach;

@@ -26,7 +26,7 @@ pub struct Music {
     tempo: (f32, f32),
     /// A singer or style that `tactus teach` or the plugin has learned
     #[arg(long, value_name = "PROFILE")]
-    profile: Option<PathBuf>,
+    pub profile: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,6 +1,5 @@
 //! `tactus tag`: the best beats for whole takes, in the formats of other programs.
 
-use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -8,13 +7,14 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use tactus_engine::Model;
-use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, read_beats, tag_file_with_pins};
+use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, tag_file_with_pins};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
 use crate::console::Console;
 use crate::deep::Depth;
-use crate::inputs::{Take, identity};
+use crate::inputs::{Take, read_beats};
+use crate::results::Results;
 use crate::settings::Music;
 
 const PLOT_SUFFIX: &str = "svg";
@@ -59,20 +59,21 @@ impl Tag {
         // All suffixes, so that a take's results have the same name whichever formats are asked for.
         let suffixes = [&Format::ALL.map(Format::suffix)[..], &[PLOT_SUFFIX]].concat();
         let takes = self.batch.takes(&suffixes, console)?;
-        let pins = self.pins.as_ref().map(read_beats).transpose()?.unwrap_or_default();
+        let pins = self.pins.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default();
         ensure!(
             self.pins.is_none() || takes.len() <= 1,
             "--pins belong to one take, and {} were given",
             takes.len()
         );
         let model = self.depth.apply(model, console)?;
-        let originals = takes.iter().map(|take| identity(&take.path)).collect();
+        let results =
+            Results::new(takes.iter().map(|take| &take.path).chain(&self.pins).chain(&self.music.profile));
         self.batch.run(&takes, console, |take, progress| {
             let (tagged, _) = tag_file_with_pins(&take.path, settings, &model, &pins, |share| {
                 progress.set(share);
                 ControlFlow::Continue(())
             })?;
-            self.write(take, tagged, &originals, console)
+            self.write(take, tagged, &results, console)
         });
         Ok(())
     }
@@ -81,7 +82,7 @@ impl Tag {
         &self,
         take: &Take,
         TaggedFile { tags, waveform, damage }: TaggedFile,
-        originals: &HashSet<PathBuf>,
+        results: &Results,
         console: &Console,
     ) -> Result<String> {
         if let Some(damage) = damage {
@@ -90,11 +91,13 @@ impl Tag {
         let write = |format: Format| -> Result<()> {
             let to = take.result(format.suffix());
             ensure!(
-                !originals.contains(&identity(&to)) && !is_untagged_wav(&to),
+                !(is_untagged_wav(&to) || format == Format::Wav && results.is_input(&to)),
                 "{}: an original recording is never written over; choose another folder with --out",
                 to.display()
             );
-            if let Some(remark) = export(format, &tags, Some(&take.path), &to)? {
+            if let Some(remark) =
+                results.write(&to, console, || export(format, &tags, Some(&take.path), &to))?
+            {
                 console.warning(&to, remark);
             }
             Ok(())
@@ -103,7 +106,8 @@ impl Tag {
         let formats = Format::ALL.into_iter().filter(|format| self.format.contains(format));
         formats.filter_map(|format| write(format).err()).for_each(|error| console.error(&error));
         if self.plot {
-            plot_take(&tags, &waveform, &take.result(PLOT_SUFFIX))?;
+            let to = take.result(PLOT_SUFFIX);
+            results.write(&to, console, || plot_take(&tags, &waveform, &to))?;
         }
         Ok(summary(&tags.plain_beats(), tags.meter))
     }

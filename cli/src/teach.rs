@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use tactus_takes::read_beats;
 use tactus_train::teach::{Gain, Lesson, Method, Plan, Profile, teach};
 
 use crate::batch::make_folder;
 use crate::console::Console;
+use crate::inputs::read_beats;
+use crate::results::Results;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -55,7 +56,7 @@ impl Teach {
             "{}: it is not a profile, so it is not written over; choose another name with --out",
             self.out.display()
         );
-        let lesson = Lesson::read(&self.audio, &read_beats(&self.beats)?)?;
+        let lesson = Lesson::read(&self.audio, &read_beats(&self.beats, console)?)?;
         self.out.parent().map(make_folder).transpose()?;
         let name =
             self.name.unwrap_or_else(|| self.out.file_stem().unwrap_or_default().display().to_string());
@@ -67,7 +68,8 @@ impl Teach {
         });
         bar.finish_and_clear();
         let taught = taught?;
-        taught.profile.write(&self.out)?;
+        Results::new([&self.audio, &self.beats])
+            .write(&self.out, console, || taught.profile.write(&self.out))?;
 
         let outcome = if taught.helped() { "Taught" } else { "No gain, so the profile changes nothing" };
         console.result(format_args!(

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod audio;
+mod backup;
 mod beats;
 mod error;
 mod export;
@@ -15,7 +16,8 @@ mod waveform;
 
 pub use atomic::{abandon_drafts, write_atomically};
 pub use audio::{AudioReader, Damage, is_audio_file, read_analysis_audio};
-pub use beats::{Beat, read_beats, read_spans, tempo, write_beats};
+pub use backup::with_backup;
+pub use beats::{Beat, read_beats, read_beats_with_remark, read_spans, tempo, write_beats};
 pub use error::{Cause, Error, Result};
 pub use export::{Format, export, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};

@@ -8,10 +8,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use tactus_takes::score::{Corrections, LEAD_IN, Scores, Variation, f_measure};
-use tactus_takes::{Beat, plot_corrections, read_beats};
+use tactus_takes::{Beat, plot_corrections};
 
 use crate::batch::make_folder;
 use crate::console::Console;
+use crate::inputs::read_beats;
+use crate::results::Results;
 use pairs::Pair;
 use report::Evaluation;
 
@@ -66,9 +68,10 @@ impl Eval {
     }
 
     fn evaluate(&self, pair: &Pair, console: &Console) -> Result<Evaluation> {
-        let (reference, reference_downbeats) = self.times(&read_beats(&pair.reference)?);
-        let (estimate, downbeats) =
-            self.times(&pair.estimate.as_ref().map(read_beats).transpose()?.unwrap_or_default());
+        let (reference, reference_downbeats) = self.times(&read_beats(&pair.reference, console)?);
+        let (estimate, downbeats) = self.times(
+            &pair.estimate.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default(),
+        );
         if pair.estimate.is_none() {
             console.warning(&pair.reference, "there is no estimate of this name, so it scores 0");
         } else if reference.is_empty() {
@@ -83,7 +86,9 @@ impl Eval {
         if self.plot {
             let mut file = pair.name.clone();
             file.push(".corrections.svg");
-            plot_corrections(&name, &reference, &corrections, &self.out.join(file))?;
+            let (to, results) =
+                (self.out.join(file), Results::new(pair.estimate.iter().chain([&pair.reference])));
+            results.write(&to, console, || plot_corrections(&name, &reference, &corrections, &to))?;
         }
         Ok(Evaluation {
             name,

@@ -1,9 +1,8 @@
-use std::path::Path;
-
 use serde_json::{Value, json};
+use tactus_synth::{Grid, sung_take};
 
 use crate::assert_has;
-use crate::support::{Scratch, assert_close, peer, text};
+use crate::support::{Scratch, assert_close, peer, text, wav};
 
 const MEASURES: [&str; 6] = ["f_measure", "p_score", "cemgil", "goto", "cmlt", "amlt"];
 
@@ -46,12 +45,14 @@ fn folders_are_paired_by_name() {
 }
 
 #[test]
-fn the_scores_of_real_singers_equal_mir_eval() {
-    let singers = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/dev/voice");
-    let Ok(files) = singers.read_dir() else { return eprintln!("skipped: needs ../shared/data") };
+fn the_scores_of_followed_singers_equal_mir_eval() {
     let scratch = Scratch::new();
-    for file in files.map(Result::unwrap) {
-        scratch.write(&format!("dev/{}", file.file_name().display()), std::fs::read(file.path()).unwrap());
+    for seed in 0..6_u8 {
+        let tempo = |time: f64| 70.0 + 14.0 * f64::from(seed) + 6.0 * (time / 3.0).sin();
+        let take = sung_take(&Grid::curve(25.0, tempo), 16_000, seed.into());
+        let labels: Vec<_> = take.beat_times().iter().map(|time| format!("{time:.3}\n")).collect();
+        scratch.write(&format!("dev/{seed}.wav"), wav(&take.samples, take.rate, &[1.0]));
+        scratch.write(&format!("dev/{seed}.beats"), labels.concat());
     }
     scratch.succeed("follow dev --out ours");
     let report: Value = scratch.succeed("eval dev ours --json").parse().unwrap();

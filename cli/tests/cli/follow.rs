@@ -59,3 +59,18 @@ fn four_taps_count_in() {
     scratch.succeed("follow room.wav --out small --taps taps.txt --block 7");
     assert_eq!(scratch.read("small/room.beats"), scratch.read("out/room.beats"));
 }
+
+#[test]
+fn both_trackers_follow_a_slow_click_and_a_range_past_the_limits_is_cut_or_refused() {
+    let scratch = Scratch::new();
+    scratch.record("click.wav", &tactus_synth::clicks(&tactus_synth::Grid::steady(45.0, 40.0), 16_000));
+    for tracker in ["hmm", "jump-back"] {
+        assert_has(
+            &scratch.succeed(&format!("follow click.wav --out out --tempo 40-60 --tracker {tracker}")),
+            "45.0 BPM",
+        );
+    }
+    let cut = scratch.run("follow click.wav --out out --tempo 30-60");
+    assert!(cut.status == Some(0) && cut.messages.contains("40"), "{}", cut.messages);
+    assert_eq!(scratch.run("follow click.wav --out out --tempo 260-300").status, Some(2));
+}

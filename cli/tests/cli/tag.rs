@@ -57,3 +57,51 @@ fn no_recording_is_written_over() {
     scratch.succeed("tag other --out other/tagged --format wav");
     assert_eq!(scratch.list("other/tagged"), ["song.wav"]);
 }
+
+#[test]
+fn a_users_files_are_moved_aside_and_an_input_is_never_touched() {
+    let scratch = Scratch::new();
+    scratch.record("song.wav", &tactus_synth::the_loop(RATE));
+    let own = ["song.mid", "song.txt", "song.svg"];
+    own.iter().for_each(|name| _ = scratch.write(name, name));
+    for flags in ["--meter 3", "--meter 4"] {
+        let run = scratch.run(&format!("tag song.wav --out . --format midi,audacity --plot {flags}"));
+        assert_eq!(
+            (run.status, run.messages.matches(".bak").count()),
+            (Some(0), if flags.ends_with('3') { 3 } else { 0 })
+        );
+    }
+    own.iter().for_each(|name| assert_eq!(text(&scratch.read(&format!("{name}.bak"))), *name));
+
+    scratch.write("song.beats", "1.0\n");
+    for command in ["follow song.wav --out . --taps song.beats", "tag song.wav --out . --pins song.beats"] {
+        let run = scratch.run(command);
+        assert_has(&run.messages, "song.beats: it is an input");
+        assert_eq!((run.status, text(&scratch.read("song.beats")).as_str()), (Some(1), "1.0\n"));
+    }
+}
+
+#[test]
+fn a_folder_run_names_the_recordings_that_it_cannot_read_and_takes_long_names() {
+    let (scratch, long) = (Scratch::new(), "n".repeat(236));
+    scratch.write(&format!("in/{long}.wav"), wav(&[0.1; 100], RATE, &[1.0]));
+    scratch.write("in/memo.OPUS", "OggS");
+    let run = scratch.run("tag in --out out --format beats,reaper");
+    assert_has(&run.messages, "memo.OPUS: skipped");
+    assert_eq!((run.status, scratch.list("out").len()), (Some(0), 2), "{}", run.messages);
+}
+
+#[test]
+fn the_result_passes_through_pins_and_bad_ones_are_named() {
+    let scratch = Scratch::new();
+    scratch.record("song.wav", &tactus_synth::the_loop(RATE));
+    scratch.write("pins.txt", "10.25\n14.25\n18.25\n");
+    scratch.succeed("tag song.wav --out out --pins pins.txt");
+    assert!([10.25, 14.25, 18.25].iter().all(|pin| scratch.times("out/song.beats").contains(pin)));
+    for (pins, complaint) in [("99.5\n", "99.500 s lies outside"), ("3.0\n3.05\n", "3.000 s and 3.050 s")] {
+        scratch.write("pins.txt", pins);
+        let run = scratch.run("tag song.wav --out out --pins pins.txt");
+        assert_eq!(run.status, Some(1));
+        assert_has(&run.messages, complaint);
+    }
+}

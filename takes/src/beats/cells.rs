@@ -55,9 +55,10 @@ pub(super) fn is_failed(cell: &str) -> bool {
     failures.iter().any(|failure| cell.eq_ignore_ascii_case(failure))
 }
 
-/// The number in a label: 3 for `3`, `3.0` and the bar-and-beat `12.3`, and 1 for `downbeat`.
+/// The number in a label: 3 for `3`, `3.0` and the bar-and-beat `12.3`, and 1 for `downbeat` and
+/// ASAP's `db` or `db,3/4,-1`.
 pub(super) fn number(cell: &str) -> Option<u32> {
-    if cell.eq_ignore_ascii_case("downbeat") {
+    if cell.eq_ignore_ascii_case("downbeat") || cell.split(',').next() == Some("db") {
         return Some(1);
     }
     match cell.split_once(['.', ',', ':', '|']) {
@@ -66,6 +67,11 @@ pub(super) fn number(cell: &str) -> Option<u32> {
             decimal(cell).filter(|number| number.fract() == 0.0 && *number >= 0.0).map(|number| number as u32)
         }
     }
+}
+
+/// Whether a label says no more than that this is a beat.
+pub(super) fn is_plain(cell: &str) -> bool {
+    ["", "b", "bR"].contains(&cell.split(',').next().unwrap_or("")) || cell.eq_ignore_ascii_case("beat")
 }
 
 /// Whether the cell is a REAPER id, such as `M12` for a marker or `R3` for a region.

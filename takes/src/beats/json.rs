@@ -1,4 +1,4 @@
-//! Beats from JAMS and from our own JSON export.
+//! Beats from JAMS, our own JSON export, and a bare list of times or of pairs of time and place.
 
 use serde_json::Value;
 
@@ -22,6 +22,13 @@ pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
         let problem = format!("the JSON is broken: {}", text.split(" at line ").next().unwrap_or(&text));
         Cause::Line { line: error.line(), problem }
     })?;
+    if let Some(list) = document.as_array() {
+        let beat = |beat| match Value::is_array(beat) {
+            true => (&beat[0], &beat[1]),
+            false => (beat.get("time").unwrap_or(beat), &beat["place"]),
+        };
+        return entries(list.iter().map(beat));
+    }
     if let Some(annotations) = document["annotations"].as_array() {
         return jams(annotations);
     }
@@ -67,7 +74,7 @@ fn entries<'a>(beats: impl Iterator<Item = (&'a Value, &'a Value)>) -> Result<Ve
             Value::String(text) => cells::number(text.trim()),
             other => other.as_f64().filter(|number| number.fract() == 0.0).map(|number| number as u32),
         };
-        Ok(Entry { time, number, line: None })
+        Ok(Entry { time, number, has_label: !label.is_null(), line: None })
     };
     (1..).zip(beats).map(entry).collect()
 }

@@ -34,7 +34,11 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Entry>, Cause> {
     let is_on_grid = hits.iter().skip(1).all(|hit| hit.place.is_some());
     let places = places_by_accent(&hits)
         .unwrap_or_else(|| hits.iter().map(|hit| hit.place.filter(|_| is_on_grid)).collect());
-    Ok(hits.iter().zip(places).map(|(hit, number)| Entry { time: hit.time, number, line: None }).collect())
+    Ok(hits
+        .iter()
+        .zip(places)
+        .map(|(hit, number)| Entry { time: hit.time, number, has_label: false, line: None })
+        .collect())
 }
 
 /// The events of all tracks, with their ticks, in order.

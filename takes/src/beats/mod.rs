@@ -2,6 +2,7 @@
 
 mod cells;
 mod json;
+mod layouts;
 mod midi;
 mod table;
 mod text;
@@ -36,6 +37,8 @@ struct Entry {
     time: f64,
     /// The number that labels it, which may or may not be a place.
     number: Option<u32>,
+    /// Whether it has a label that says more than that it is a beat.
+    has_label: bool,
     /// Its line, in a file that has one for each beat.
     line: Option<usize>,
 }
@@ -51,8 +54,20 @@ impl Entry {
 
 /// Reads `.beats`, Audacity labels, REAPER markers, CSV, JAMS, our JSON or MIDI notes, in order of time.
 pub fn read_beats(path: impl AsRef<Path>) -> Result<Vec<Beat>> {
+    read_beats_with_remark(path).map(|(beats, _)| beats)
+}
+
+/// Like [`read_beats`], with a remark for the user if labels or regions were left out.
+pub fn read_beats_with_remark(path: impl AsRef<Path>) -> Result<(Vec<Beat>, Option<String>)> {
     let path = path.as_ref();
-    read_bytes(path).and_then(|bytes| parse(&bytes)).in_file(path)
+    let read = |(entries, regions): (Vec<Entry>, usize)| {
+        let (beats, labels) = tidy(entries)?;
+        let labels =
+            (labels > 0).then(|| format!("labels that are not places in a bar were ignored ({labels})"));
+        let regions = (regions > 0).then(|| format!("regions were skipped ({regions})"));
+        Ok((beats, labels.into_iter().chain(regions).reduce(|one, other| format!("{one}, and {other}"))))
+    };
+    read_bytes(path).and_then(|bytes| parse(&bytes)).and_then(read).in_file(path)
 }
 
 /// Reads the sung spans of a `.voice` file, in seconds.
@@ -89,12 +104,18 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
     Ok(bytes)
 }
 
-fn parse(bytes: &[u8]) -> Result<Vec<Beat>, Cause> {
+/// Also gives the number of regions that were skipped.
+fn parse(bytes: &[u8]) -> Result<(Vec<Entry>, usize), Cause> {
     if bytes.starts_with(b"MThd") {
-        return tidy(midi::parse(bytes)?);
+        return Ok((midi::parse(bytes)?, 0));
     }
     let text = text::decode(bytes)?;
-    tidy(if text.trim_start().starts_with('{') { json::parse(&text)? } else { table::parse(&text)? })
+    let start = text.trim_start();
+    let is_list = start.strip_prefix('[').is_some_and(|rest| !rest.starts_with(char::is_alphabetic));
+    if start.starts_with('{') || is_list && start.trim_end().ends_with(']') {
+        return Ok((json::parse(&text)?, 0));
+    }
+    table::parse(&text)
 }
 
 fn check_count(count: usize) -> Result<(), Cause> {
@@ -104,8 +125,8 @@ fn check_count(count: usize) -> Result<(), Cause> {
     Ok(())
 }
 
-/// Sorts the entries, merges repeats, and keeps their numbers if they are places.
-fn tidy(mut entries: Vec<Entry>) -> Result<Vec<Beat>, Cause> {
+/// Sorts the entries, merges repeats, and keeps their numbers if they are places. Also counts the other labels.
+fn tidy(mut entries: Vec<Entry>) -> Result<(Vec<Beat>, usize), Cause> {
     check_count(entries.len())?;
     if let Some(entry) = entries.iter().find(|entry| !(EARLIEST..=MAX_SECONDS).contains(&entry.time)) {
         let hours = MAX_SECONDS / 3600.0;
@@ -131,7 +152,8 @@ fn tidy(mut entries: Vec<Entry>) -> Result<Vec<Beat>, Cause> {
             },
         }
     }
-    Ok(beats)
+    let is_ignored = |entry: &&Entry| entry.has_label && !(has_places && entry.number.is_some());
+    Ok((beats, entries.iter().filter(is_ignored).count()))
 }
 
 /// Places are small, and mostly count up by one or start again. Other numbers are mere labels.

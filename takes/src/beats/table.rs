@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::cells::{self, Heading};
-use super::{Entry, MAX_PLACE, check_count};
+use super::{Entry, MAX_PLACE, check_count, layouts};
 use crate::error::Cause;
 
 /// In order of trust: a comma may also be a decimal mark, and a space part of a label.
@@ -76,8 +76,11 @@ impl Columns {
     }
 }
 
-pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
-    let (mut rows, named) = read_rows(text)?;
+/// Also gives the number of regions that were skipped.
+pub(super) fn parse(text: &str) -> Result<(Vec<Entry>, usize), Cause> {
+    let text = layouts::as_table(text)?;
+    let (mut rows, named) = read_rows(&text)?;
+    let row_count = rows.len();
     let columns = named.unwrap_or_else(|| Columns::guessed(&rows));
 
     // Among markers, a region names a part of the song rather than a beat.
@@ -92,7 +95,8 @@ pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
 
     let entry = |row: &Row| {
         let number = columns.label.and_then(|label| cells::number(row.cell(label)));
-        Ok(Entry { time: row.time(columns.time)? * columns.unit, number, line: Some(row.line) })
+        let has_label = columns.label.is_some_and(|label| !cells::is_plain(row.cell(label)));
+        Ok(Entry { time: row.time(columns.time)? * columns.unit, number, has_label, line: Some(row.line) })
     };
     let entries = rows.iter().map(entry).collect::<Result<Vec<_>, Cause>>()?;
     check_decimal_marks(&rows, columns.time)?;
@@ -105,7 +109,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<Entry>, Cause> {
         let problem = "looks like milliseconds or samples; write seconds, or head the column \"time (ms)\"";
         return Err(rows[1].fault(rows[1].cell(columns.time), problem));
     }
-    Ok(entries)
+    Ok((entries, row_count - rows.len()))
 }
 
 pub(super) fn parse_spans(text: &str) -> Result<Vec<Range<f64>>, Cause> {

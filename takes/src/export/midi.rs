@@ -8,8 +8,8 @@ use crate::{Tag, Tags};
 
 const QUARTER: u32 = 960;
 const SIXTEENTH: u32 = QUARTER / 4;
-/// DAWs clamp tempos outside 20 to 960 BPM, which would move everything after them.
-const SHORTEST_QUARTER: f64 = 60.0 / 960.0;
+/// Some DAWs clamp tempos outside 20 to 300 BPM, which would move everything after them.
+const SHORTEST_QUARTER: f64 = 60.0 / 300.0;
 const LONGEST_QUARTER: f64 = 60.0 / 20.0;
 /// Longer bars, which only a gap in the beats can make, are split.
 const MAX_BAR: usize = 32;
@@ -87,14 +87,18 @@ fn lead_in(first: &Tag, meter: usize, period: f64) -> Vec<Step> {
     while first.time > quarters as f64 * LONGEST_QUARTER {
         quarters += meter;
     }
-    let quarter = first.time / quarters.max(1) as f64;
-    if quarter >= SHORTEST_QUARTER {
-        (0..quarters).map(|n| Step::rest(quarter * n as f64, n % meter == 0)).collect()
-    } else if first.time >= SHORTEST_QUARTER / 4.0 {
-        vec![Step { ticks: SIXTEENTH, ..Step::rest(0.0, true) }]
-    } else {
-        Vec::new()
+    if first.time < quarters as f64 * SHORTEST_QUARTER {
+        // The first bar is short.
+        quarters =
+            ((first.time / period).round() as usize).max(1).min((first.time / SHORTEST_QUARTER) as usize);
     }
+    if quarters > 0 {
+        let quarter = first.time / quarters as f64;
+        return (0..quarters).map(|n| Step::rest(quarter * n as f64, n % meter == 0)).collect();
+    }
+    let fits = |ticks: &u32| first.time >= SHORTEST_QUARTER * f64::from(*ticks) / f64::from(QUARTER);
+    let ticks = [QUARTER / 2, SIXTEENTH, QUARTER / 8, QUARTER / 16].into_iter().find(fits);
+    ticks.map(|ticks| Step { ticks, ..Step::rest(0.0, true) }).into_iter().collect()
 }
 
 /// A time signature wherever the length of the bar changes.
@@ -103,7 +107,7 @@ fn signatures(steps: &[Step], meter: usize) -> Vec<Event<'static>> {
     let (mut events, mut tick, mut current) = (Vec::new(), 0, None);
     while let Some(bar) = bars.next() {
         let count = if bars.peek().is_some() { bar.len() } else { bar.len().max(meter) } as u8;
-        let power_of_two = if bar[0].ticks == QUARTER { 2 } else { 4 };
+        let power_of_two = (4 * QUARTER / bar[0].ticks).ilog2() as u8;
         let signature = MetaMessage::TimeSignature(count, power_of_two, 24, 8);
         if current.replace(signature) != Some(signature) {
             events.push((tick, TrackEventKind::Meta(signature)));

@@ -131,3 +131,27 @@ fn whole_seconds_far_apart_read_back_as_they_were_written() {
     tactus_takes::write_beats(&file, &beats).unwrap();
     assert_eq!(tactus_takes::read_beats(&file).unwrap(), beats);
 }
+
+#[test]
+fn the_layouts_of_public_sets_and_tools_are_read() {
+    for text in ["0.5 1.25 2 62.75", "0.5,1.25,2,62.75\n", "0,5\t1,25\t2\t62,75", "[0.5, 1.25,\n 2, 62.75]"] {
+        assert_eq!(read(text), expected(false), "{text}");
+    }
+    let annotator = "\"my, song.wav\",0.5,\"3\"\n,1.25,\"1\"\n,2,\"2\"\n,62.75,\"3\"\n";
+    for text in [annotator, "[[0.5, 3], [1.25, 1], [2, 2], [62.75, 3]]"] {
+        assert_eq!(read(text), expected(true), "{text}");
+    }
+    let asap = "0.5\t0.5\tb,,0\n1.25\t1.25\tdb,3/4\n2\t2\tbR\n62.75\t62.75\tdb\n";
+    assert_eq!(read(asap), Ok(vec![(0.5, None), (1.25, Some(1)), (2.0, None), (62.75, Some(1))]));
+    assert!(
+        read("0.5 1.0 1.5 2.0 2.5\n0.6 1.1 1.6 2.1 2.6\n").unwrap_err().contains("line 2: several lines")
+    );
+}
+
+#[test]
+fn labels_and_regions_that_are_left_out_get_a_remark() {
+    let remark = |text| tactus_takes::read_beats_with_remark(Scratch::new().write("beats", text)).unwrap().1;
+    assert_eq!([CLEAN, "0.5\t0.5\tb\n1.25\t1.25\tdb\n"].map(remark), [None, None]);
+    let both = remark("0.5\t0.5\tkick\n1.0\t1.0\t1\n1.5\t1.5\t2\n2.0\t9.5\tverse\n").unwrap();
+    assert_eq!(both, "labels that are not places in a bar were ignored (1), and regions were skipped (1)");
+}

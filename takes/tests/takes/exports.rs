@@ -76,7 +76,7 @@ fn text_exports_are_as_their_programs_expect() {
 #[test]
 fn mido_finds_each_beat_on_its_place_at_tempos_that_daws_allow() {
     let mut takes = vec![long_waltz()];
-    for delay in [0.0, 0.004, 0.02, 0.1, 0.3, 1.9, 47.0] {
+    for delay in [0.0, 0.004, 0.013, 0.03, 0.06, 0.1, 0.21, 0.3, 0.5, 0.79, 1.1, 1.9, 47.0] {
         takes.extend((1..=4).map(|place| tags(&Grid::steady(97.0, 8.0).starting_on(place).delayed(delay))));
     }
     let mut with_gap = tags(&Grid::steady(120.0, 60.0));
@@ -90,9 +90,9 @@ fn mido_finds_each_beat_on_its_place_at_tempos_that_daws_allow() {
         let what = format!("starting with {:?}", tags.beats[0]);
         assert_close(&numbers(&file["times"]), &times(tags), 0.000_5, &what);
         // A pickup that leaves no time for the rest of its bar gets a short bar of its own.
-        let pickup = if tags.beats[0].time < 0.2 { 3 } else { 0 };
+        let pickup = if tags.beats[0].time < 0.8 { 3 } else { 0 };
         assert_eq!(numbers(&file["places"])[pickup..], numbers(&places(tags))[pickup..], "{what}");
-        assert!(numbers(&file["tempos"]).iter().all(|bpm| (20.0..=960.0).contains(bpm)), "{what}");
+        assert!(numbers(&file["tempos"]).iter().all(|bpm| (20.0..=300.01).contains(bpm)), "{what}");
         assert_eq!(file["name"], AWKWARD_NAME);
     }
 }
