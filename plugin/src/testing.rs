@@ -1,77 +1,76 @@
-//! A stage to test on: a pretend host, MIDI port and listener, and OSC receivers.
+//! An instance to test on: a pretend host and MIDI port, a metronome, and OSC receivers.
 
+use std::cell::RefCell;
 use std::net::UdpSocket;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use nice_plug::prelude::Params;
 use parking_lot::Mutex;
+use ringbuf::traits::Producer;
 use rosc::{OscPacket, OscType};
 use tactus_engine::frontend::Frame;
-use tactus_engine::{Control, Estimate, Model, Settings, State};
+use tactus_engine::{Control, Error, Estimate, Follower, Settings};
 
+use crate::action::Action;
+use crate::analysis::{Analyser, Monitor, NewAnalyser};
+use crate::audio::{Activation, EditorPress, Mode, Processor, Reading};
+use crate::chunk::Press;
+use crate::editor::Remote;
+use crate::host::{Host, HostBar, Transport};
+use crate::instance::Instance;
 use crate::midi::Midi;
-use crate::rig::{MidiPort, MidiSystem};
-use crate::routing::{OscTarget, PortChoice};
-use crate::shared::Shared;
-use crate::stage::{Host, HostBar, Stage, Transport};
-use crate::state;
-use crate::worker::{Listener, NewListener};
+use crate::params::{TactusParams, by_id};
+use crate::ports::{MidiPort, MidiSystem, PortStatus};
+use crate::routing::{OscTarget, PortChoice, Routing};
+use crate::state::{Command, JobStatus, ProfileCommand, Project, Snapshot, TakeCommand};
+use crate::take::Take;
 
 pub const RATE: u32 = 48_000;
 /// Samples in a beat of the [`Metronome`].
 pub const BEAT: u64 = 24_000;
 pub const INPUT: f32 = 0.25;
 
-/// Counts 4/4 at 120 BPM from sample 0, whatever it hears. It obeys Start, Stop, Hold and Shift;
+/// The real follower, counted in over the bar before sample 0 and then held: 4/4 at 120 BPM, whatever it is fed.
 /// Halve stalls it for a while, and Double kills it.
-struct Metronome {
-    estimate: Estimate,
-    shift: f64,
-}
+struct Metronome(Follower);
 
-pub fn metronome(_: u32, _: Settings) -> Result<Box<dyn Listener>, String> {
-    let (state, bpm, meter, confidence) = (State::Locked, 120.0, 4, 0.9);
-    let estimate =
-        Estimate { heard: 0, state, position: 0.0, bpm, meter, confidence, singing: true, too_quiet: false };
-    Ok(Box::new(Metronome { estimate, shift: 0.0 }))
-}
-
-impl Metronome {
-    fn estimate(&self) -> Estimate {
-        Estimate { position: (self.estimate.heard as f64 / BEAT as f64 + self.shift) % 4.0, ..self.estimate }
+pub fn metronome(sample_rate: u32) -> Result<Box<dyn Analyser>, Error> {
+    let mut follower = Follower::new(sample_rate, Settings::default())?;
+    follower.control(Control::Hold(true));
+    for _ in 0..4 {
+        follower.control(Control::Tap);
+        follower.feed(&vec![0.0; BEAT as usize], |_| {});
     }
+    Ok(Box::new(Metronome(follower)))
 }
 
-impl Listener for Metronome {
-    fn set_settings(&mut self, _: Settings) {}
+fn after_count_in(estimate: Estimate) -> Estimate {
+    Estimate { heard: estimate.heard - 4 * BEAT, ..estimate }
+}
 
-    fn set_model(&mut self, _: Option<&Model>) -> Result<(), String> {
-        Ok(())
+impl Analyser for Metronome {
+    fn follower(&mut self) -> &mut Follower {
+        &mut self.0
     }
 
-    fn control(&mut self, control: Control) -> Estimate {
-        match control {
-            Control::Start | Control::Hold(false) => self.estimate.state = State::Locked,
-            Control::Hold(true) => self.estimate.state = State::Held,
-            Control::Stop => self.estimate.state = State::Stopped,
-            Control::Shift => self.shift += 0.5,
-            Control::Halve => std::thread::sleep(Duration::from_secs(2)),
+    fn press(&mut self, press: Press) -> Estimate {
+        match press.control {
+            Control::Halve => {
+                std::thread::sleep(Duration::from_secs(2));
+                after_count_in(self.0.control(Control::Hold(true)))
+            }
             // Unlike `panic!`, this prints nothing.
             Control::Double => std::panic::resume_unwind(Box::new(())),
-            _ => {}
+            _ => after_count_in(self.0.press(press)),
         }
-        self.estimate()
     }
 
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), _: &mut dyn FnMut(&Frame)) {
-        for _ in mono {
-            self.estimate.heard += 1;
-            if self.estimate.heard.is_multiple_of(u64::from(RATE) / 10) {
-                publish(self.estimate());
-            }
-        }
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
+        self.0.feed_showing(mono, |estimate| publish(after_count_in(estimate)), show);
     }
 }
 
@@ -149,31 +148,46 @@ impl Host for TestHost {
 /// How the host's calls are spaced.
 #[derive(Clone, Copy)]
 pub enum Speed {
-    /// As fast as can be, so the stage waits for its worker.
+    /// As fast as can be, so the processor waits for its worker.
     Bounce,
     /// As fast as can be, with a clock that claims real time, so it does not.
     Pretend,
-    /// As fast as the worker and the rig can go, with a clock that claims real time a while ago, so that
+    /// As fast as the worker and the ports can go, with a clock that claims real time a while ago, so that
     /// every cue is due at once.
     Replay,
     RealTime,
 }
 
 pub struct Rehearsal {
-    pub shared: Arc<Shared>,
-    pub stage: Stage,
+    pub processor: Processor,
+    pub project: Project,
+    pub params: Arc<TactusParams>,
+    pub ports: Arc<PortStatus>,
+    pub monitor: Arc<Monitor>,
+    pub remote: Rc<RefCell<Remote>>,
     pub host: TestHost,
     pub drums: Drums,
     pub output: Vec<f32>,
-    wall: Instant,
+    pub wall: Instant,
 }
 
 impl Rehearsal {
-    pub fn new(new_listener: NewListener, params: &[(&str, f32)]) -> Self {
-        let (shared, drums) = (Arc::new(Shared::default()), Drums::default());
-        params.iter().for_each(|(id, value)| state::set_value(&shared.params, id, *value));
-        let stage = Stage::new(shared.clone(), RATE, 8192, new_listener, Box::new(drums.clone()));
-        Self { shared, stage, host: TestHost::default(), drums, output: Vec::new(), wall: Instant::now() }
+    pub fn new(new_analyser: NewAnalyser, values: &[(&str, f32)]) -> Self {
+        let drums = Drums::default();
+        let Instance { project, processor, remote } = Instance::new(new_analyser, Box::new(drums.clone()));
+        values.iter().for_each(|(id, value)| by_id::set_value(&project, id, *value));
+        Self {
+            processor: Processor::new(processor, activation(RATE, Mode::Unknown)),
+            params: project.params.clone(),
+            project,
+            ports: remote.ports.clone(),
+            monitor: remote.monitor.clone(),
+            remote: Rc::new(remote.into()),
+            host: TestHost::default(),
+            drums,
+            output: Vec::new(),
+            wall: Instant::now(),
+        }
     }
 
     /// A [`Metronome`] that has been counting for a bar, with its events so far forgotten.
@@ -185,7 +199,84 @@ impl Rehearsal {
     }
 
     pub fn set(&self, id: &str, value: f32) {
-        state::set_value(&self.shared.params, id, value);
+        by_id::set_value(&self.project, id, value);
+    }
+
+    pub fn activate(&mut self, sample_rate: u32, mode: Mode) {
+        self.processor.activate(activation(sample_rate, mode));
+    }
+
+    /// As the editor does.
+    pub fn press(&self, action: Action) {
+        self.press_at(action, self.wall);
+    }
+
+    pub fn press_at(&self, action: Action, at: Instant) {
+        self.remote.borrow_mut().presses.try_push(EditorPress { action, at }).unwrap();
+    }
+
+    pub fn reading(&self) -> Reading {
+        *self.remote.borrow_mut().readings.read()
+    }
+
+    /// Once every command so far has been obeyed.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.project.state.flush();
+        self.project.state.snapshot().clone()
+    }
+
+    pub fn send(&self, command: Command) {
+        self.project.state.send(command);
+        self.project.state.flush();
+    }
+
+    pub fn take_command(&self, command: TakeCommand) {
+        self.send(Command::Take(command));
+    }
+
+    pub fn profile_command(&self, command: ProfileCommand) {
+        self.send(Command::Profile(command));
+    }
+
+    pub fn route(&self, change: impl FnOnce(&mut Routing)) {
+        let mut routing = self.snapshot().routing.clone();
+        change(&mut routing);
+        self.send(Command::SetRouting(routing));
+    }
+
+    /// As a host does.
+    pub fn load(&self, id: &str, json: &str) {
+        self.project.deserialize_fields(&[(id.to_owned(), json.to_owned())].into());
+    }
+
+    pub fn saved(&self, id: &str) -> String {
+        self.project.serialize_fields().remove(id).unwrap()
+    }
+
+    pub fn load_take(&self, take: &Take) {
+        self.load("take", &serde_json::to_string(take).unwrap());
+    }
+
+    pub fn take(&self) -> Arc<Take> {
+        self.snapshot().take().unwrap().clone()
+    }
+
+    pub fn take_outcome(&self) -> Result<String, String> {
+        self.outcome(|snapshot| &snapshot.takes.job)
+    }
+
+    pub fn profile_outcome(&self) -> Result<String, String> {
+        self.outcome(|snapshot| &snapshot.profiles.job)
+    }
+
+    fn outcome(&self, job: fn(&Snapshot) -> &JobStatus) -> Result<String, String> {
+        eventually("a job begins", || !matches!(job(&self.snapshot()), JobStatus::Idle));
+        loop {
+            match job(&self.snapshot()) {
+                JobStatus::Done(outcome) => return outcome.clone(),
+                _ => std::thread::sleep(Duration::from_millis(10)),
+            }
+        }
     }
 
     pub fn run_to(&mut self, end: u64, block: u64, speed: Speed) {
@@ -208,9 +299,9 @@ impl Rehearsal {
         };
         let mut audio = input.to_vec();
         self.host.len = audio.len() as u64;
-        self.stage.process(&mut [&mut audio], now, &mut self.host);
+        self.processor.process(&mut [&mut audio], now, &mut self.host);
         if matches!(speed, Speed::Replay) {
-            eventually("the rig keeps up", || self.stage.is_settled());
+            eventually("the ports keep up", || self.processor.is_settled());
         }
         self.output.extend(audio);
         self.host.now += self.host.len;
@@ -236,6 +327,10 @@ impl Rehearsal {
     pub fn samples_of(&self, status: u8) -> Vec<u64> {
         self.sent(status).into_iter().map(|(sample, _)| sample).collect()
     }
+}
+
+fn activation(sample_rate: u32, mode: Mode) -> Activation {
+    Activation { sample_rate, max_block: 8192, mode }
 }
 
 /// An OSC receiver on a loopback port of its own.

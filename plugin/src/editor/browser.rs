@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use egui::{Align, Button, Context, Id, Key, Label, Layout, Modal, RichText, ScrollArea, TextEdit, Ui, vec2};
 
-use crate::editor::theme::{AMBER, RED, bold};
+use super::theme::{AMBER, RED, bold};
 
 /// A name, and whether it is a folder's.
 type Entry = (PathBuf, bool);

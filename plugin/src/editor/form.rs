@@ -1,14 +1,14 @@
 //! Cards and labelled rows, for the pages of settings.
 
 use egui::{
-    Align, Button, ComboBox, DragValue, Frame, Label, Layout, ProgressBar, Response, RichText, Role,
+    Align, Button, ComboBox, DragValue, Frame, Label, Layout, ProgressBar, Rect, Response, RichText, Role,
     ScrollArea, Sense, Slider, StrokeKind, TextEdit, Ui, WidgetInfo, pos2, vec2,
 };
 use nice_plug::prelude::{BoolParam, IntParam, Param, ParamSetter};
 
 use super::theme::{BACKGROUND, CORNER, DIM, EDGE, GAP, LINE, MINT, PANEL, RED, TEXT, bold};
-use crate::job::Jobs;
-use crate::rig::Health;
+use crate::ports::Health;
+use crate::state::JobStatus;
 
 const LABEL_WIDTH: f32 = 112.0;
 
@@ -58,22 +58,29 @@ pub fn primary(ui: &mut Ui, is_enabled: bool, name: &str) -> Response {
 }
 
 /// A job's progress with a way to cancel it, or what came of it. Gives whether there was either.
-pub fn job_status(ui: &mut Ui, jobs: &Jobs) -> bool {
-    if let Some((name, share)) = jobs.running() {
-        ui.label(format!("{name}…"));
-        let width = (ui.available_size_before_wrap().x - 90.0).clamp(20.0, 240.0);
-        ui.add(ProgressBar::new(share).desired_width(width).desired_height(8.0).fill(MINT));
-        if ui.button("Cancel").clicked() {
-            jobs.cancel();
+pub fn job_status(ui: &mut Ui, job: &JobStatus, cancel: impl FnOnce()) -> bool {
+    match job {
+        JobStatus::Idle => return false,
+        JobStatus::Running(progress) => {
+            let (name, share) = progress.get();
+            ui.label(format!("{name}…"));
+            let width = (ui.available_size_before_wrap().x - 90.0).clamp(20.0, 240.0);
+            ui.add(ProgressBar::new(share).desired_width(width).desired_height(8.0).fill(MINT));
+            if ui.button("Cancel").clicked() {
+                cancel();
+            }
         }
-        return true;
+        JobStatus::Done(Ok(news)) => _ = ui.colored_label(MINT, format!("✓ {news}")),
+        JobStatus::Done(Err(problem)) => _ = ui.colored_label(RED, format!("⚠ {problem}")),
     }
-    match jobs.outcome() {
-        Some(Ok(news)) => ui.colored_label(MINT, format!("✓ {news}")),
-        Some(Err(problem)) => ui.colored_label(RED, format!("⚠ {problem}")),
-        None => return false,
-    };
     true
+}
+
+/// Gives a painted area a name for screen readers, and a tooltip.
+pub fn describe(ui: &Ui, rect: Rect, name: &str, help: &str) {
+    let response = ui.interact(rect, ui.make_persistent_id(help), Sense::hover());
+    response.widget_info(|| WidgetInfo::labeled(Role::Label, true, name));
+    response.on_hover_text_at_pointer(help);
 }
 
 /// A control with its name to the left, and one tooltip for both.

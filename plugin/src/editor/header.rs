@@ -1,15 +1,16 @@
 //! The name, the page tabs, whatever is wrong, and the input level.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use egui::{
     Align, Align2, Button, Label, Layout, Rect, RichText, Role, Sense, StrokeKind, Ui, WidgetInfo, pos2, vec2,
 };
 use nice_plug::util::gain_to_db;
 
 use super::theme::{AMBER, BACKGROUND, DIM, LINE, MINT, RAISED, RED, TEXT, bold, regular};
-use super::{Page, View};
-use crate::rig::Health;
-use crate::standalone;
-use crate::worker::Lag;
+use super::view::{Page, View};
+use crate::analysis::Lag;
+use crate::ports::Health;
 
 const METER_FLOOR_DB: f32 = -60.0;
 const TALLIES_WIDTH: f32 = 272.0;
@@ -34,7 +35,7 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
             }
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            level(ui, view.reading.level);
+            level(ui, if view.is_running { view.remote.audio.level.load(Relaxed) } else { 0.0 });
             if let Some(trouble) = trouble(view) {
                 ui.add(
                     Label::new(RichText::new(format!("⚠ {trouble}")).font(bold(14.0)).color(RED)).truncate(),
@@ -48,14 +49,14 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
 
 /// The worst thing that is wrong.
 fn trouble(view: &View) -> Option<String> {
-    if view.shared.has_crashed() {
+    if view.remote.audio.has_crashed.load(Relaxed) {
         return Some("Internal error: only audio passes".into());
     }
-    if let Some(failure) = &*view.shared.worker_failure.lock() {
+    if let Some(failure) = view.remote.monitor.failure() {
         return Some(format!("Not listening: {failure}"));
     }
-    let rig = view.shared.rig.lock();
-    let outputs = [("MIDI port", &rig.midi), ("Host tempo", &rig.tempo), ("Lights", &rig.lights)];
+    let health = view.health;
+    let outputs = [("MIDI port", &health.midi), ("Host tempo", &health.tempo), ("Lights", &health.lights)];
     match view.reading.lag {
         Some(Lag::Stalled) => Some("Listener stalled: coasting".into()),
         Some(Lag::AudioLost) => Some("Listener missed audio: coasting".into()),
@@ -65,19 +66,18 @@ fn trouble(view: &View) -> Option<String> {
         }),
     }
     .or_else(|| {
-        let profile = &view.shared.params.profile;
-        (profile.is_unused() && profile.jobs.running().is_none())
+        (view.state.has_unused_profile() && !view.state.profiles.job.is_running())
             .then(|| "Profile not in use: see Teach".into())
     })
 }
 
 /// A light for each output: an outline while it is off, and solid while it is sending.
 fn tallies(ui: &mut Ui, view: &View) {
-    let (params, rig) = (&view.shared.params.outputs, view.shared.rig.lock());
+    let (params, health) = (&view.params.outputs, view.health);
     let outputs = [
-        ("LIGHTS", rig.lights == Health::Working),
-        ("TEMPO", rig.tempo == Health::Working || params.tempo_cc.value()),
-        ("CLOCK", params.clock.value() && (rig.midi == Health::Working || standalone::uses_jack())),
+        ("LIGHTS", health.lights == Health::Working),
+        ("TEMPO", health.tempo == Health::Working || params.tempo_cc.value()),
+        ("CLOCK", params.clock.value() && (health.midi == Health::Working || view.uses_jack())),
         ("NOTES", params.notes.value()),
     ];
     ui.add_space(6.0);

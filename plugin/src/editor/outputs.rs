@@ -1,49 +1,52 @@
 //! The outputs, each with its health.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use egui::{DragValue, Ui};
 
-use super::View;
 use super::form::{Knobs, card, fill, menu, row, switch, text, two_columns};
-use crate::outputs::CC_BPM;
-use crate::rig::{Health, RigHealth};
+use super::view::View;
+use crate::audio::CC_BPM;
+use crate::ports::{Health, PortHealth};
 use crate::routing::{OscTarget, PortChoice, Routing, TempoPreset};
+use crate::state::Command;
 
 pub fn show(ui: &mut Ui, view: &View) {
-    let health = {
-        let mut health = view.shared.rig.lock();
-        health.wants_ports = true;
-        health.clone()
-    };
-    let routing = &view.shared.params.routing;
+    view.remote.ports.wants_ports.store(true, Relaxed);
+    let (health, mut routing) = (view.health, view.state.routing.clone());
+    let mut midi_port = routing.midi_port.clone();
     two_columns(
         ui,
         |ui| {
-            port(ui, view, &health, &mut routing.lock().midi_port);
+            port(ui, view, health, &mut midi_port);
             notes(ui, view);
             click(ui, view);
         },
         |ui| {
-            host_tempo(ui, view, &health.tempo, &mut routing.lock());
+            host_tempo(ui, view, &health.tempo, &mut routing);
             #[cfg(feature = "link")]
             link(ui, view, health.link_peers);
             card(ui, "Lights and video", Some((&health.lights, "Sending")), |ui| {
                 fill(ui);
-                let target = &mut routing.lock().lights;
                 let help = "Send /tactus/beat, /tactus/bar and /tactus/tempo.";
-                row(ui, "Beats by OSC", help, |ui| switch(ui, &mut target.enabled));
-                destination(ui, ["Lights computer", "Lights port"], target);
+                row(ui, "Beats by OSC", help, |ui| switch(ui, &mut routing.lights.enabled));
+                destination(ui, ["Lights computer", "Lights port"], &mut routing.lights);
             });
         },
     );
+    routing.midi_port = midi_port;
+    if routing != view.state.routing {
+        view.send(Command::SetRouting(routing));
+    }
 }
 
 fn on_or_off(is_on: bool) -> Health {
     if is_on { Health::Working } else { Health::Off }
 }
 
-fn port(ui: &mut Ui, view: &View, health: &RigHealth, choice: &mut PortChoice) {
-    let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
-    let uses_jack = crate::standalone::uses_jack();
+fn port(ui: &mut Ui, view: &View, health: &PortHealth, choice: &mut PortChoice) {
+    let (params, knobs) = (&view.params.outputs, Knobs(view.setter));
+    let uses_jack = view.uses_jack();
     let status = match &health.midi {
         Health::Off if params.clock.value() && uses_jack => Health::Working,
         Health::Off if params.clock.value() || params.port_notes.value() => {
@@ -76,7 +79,7 @@ fn port(ui: &mut Ui, view: &View, health: &RigHealth, choice: &mut PortChoice) {
 }
 
 fn notes(ui: &mut Ui, view: &View) {
-    let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
+    let (params, knobs) = (&view.params.outputs, Knobs(view.setter));
     card(ui, "Notes", Some((&on_or_off(params.notes.value()), "On")), |ui| {
         row(ui, "Send notes", "A note on each beat, out of the plugin's MIDI output.", |ui| {
             let response = knobs.switch(ui, &params.notes);
@@ -110,7 +113,7 @@ fn beside(ui: &mut Ui, name: &str, help: &str, knobs: &Knobs, param: &nice_plug:
 }
 
 fn click(ui: &mut Ui, view: &View) {
-    let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
+    let (params, knobs) = (&view.params.outputs, Knobs(view.setter));
     card(ui, "Click", Some((&on_or_off(params.click.value()), "In the audio")), |ui| {
         fill(ui);
         let help = "Hear the beats. Use headphones, or Tactus will hear them too.";
@@ -120,7 +123,7 @@ fn click(ui: &mut Ui, view: &View) {
 }
 
 fn host_tempo(ui: &mut Ui, view: &View, osc: &Health, routing: &mut Routing) {
-    let (params, knobs) = (&view.shared.params.outputs, Knobs(view.setter));
+    let (params, knobs) = (&view.params.outputs, Knobs(view.setter));
     let status = if *osc == Health::Off { on_or_off(params.tempo_cc.value()) } else { osc.clone() };
     let detail = match view.reading.steering.map(|steering| (steering.bpm, steering.gap)) {
         None => "Waiting for a beat".into(),
@@ -157,7 +160,6 @@ fn host_tempo(ui: &mut Ui, view: &View, osc: &Health, routing: &mut Routing) {
 
 #[cfg(feature = "link")]
 fn link(ui: &mut Ui, view: &View, peers: Option<u64>) {
-    use std::sync::atomic::Ordering::Relaxed;
     let detail = format!("Peers: {}", peers.unwrap_or(0));
     card(ui, "Ableton Link", Some((&on_or_off(peers.is_some()), &detail)), |ui| {
         row(
@@ -165,9 +167,9 @@ fn link(ui: &mut Ui, view: &View, peers: Option<u64>) {
             "Lead the session",
             "Sets the tempo and the bar lines of every Link app on the network.",
             |ui| {
-                let mut joins = view.shared.joins_link.load(Relaxed);
+                let mut joins = view.remote.ports.joins_link.load(Relaxed);
                 let response = switch(ui, &mut joins);
-                view.shared.joins_link.store(joins, Relaxed);
+                view.remote.ports.joins_link.store(joins, Relaxed);
                 response
             },
         );

@@ -1,17 +1,20 @@
 //! How to follow, the foot switches, and the standalone's devices.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use egui::{Button, Ui, vec2};
 
+use super::actions;
 use super::form::{Knobs, card, fill, menu, row, switch, two_columns};
-use super::{View, actions};
-use crate::standalone::{self, Session};
-use crate::switches::Action;
+use super::view::View;
+use crate::action::Action;
+use crate::devices::Choices;
+use crate::session::Session;
 
 pub fn show(ui: &mut Ui, view: &View) {
     let left = |ui: &mut Ui| {
-        if let Some(session) = standalone::session() {
+        if let Some(session) = &view.remote.session {
             card(ui, "Devices", None, |ui| devices(ui, session));
         }
         card(ui, "Following", None, |ui| following(ui, view));
@@ -21,24 +24,31 @@ pub fn show(ui: &mut Ui, view: &View) {
 
 fn following(ui: &mut Ui, view: &View) {
     fill(ui);
-    let (params, knobs) = (&view.shared.params.following, Knobs(view.setter));
+    let (params, knobs) = (&view.params.following, Knobs(view.setter));
     let help = "What the microphone hears. With Voice, sounds during the singer's rests are ignored.";
     row(ui, "Source", help, |ui| knobs.choice(ui, &params.source));
     let help = "A narrow range round the song's tempo is the best help that you can give.";
-    row(ui, "Slowest tempo", help, |ui| knobs.slider(ui, &params.slowest));
-    row(ui, "Fastest tempo", help, |ui| knobs.slider(ui, &params.fastest));
+    let (tracking, [slowest, fastest]) = (&view.params.tracking, view.params.tempo_range());
+    row(ui, "Slowest tempo", help, |ui| knobs.slider(ui, slowest));
+    row(ui, "Fastest tempo", help, |ui| knobs.slider(ui, fastest));
+    let help = "Let those two run from 40 to 250 BPM. Each range keeps its own setting.";
+    row(ui, "Wide range", help, |ui| knobs.switch(ui, &tracking.wide_range));
     row(ui, "Meter", "Beats in a bar. A bar of 6/8 has two.", |ui| knobs.choice(ui, &params.meter));
     let help = "Low keeps a steady tempo; high follows every push and pull.";
     row(ui, "Tightness", help, |ui| knobs.slider(ui, &params.tightness));
-    let help = "What to do when a rest outlasts any that a song would hold.";
+    let help = "A singer's rest that lasts longer ends the song. A band's song ends within four bars.";
+    row(ui, "Longest rest", help, |ui| knobs.slider(ui, &tracking.longest_rest));
+    let help = "What to do when the song has ended.";
     row(ui, "In a long rest", help, |ui| knobs.choice(ui, &params.long_rest));
     let help = "Moves every beat. Go below zero to make up for a slow drum machine.";
     row(ui, "Offset", help, |ui| knobs.slider(ui, &params.offset));
+    let help = "How the beat is tracked. Auto takes the more accurate.";
+    row(ui, "Tracker", help, |ui| knobs.choice(ui, &tracking.tracker));
 }
 
 fn foot_switches(ui: &mut Ui, view: &View) {
     fill(ui);
-    let bindings = &view.shared.params.bindings;
+    let bindings = &view.params.bindings;
     ui.weak("Click Learn, then press a switch that sends a note or a CC to Tactus.");
     for action in Action::ALL {
         let (look, trigger) = (actions::look(action), bindings.get(action));
@@ -54,7 +64,7 @@ fn foot_switches(ui: &mut Ui, view: &View) {
                 bindings.learn((!is_learning).then_some(action));
             }
             if trigger.is_some() && ui.button("Forget").clicked() {
-                bindings.bind(action, None);
+                bindings.forget(action);
             }
             response
         });
@@ -62,8 +72,8 @@ fn foot_switches(ui: &mut Ui, view: &View) {
 }
 
 fn devices(ui: &mut Ui, session: &Session) {
-    let mut choices = session.choices.lock();
-    let before = choices.clone();
+    let before = session.choices.load_full();
+    let mut choices = Choices::clone(&before);
     let option = |name: &String| (name.clone(), Some(name.clone()));
     row(ui, "Audio input", "Changing it restarts Tactus.", |ui| {
         let current = session.devices.audio_input(&before).map_or("None found", |input| &input.name);
@@ -80,12 +90,13 @@ fn devices(ui: &mut Ui, session: &Session) {
         menu(ui, &current, options.collect(), |name| choices.midi_input = name)
     });
     row(ui, "Hear the input", "Pass the input to the speakers. Beware of feedback.", |ui| {
-        let mut hears = !session.shared.mutes_input.load(Relaxed);
+        let mut hears = !session.audio.mutes_input.load(Relaxed);
         let response = switch(ui, &mut hears);
-        session.shared.mutes_input.store(!hears, Relaxed);
+        session.audio.mutes_input.store(!hears, Relaxed);
         response
     });
-    if *choices != before {
+    if choices != *before {
+        session.choices.store(Arc::new(choices));
         session.restarts.store(true, Relaxed);
     }
 }

@@ -1,26 +1,25 @@
 //! The page to read from three metres. It is drawn to fill whatever size the window has.
 
-use egui::{
-    Align2, Button, Color32, Painter, Pos2, Rect, RichText, Role, Sense, Shadow, Shape, Stroke, Ui,
-    WidgetInfo, vec2,
-};
+use egui::{Align2, Button, Color32, Painter, Pos2, Rect, RichText, Shadow, Shape, Stroke, Ui, vec2};
 use tactus_engine::{Estimate, State};
 
-use super::history::History;
+use super::actions;
+use super::form::describe;
+use super::spectrogram::Spectrogram;
 use super::theme::{
     AMBER, BACKGROUND, CORNER, DIM, GAP, LINE, MINT, PANEL, RAISED, RED, SKY, TEXT, beat_colour, bold, panel,
     regular,
 };
-use super::{View, actions};
-use crate::switches::Action;
+use super::view::View;
+use crate::action::Action;
 
-pub fn show(ui: &mut Ui, view: &View, history: &mut History) {
+pub fn show(ui: &mut Ui, view: &View, spectrogram: &mut Spectrogram) {
     let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[34.0, 18.0, 33.0, 10.5])[..] else { return };
     let [left, right] = split(top, 0, &[55.0, 45.0])[..] else { return };
     tempo(ui, left, view);
     state(ui, right, view);
     show_lamps(ui, lamps, view);
-    history.show(ui, past, view);
+    spectrogram.show(ui, past, view);
     show_buttons(ui, buttons, view);
 }
 
@@ -35,13 +34,6 @@ fn split(rect: Rect, axis: usize, shares: &[f32]) -> Vec<Rect> {
         part
     };
     shares.iter().map(cut).collect()
-}
-
-/// Gives a painted area a name for screen readers, and a tooltip.
-pub fn describe(ui: &Ui, rect: Rect, name: &str, help: &str) {
-    let response = ui.interact(rect, ui.make_persistent_id(help), Sense::hover());
-    response.widget_info(|| WidgetInfo::labeled(Role::Label, true, name));
-    response.on_hover_text_at_pointer(help);
 }
 
 fn counting(view: &View) -> Option<Estimate> {
@@ -83,13 +75,16 @@ fn tempo(ui: &Ui, rect: Rect, view: &View) {
 fn state(ui: &Ui, rect: Rect, view: &View) {
     let estimate = view.reading.estimate;
     let state = estimate.map_or(State::Listening, |estimate| estimate.state);
-    let is_bypassed = view.shared.params.controls.bypass.value();
+    let is_bypassed = view.params.controls.bypass.value();
     let (icon, word, colour, detail) = match state {
         _ if !view.is_running => (State::Stopped, "NO AUDIO", DIM, "Nothing is running Tactus"),
         _ if is_bypassed => (State::Stopped, "BYPASSED", DIM, "Nothing is sent"),
         _ if view.reading.plays_tags => (State::Locked, "TAGGED", MINT, "Playing the take's tags"),
         State::Listening if estimate.is_some_and(|estimate| estimate.too_quiet) => {
             (state, "TOO QUIET", AMBER, "Sing, or turn the input up")
+        }
+        State::Listening if view.reading.held => {
+            (state, "LISTENING", DIM, "Hold will freeze the first count")
         }
         State::Listening => (state, "LISTENING", DIM, "Sing, or tap four to count in"),
         State::Locked => (state, "LOCKED", MINT, "Following the beat"),
@@ -181,7 +176,7 @@ fn confidence(ui: &Ui, rect: Rect, size: f32, confidence: Option<f32>) {
 }
 
 fn show_lamps(ui: &Ui, rect: Rect, view: &View) {
-    let fixed = view.shared.params.following.settings().meter;
+    let fixed = view.params.setup().settings.meter;
     let meter = counting(view).map(|estimate| estimate.meter).or(fixed).unwrap_or(4);
     let lit = view.reading.position.map(|position| (position as u8 + 1, position.fract() as f32));
     for (lamp, place) in split(rect, 0, &vec![1.0; meter.into()]).into_iter().zip(1..) {
@@ -218,21 +213,19 @@ fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
             Action::Stop => RED,
             _ => TEXT,
         };
-        let name = RichText::new(look.name).font(bold(size)).color(ink);
+        let nudge = view.reading.nudge_ms;
+        let name = match (action, nudge) {
+            (Action::Earlier, ..0) | (Action::Later, 1..) => format!("{nudge:+} ms"),
+            _ => look.name.into(),
+        };
+        let name = RichText::new(name).font(bold(size)).color(ink);
         let button =
             Button::new(name).corner_radius(CORNER).selected(action == Action::Hold && view.reading.held);
-        let response =
-            ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key.symbol_or_name()));
+        let response = ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key));
         let corner = place.right_top() + vec2(-8.0, 5.0);
-        ui.painter().text(
-            corner,
-            Align2::RIGHT_TOP,
-            look.key.symbol_or_name(),
-            bold(10.0),
-            DIM.lerp_to_gamma(RAISED, 0.3),
-        );
+        ui.painter().text(corner, Align2::RIGHT_TOP, look.key, bold(10.0), DIM.lerp_to_gamma(RAISED, 0.3));
         if actions::is_pressed(ui, &response) {
-            view.shared.presses.add(action);
+            view.press(action);
         }
     }
 }

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 use egui::{Align2, Button, Label, Rect, RichText, Role, Sense, Ui, WidgetInfo, pos2, vec2};
 use tactus_train::teach::{Gain, Profile};
 
+use super::actions;
 use super::browser::Browser;
 use super::form::{card, fill, job_status, menu, primary, row, text, two_columns};
 use super::theme::{BACKGROUND, CORNER, DIM, LINE, MINT, TEXT, bold, regular};
-use super::{View, actions};
-use crate::switches::Action;
-use crate::take::{LESSON_SECONDS, Take};
+use super::view::View;
+use crate::action::Action;
+use crate::state::ProfileCommand;
+use crate::take::LESSON_SECONDS;
 
 /// A lesson needs this many beats, since half of them are held back.
 const FEWEST_TAPS: usize = 8;
@@ -29,7 +31,7 @@ pub struct TeachPage {
 
 impl Default for TeachPage {
     fn default() -> Self {
-        Self::new(crate::standalone::settings_folder().join("profiles"))
+        Self::new(crate::session::settings_folder().join("profiles"))
     }
 }
 
@@ -56,38 +58,39 @@ impl TeachPage {
     }
 
     /// Teaches the stretch of the take that begins at beat `first`.
-    pub fn teach_take(&self, view: &View, take: &Take, first: usize) {
-        let take = take.clone();
-        view.shared.params.profile.teach(self.name.clone(), move || take.lesson(first));
+    pub fn teach_take(&self, view: &View, first: usize) {
+        view.profile_command(ProfileCommand::TeachTake { name: self.name.clone(), first });
     }
 
     fn picker(&mut self, ui: &mut Ui, view: &View) {
-        let (slot, now) = (&view.shared.params.profile, ui.input(|input| input.time));
+        let now = ui.input(|input| input.time);
         self.listed.take_if(|(then, _)| now - *then > RELIST_SECONDS);
         let (_, paths) = self.listed.get_or_insert_with(|| (now, list(&self.folder)));
         let option =
             |path: &PathBuf| (path.file_stem().unwrap_or_default().display().to_string(), Some(path.clone()));
         let options = [(NO_PROFILE.into(), None)].into_iter().chain(paths.iter().map(option)).collect();
-        let ready = slot.get();
-        let current = ready.as_ref().map_or(NO_PROFILE, |ready| ready.profile.name());
+        let loaded = view.state.profile();
+        let current = loaded.map_or(NO_PROFILE, |loaded| loaded.profile.name());
         row(ui, "In use", "It swaps in while the music plays, and is saved with the project.", |ui| {
-            menu(ui, current, options, |path| path.map_or_else(|| slot.remove(), |path| slot.open(path)))
+            menu(ui, current, options, |path| {
+                view.profile_command(path.map_or(ProfileCommand::Remove, ProfileCommand::Open))
+            })
         });
         ui.horizontal(|ui| {
             if ui.button("Open…").on_hover_text("Use a profile from any folder.").clicked() {
                 self.browser =
                     Some(Browser::to_open(Some(self.folder.clone()).filter(|it| it.is_dir()), is_profile));
             }
-            let save = ui.add_enabled(ready.is_some(), Button::new("Save…"));
+            let save = ui.add_enabled(loaded.is_some(), Button::new("Save…"));
             if save.on_hover_text("Keep it for other projects, and for the command line.").clicked() {
                 // If this fails, the browser says so.
                 _ = std::fs::create_dir_all(&self.folder);
                 let name = format!("{current}.{}", Profile::SUFFIX);
                 self.browser = Some(Browser::to_save(Some(self.folder.clone()), name));
             }
-            let undo = ui.add_enabled(slot.can_undo(), Button::new("Undo"));
+            let undo = ui.add_enabled(view.state.profiles.can_undo, Button::new("Undo"));
             if undo.on_hover_text("Go back to the profile before this one.").clicked() {
-                slot.undo();
+                view.profile_command(ProfileCommand::Undo);
             }
         });
     }
@@ -97,8 +100,8 @@ impl TeachPage {
         match browser.show(ui.ctx()) {
             None => return,
             Some(None) => {}
-            Some(Some(path)) if browser.is_saving() => view.shared.params.profile.save(path),
-            Some(Some(path)) => view.shared.params.profile.open(path),
+            Some(Some(path)) if browser.is_saving() => view.profile_command(ProfileCommand::Save(path)),
+            Some(Some(path)) => view.profile_command(ProfileCommand::Open(path)),
         }
         self.browser = None;
     }
@@ -116,32 +119,31 @@ fn list(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn tap_along(ui: &mut Ui, view: &View, name: &mut String) {
-    let (tapping, slot) = (&view.shared.tapping, &view.shared.params.profile);
     ui.weak("Press Begin, then sing or play the take, and tap every beat for ten seconds or more: on the pad, the T key or a foot switch.");
-    let taps = tapping.taps();
+    let taps = view.state.profiles.taps.as_deref();
     let pad = Button::new(RichText::new("Tap").font(bold(34.0))).corner_radius(CORNER);
     let pad = ui.add_enabled_ui(taps.is_some(), |ui| ui.add_sized([ui.available_width(), 170.0], pad)).inner;
     if actions::is_pressed(ui, &pad) {
-        view.shared.presses.add(Action::Tap);
+        view.press(Action::Tap);
     }
-    tap_strip(ui, taps.as_deref().unwrap_or_default());
+    tap_strip(ui, taps.unwrap_or_default());
     row(ui, "Profile's name", "What to call the profile that is taught.", |ui| {
         text(ui, ui.available_width(), name)
     });
     ui.horizontal(|ui| {
         let Some(taps) = taps else {
             if primary(ui, true, "Begin").on_hover_text("Start listening for a lesson.").clicked() {
-                tapping.begin();
+                view.profile_command(ProfileCommand::BeginTapping);
             }
             return;
         };
         let help = "Learn from half of the taps, and check on the other half.";
         let teach = primary(ui, taps.len() >= FEWEST_TAPS, "Teach").on_hover_text(help);
         if teach.on_disabled_hover_text("Tap more beats first.").clicked() {
-            slot.teach(name.clone(), tapping.finish());
+            view.profile_command(ProfileCommand::TeachTaps { name: name.clone() });
         }
         if ui.button("Discard").on_hover_text("Forget these taps.").clicked() {
-            drop(tapping.finish());
+            view.profile_command(ProfileCommand::DiscardTaps);
         }
         ui.weak(format!("{} taps over {:.0} s", taps.len(), taps.last().unwrap_or(&0.0)));
     });
@@ -160,14 +162,15 @@ fn tap_strip(ui: &mut Ui, taps: &[f64]) {
 }
 
 fn result(ui: &mut Ui, view: &View) {
-    let slot = &view.shared.params.profile;
-    let gains = slot.gains();
+    let gains = view.state.profiles.gains;
     fill(ui);
     for (index, name) in ["Following live", "Tagging takes"].into_iter().enumerate() {
         gain(ui, name, gains.map(|gains| gains[index]));
     }
     ui.add(Label::new(RichText::new("Beats right in the half of your lesson that was held back, without a profile and with the new one.").small().color(DIM)));
-    ui.horizontal_wrapped(|ui| job_status(ui, &slot.jobs));
+    ui.horizontal_wrapped(|ui| {
+        job_status(ui, &view.state.profiles.job, || view.profile_command(ProfileCommand::Cancel))
+    });
 }
 
 fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {

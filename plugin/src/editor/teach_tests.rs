@@ -2,15 +2,17 @@ use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 
 use super::*;
-use crate::editor::tests::{click, open, open_editor, type_path};
-use crate::editor::{Editor, Page, SIZE};
+use crate::editor::tests::{at, click, open, open_pages, type_path};
+use crate::editor::view::Page;
+use crate::editor::window::SIZE;
+use crate::state::profile_tests::{off_beats, tap_along, taught};
 use crate::take::tests::steady_take;
-use crate::teach::tests::{finish, off_beats, tap_along, taught};
 use crate::testing::{Rehearsal, metronome};
 
 fn with_folder(rehearsal: &Rehearsal, folder: &Path) -> Harness<'static> {
-    let editor = Editor { page: Page::Teach, teach: TeachPage::new(folder.into()), ..Editor::default() };
-    open_editor(SIZE, editor, rehearsal)
+    let mut pages = at(Page::Teach);
+    pages.teach = TeachPage::new(folder.into());
+    open_pages(SIZE, pages, rehearsal)
 }
 
 #[test]
@@ -23,39 +25,38 @@ fn taps_are_taught_shown_and_undone() {
     harness.get_by_label("22 taps over 10 s");
     harness.get_all_by_role_and_label(Role::Button, "Teach").last().unwrap().click();
     harness.run_steps(2);
-    let slot = &rehearsal.shared.params.profile;
-    assert_eq!(finish(slot), Ok("Taught from 10 s, and playing now".into()));
-    assert_eq!(slot.get().unwrap().profile.name(), "My voice");
+    assert_eq!(rehearsal.profile_outcome(), Ok("Taught from 10 s, and playing now".into()));
+    assert_eq!(rehearsal.snapshot().profile().unwrap().profile.name(), "My voice");
 
     harness.step();
-    let Gain { before, after } = slot.gains().unwrap()[0];
+    let Gain { before, after } = rehearsal.snapshot().profiles.gains.unwrap()[0];
     harness.get_by_label(&format!(
         "Following live: {:.0} in 10 before, {:.0} in 10 after",
         10.0 * before,
         10.0 * after
     ));
     click(&mut harness, Role::Button, "Undo");
-    assert!(slot.get().is_none());
+    assert!(rehearsal.snapshot().profile().is_none());
 }
 
 #[test]
 fn a_profile_is_picked_saved_and_removed() {
     let (rehearsal, folder) = (Rehearsal::new(metronome, &[]), tempfile::tempdir().unwrap());
     taught().write(folder.path().join("Ada.tactus")).unwrap();
-    let (slot, mut harness) = (&rehearsal.shared.params.profile, with_folder(&rehearsal, folder.path()));
+    let mut harness = with_folder(&rehearsal, folder.path());
     click(&mut harness, Role::ComboBox, "In use");
     click(&mut harness, Role::Button, "Ada");
-    assert_eq!(finish(slot), Ok("Using \"Off-beats\"".into()));
+    assert_eq!(rehearsal.profile_outcome(), Ok("Using \"Off-beats\"".into()));
 
     harness.run_steps(2);
     click(&mut harness, Role::Button, "Save…");
     click(&mut harness, Role::Button, "Save");
-    finish(slot).unwrap();
+    rehearsal.profile_outcome().unwrap();
     assert!(Profile::read(folder.path().join("Off-beats.tactus")).unwrap().to_bytes() == taught().to_bytes());
 
     click(&mut harness, Role::ComboBox, "In use");
     click(&mut harness, Role::Button, "None");
-    assert!(slot.get().is_none());
+    assert!(rehearsal.snapshot().profile().is_none());
 }
 
 #[test]
@@ -63,20 +64,20 @@ fn a_foreign_file_is_named_and_changes_nothing() {
     let (rehearsal, folder) = (Rehearsal::new(metronome, &[]), tempfile::tempdir().unwrap());
     let path = folder.path().join("lyrics.tactus");
     std::fs::write(&path, "la la la").unwrap();
-    let (slot, mut harness) = (&rehearsal.shared.params.profile, with_folder(&rehearsal, folder.path()));
+    let mut harness = with_folder(&rehearsal, folder.path());
     click(&mut harness, Role::Button, "Open…");
     type_path(&mut harness, &path);
     click(&mut harness, Role::Button, "Open");
-    finish(slot).unwrap_err();
+    rehearsal.profile_outcome().unwrap_err();
     harness.run_steps(2);
     harness.get_by_label_contains("lyrics.tactus: it is not a Tactus profile");
-    assert!(slot.get().is_none() && !slot.can_undo());
+    assert!(rehearsal.snapshot().profile().is_none() && !rehearsal.snapshot().profiles.can_undo);
 }
 
 #[test]
 fn teaching_from_a_take_turns_the_page_and_says_if_its_audio_is_gone() {
     let rehearsal = Rehearsal::new(metronome, &[]);
-    rehearsal.shared.params.take.replace(Some(steady_take()));
+    rehearsal.load_take(&steady_take());
     let mut harness = open(Page::Take, &rehearsal);
     harness.get_by_role_and_label(Role::Canvas, "Beats").focus();
     harness.run_steps(2);
@@ -84,7 +85,7 @@ fn teaching_from_a_take_turns_the_page_and_says_if_its_audio_is_gone() {
     harness.run_steps(2);
     harness.get_all_by_role_and_label(Role::Button, "Teach").last().unwrap().click();
     harness.run_steps(2);
-    finish(&rehearsal.shared.params.profile).unwrap_err();
+    rehearsal.profile_outcome().unwrap_err();
     harness.run_steps(2);
     harness.get_by_label_contains("record or open the take again");
 }

@@ -1,23 +1,32 @@
 // nice-plug's interface to the host is unsafe to implement. Its pointers are to the rehearsal's parameters.
 #![allow(unsafe_code)]
 
-use egui::Role;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use egui::{Role, Vec2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
-use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
+use nice_plug::prelude::{GuiContextInner, ParamPtr, ParamSetter, Params, PluginApi, PluginState};
 use parking_lot::Mutex;
+use ringbuf::HeapRb;
+use ringbuf::traits::{Consumer, Split};
 
-use super::*;
+use super::pages::Pages;
+use super::view::Page;
+use super::window::{MIN_SIZE, SIZE};
+use super::{actions, theme};
+use crate::action::Action;
 use crate::midi::Midi;
-use crate::rig::Health;
+use crate::ports::Health;
 use crate::routing::{PortChoice, Routing};
-use crate::switches::Action;
+use crate::state::Project;
 use crate::testing::Speed::{Bounce, Pretend, RealTime};
 use crate::testing::{BEAT, Rehearsal, deaf_listener, eventually, metronome};
 
-/// A host that applies the editor's changes at once, and checks that each is inside a gesture.
-#[derive(Default)]
-struct Gestures(Mutex<Option<ParamPtr>>);
+/// A host that applies the editor's changes at once, and checks that each is inside a gesture. As some
+/// hosts do, it saves the project on another thread as each begins, and waits for that.
+struct Gestures(Mutex<Option<ParamPtr>>, Project);
 
 impl GuiContextInner for Gestures {
     fn plugin_api(&self) -> PluginApi {
@@ -26,6 +35,9 @@ impl GuiContextInner for Gestures {
 
     unsafe fn raw_begin_set_parameter(&self, param: ParamPtr) {
         assert_eq!(self.0.lock().replace(param), None);
+        let project = self.1.clone();
+        let save = std::thread::spawn(move || project.serialize_fields());
+        eventually("the project is saved", || save.is_finished());
     }
 
     unsafe fn raw_set_parameter_normalized(&self, param: ParamPtr, normalized: f32) {
@@ -46,14 +58,32 @@ impl GuiContextInner for Gestures {
     fn request_restart(&self) {}
 }
 
-pub(super) fn open_editor(size: Vec2, mut editor: Editor, rehearsal: &Rehearsal) -> Harness<'static> {
-    let (shared, gestures) = (rehearsal.shared.clone(), Gestures::default());
+pub(super) fn open_pages(size: Vec2, mut pages: Pages, rehearsal: &Rehearsal) -> Harness<'static> {
+    let (remote, start) = (rehearsal.remote.clone(), Instant::now());
+    let gestures = Gestures(Mutex::default(), rehearsal.project.clone());
     let builder = Harness::builder().with_size(size).with_step_dt(0.01).with_context_setup(theme::apply);
-    builder.build_ui(move |ui| editor.show(ui, &shared, &ParamSetter::new(&gestures)))
+    builder.build_ui(move |ui| {
+        let now = start + Duration::from_secs_f64(ui.input(|input| input.time));
+        pages.show(ui, &mut remote.borrow_mut(), &ParamSetter::new(&gestures), now);
+        gestures.1.state.flush();
+    })
+}
+
+pub(super) fn at(page: Page) -> Pages {
+    let mut pages = Pages::default();
+    pages.page = page;
+    pages
 }
 
 pub(super) fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
-    open_editor(SIZE, Editor { page, ..Editor::default() }, rehearsal)
+    open_pages(SIZE, at(page), rehearsal)
+}
+
+/// Each call gives what the editor has pressed since the last.
+fn watch_presses(rehearsal: &Rehearsal) -> impl FnMut() -> Vec<Action> + use<> {
+    let (pressed, mut presses) = HeapRb::new(16).split();
+    rehearsal.remote.borrow_mut().presses = pressed;
+    move || presses.pop_iter().map(|press| press.action).collect()
 }
 
 /// Each call draws a frame of every page.
@@ -84,24 +114,25 @@ fn the_stage_page_says_in_words_what_it_shows() {
     };
     expect(1, &["No tempo", "LISTENING", "No beat", "NOTES: waiting for a beat", "CLOCK: off"]);
     rehearsal.run_to(6 * BEAT + 1000, 512, Bounce);
-    expect(
-        1,
-        &["120.0 BPM", "LOCKED", "Confidence: High", "Beat 3 of 4", "Input level: -12 dB", "NOTES: sending"],
-    );
+    expect(1, &["120.0 BPM", "HELD", "Beat 3 of 4", "Input level: -12 dB", "NOTES: sending"]);
+    rehearsal.press(Action::Earlier);
+    rehearsal.run_to(7 * BEAT, 512, Bounce);
+    expect(1, &["-10 ms"]);
     expect(110, &["NO AUDIO", "No tempo"]);
 }
 
 #[test]
 fn every_control_acts_once_by_pointer_and_by_key() {
     let rehearsal = Rehearsal::new(metronome, &[]);
-    let mut harness = open(Page::Stage, &rehearsal);
+    let mut presses = watch_presses(&rehearsal);
     for action in Action::ALL {
+        let mut harness = open(Page::Stage, &rehearsal);
         let look = actions::look(action);
         click(&mut harness, Role::Button, look.name);
-        assert_eq!(rehearsal.shared.presses.take().collect::<Vec<_>>(), [action]);
-        harness.key_press(look.key);
+        assert_eq!(presses(), [action]);
+        harness.event(egui::Event::Text(look.key.into()));
         harness.run_steps(2);
-        assert_eq!(rehearsal.shared.presses.take().collect::<Vec<_>>(), [action]);
+        assert_eq!(presses(), [action]);
     }
 }
 
@@ -109,14 +140,15 @@ fn every_control_acts_once_by_pointer_and_by_key() {
 fn a_tap_counts_on_the_way_down_only() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut harness = open(Page::Stage, &rehearsal);
+    let mut presses = watch_presses(&rehearsal);
     let centre = harness.get_by_label("Tap").rect().center();
     harness.hover_at(centre);
     harness.drag_at(centre);
     harness.step();
-    assert_eq!(rehearsal.shared.presses.take().count(), 1);
+    assert_eq!(presses().len(), 1);
     harness.drop_at(centre);
     harness.run_steps(2);
-    assert_eq!(rehearsal.shared.presses.take().count(), 0);
+    assert_eq!(presses().len(), 0);
 }
 
 #[test]
@@ -133,7 +165,7 @@ fn the_keyboard_alone_reaches_and_sets_an_output() {
         harness.key_press(egui::Key::Enter);
         harness.run_steps(2);
     }
-    assert!(rehearsal.shared.params.outputs.clock.value());
+    assert!(rehearsal.params.outputs.clock.value());
     harness.get_by_label("⚠ Choose a port");
 }
 
@@ -141,12 +173,12 @@ fn the_keyboard_alone_reaches_and_sets_an_output() {
 fn a_port_is_picked_from_those_that_exist() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut harness = open(Page::Outputs, &rehearsal);
-    eventually("ports are listed", || !rehearsal.shared.rig.lock().midi_ports.is_empty());
+    eventually("ports are listed", || !rehearsal.ports.health().midi_ports.is_empty());
     click(&mut harness, Role::ComboBox, "Port");
     harness.get_by_label("Drums").click();
     harness.run_steps(2);
-    assert_eq!(rehearsal.shared.params.routing.lock().midi_port, PortChoice::Named("Drums".into()));
-    eventually("it opens", || rehearsal.shared.rig.lock().midi == Health::Working);
+    assert_eq!(rehearsal.snapshot().routing.midi_port, PortChoice::Named("Drums".into()));
+    eventually("it opens", || rehearsal.ports.health().midi == Health::Working);
     harness.step();
     harness.get_by_label("✓ Connected");
 }
@@ -155,12 +187,13 @@ fn a_port_is_picked_from_those_that_exist() {
 fn an_address_changes_only_when_it_is_finished_and_its_letters_press_nothing() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut harness = open(Page::Outputs, &rehearsal);
-    let address = || rehearsal.shared.params.routing.lock().tempo_address.clone();
+    let mut presses = watch_presses(&rehearsal);
+    let address = || rehearsal.snapshot().routing.tempo_address.clone();
     click(&mut harness, Role::TextInput, "OSC address");
     harness.key_press(egui::Key::X);
     harness.event(egui::Event::Text("x".into()));
     harness.run_steps(2);
-    assert_eq!((address().as_str(), rehearsal.shared.presses.take().count()), ("/tempo/raw", 0));
+    assert_eq!((address().as_str(), presses().len()), ("/tempo/raw", 0));
     harness.key_press(egui::Key::Enter);
     harness.run_steps(2);
     assert_eq!(address(), "/tempo/rawx");
@@ -173,14 +206,14 @@ fn settings_and_foot_switches_are_set_on_the_setup_page() {
     click(&mut harness, Role::Button, "Voice");
     click(&mut harness, Role::Button, "7");
     click(&mut harness, Role::Slider, "Slowest tempo");
-    let settings = rehearsal.shared.params.following.settings();
+    let settings = rehearsal.params.setup().settings;
     assert_eq!((settings.source, settings.meter), (tactus_engine::Source::Voice, Some(7)));
     assert_eq!(settings.tempo.low(), 135.0);
 
     click(&mut harness, Role::Button, "Hold");
     rehearsal.host.to_plugin.push((0, Midi([0xB0, 64, 127])));
     rehearsal.run_to(64, 64, Bounce);
-    assert_eq!(rehearsal.shared.params.bindings.get(Action::Hold).unwrap().to_string(), "CC 64, ch. 1");
+    assert_eq!(rehearsal.params.bindings.get(Action::Hold).unwrap().to_string(), "CC 64, ch. 1");
 }
 
 #[test]
@@ -192,21 +225,17 @@ fn a_stalled_swamped_or_dead_worker_shows() {
     ];
     for (fault, beats, words) in faults {
         let mut rehearsal = Rehearsal::new(metronome, &[]);
-        rehearsal.shared.presses.add(fault);
+        rehearsal.press(fault);
         rehearsal.run_to(beats * BEAT, 480, Pretend);
         eventually(words, || open(Page::Stage, &rehearsal).query_by_label_contains(words).is_some());
     }
 }
 
 #[test]
-fn a_panic_on_the_audio_thread_goes_no_further_and_shows() {
+fn a_panic_on_the_audio_thread_shows() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut harness = open(Page::Stage, &rehearsal);
-    let mut plugin: crate::Tactus = crate::Tactus { shared: rehearsal.shared, stage: Some(rehearsal.stage) };
-    plugin.guarded(|_| std::panic::resume_unwind(Box::new(())));
-    let mut has_run = false;
-    plugin.guarded(|_| has_run = true);
-    assert!(!has_run);
+    rehearsal.remote.borrow().audio.has_crashed.store(true, Relaxed);
     harness.step();
     harness.get_by_label_contains("only audio passes");
 }
@@ -214,12 +243,12 @@ fn a_panic_on_the_audio_thread_goes_no_further_and_shows() {
 #[test]
 fn an_unplugged_port_and_an_unreachable_osc_address_show_on_the_stage_page() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
-    rehearsal.shared.params.routing.lock().midi_port = PortChoice::Named("Gone".into());
+    rehearsal.route(|routing| routing.midi_port = PortChoice::Named("Gone".into()));
     let shows = |rehearsal: &_, words| open(Page::Stage, rehearsal).query_by_label_contains(words).is_some();
     eventually("the port shows", || shows(&rehearsal, "MIDI port: Unplugged"));
 
     let (_deaf, lights) = deaf_listener();
-    *rehearsal.shared.params.routing.lock() = Routing { lights, ..Routing::default() };
+    rehearsal.route(|routing| *routing = Routing { lights, ..Routing::default() });
     eventually("the lights show", || {
         rehearsal.run_to(rehearsal.host.now + BEAT, 480, RealTime);
         shows(&rehearsal, "Lights: Nothing is listening")
@@ -229,9 +258,9 @@ fn an_unplugged_port_and_an_unreachable_osc_address_show_on_the_stage_page() {
 #[test]
 fn nothing_sticks_out_of_the_smallest_window() {
     let rehearsal = Rehearsal::counting(&[]);
-    rehearsal.shared.params.take.replace(Some(crate::take::tests::steady_take()));
+    rehearsal.load_take(&crate::take::tests::steady_take());
     for page in Page::ALL {
-        let mut harness = open_editor(MIN_SIZE, Editor { page, ..Editor::default() }, &rehearsal);
+        let mut harness = open_pages(MIN_SIZE, at(page), &rehearsal);
         harness.run_steps(2);
         for role in [Role::Button, Role::SpinButton, Role::TextInput, Role::ComboBox] {
             for control in harness.query_all_by_role(role) {

@@ -9,6 +9,27 @@ const CLOSEST: f64 = 0.05;
 /// The confidence of a beat that the user placed.
 const SURE: f32 = 1.0;
 
+/// One step to undo. Beats are given by index, and times in seconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edit {
+    Move {
+        index: usize,
+        time: f64,
+    },
+    Add {
+        time: f64,
+    },
+    AddAfter(usize),
+    Delete(usize),
+    Downbeat(usize),
+    NewBar(usize),
+    Meter(u8),
+    Halve,
+    Double,
+    /// Where the take begins on the host's timeline.
+    Start(f64),
+}
+
 /// The time nearest to `time` that beat `index` can have without passing a neighbour.
 pub fn reachable(tags: &Tags, index: usize, time: f64) -> f64 {
     let earliest =
@@ -37,6 +58,12 @@ pub fn add(tags: &mut Tags, time: f64) -> Option<usize> {
     tags.beats.insert(index, Tag { time, place, confidence: SURE });
     count_on(tags, index);
     Some(index)
+}
+
+/// Adds a beat half-way to the next.
+pub fn add_after(tags: &mut Tags, index: usize) {
+    let next = tags.beats.get(index + 1).map_or(tags.duration, |tag| tag.time);
+    add(tags, tags.beats.get(index).map_or(next, |tag| tag.time.midpoint(next)));
 }
 
 pub fn delete(tags: &mut Tags, index: usize) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use tactus_engine::SAMPLE_RATE;
 use tactus_train::teach::Lesson;
 
-use super::{AUDIO_IS_GONE, Take};
+use super::data::{AUDIO_IS_GONE, Take};
 
 pub const LESSON_SECONDS: f64 = 10.0;
 

@@ -3,26 +3,25 @@
 mod timeline;
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use egui::{
     Align, Button, DragValue, Key, Label, Layout, Modifiers, Response, RichText, Ui, UiBuilder, vec2,
 };
 use tactus_engine::Settings;
+use tactus_takes::Format;
 use tactus_takes::limits::MAX_SECONDS;
-use tactus_takes::{Format, Tags};
 
 use self::timeline::Timeline;
-use super::View;
 use super::browser::Browser;
 use super::form::{Knobs, job_status, menu, switch};
 use super::theme::{BACKGROUND, DIM, GAP, RED, bold, panel};
-use crate::take::{Take, edit};
+use super::view::View;
+use crate::state::{Command, TakeCommand};
+use crate::take::{Edit, Take};
 
 const ROW: f32 = 30.0;
 
-type BeatEdit = fn(&mut Tags, usize);
+type BeatEdit = fn(usize) -> Edit;
 
 /// What the file that is being chosen is for.
 #[derive(Clone, Copy)]
@@ -39,25 +38,25 @@ pub struct TakePage {
 }
 
 impl TakePage {
-    /// Gives the take and the first beat of a lesson, if the user asks to teach.
-    pub fn show(&mut self, ui: &mut Ui, view: &View) -> Option<(Arc<Take>, usize)> {
-        let (take, whole) = (view.shared.params.take.get(), ui.max_rect());
+    /// Gives the first beat of a lesson, if the user asks to teach.
+    pub fn show(&mut self, ui: &mut Ui, view: &View) -> Option<usize> {
+        let (take, whole) = (view.state.take().map(AsRef::as_ref), ui.max_rect());
         let (top, rest) = whole.split_top_bottom_at_y(whole.top() + ROW);
         let (picture, rows) = rest.split_top_bottom_at_y(whole.bottom() - 2.0 * ROW - GAP);
         let picture = picture.shrink2(vec2(0.0, GAP));
         let (tools, status) = rows.split_top_bottom_at_y(rows.top() + ROW);
         let row = |rect| UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Align::Center));
 
-        ui.scope_builder(row(top), |ui| self.toolbar(ui, view, take.as_deref()));
+        ui.scope_builder(row(top), |ui| self.toolbar(ui, view, take));
         panel(ui.painter(), picture);
         let mut lesson = None;
-        match &take {
+        match take {
             Some(take) => {
                 self.timeline.show(ui, picture, view, take);
                 lesson = ui.scope_builder(row(tools), |ui| self.tools(ui, view, take)).inner;
             }
             None => {
-                let text = match view.shared.studio.recorded() {
+                let text = match view.state.takes.recorded {
                     Some(seconds) => RichText::new(timeline::clock(seconds)).font(bold(96.0)).color(RED),
                     None => RichText::new("Arm, then play or bounce the take. Or open its file.")
                         .size(18.0)
@@ -70,21 +69,21 @@ impl TakePage {
             show_status(ui, view, take.is_some())
         });
         self.browse(ui, view);
-        take.zip(lesson)
+        lesson
     }
 
     fn toolbar(&mut self, ui: &mut Ui, view: &View, take: Option<&Take>) {
-        let (studio, slot) = (&view.shared.studio, &view.shared.params.take);
+        let takes = &view.state.takes;
         // A new job would cancel the one that is running.
-        let is_armed = studio.recorded().is_some();
-        let is_idle = !is_armed && studio.jobs.running().is_none();
+        let is_armed = takes.recorded.is_some();
+        let is_idle = !is_armed && !takes.job.is_running();
         let arm = match is_armed {
             true => Button::new(RichText::new("■ Finish").color(BACKGROUND)).fill(RED),
             false => Button::new("● Arm"),
         };
         let help = "Record the next pass of the host's transport, played or bounced, and tag it.";
         if ui.add_enabled(is_armed || is_idle, arm.min_size(vec2(84.0, 0.0))).on_hover_text(help).clicked() {
-            if is_armed { studio.finish() } else { studio.arm() }
+            view.take_command(if is_armed { TakeCommand::Finish } else { TakeCommand::Arm });
         }
         if tool(ui, is_idle, "Open…", "Tag an audio file.").clicked() {
             self.browser = Some((
@@ -94,23 +93,25 @@ impl TakePage {
         }
         let help = "Tag this take afresh, with the settings and the profile as they are now.";
         if tool(ui, is_idle && take.is_some(), "Tag again", help).clicked() {
-            studio.tag_again();
+            view.take_command(TakeCommand::TagAgain);
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.add_enabled_ui(is_idle && take.is_some(), |ui| {
                 ui.menu_button("Export", |ui| take.map(|take| self.formats(ui, take)))
             });
-            let (can_undo, can_redo) = slot.can_step();
-            let shortcut = |ui: &Ui, modifiers| {
-                !ui.ctx().text_edit_focused() && ui.input_mut(|input| input.consume_key(modifiers, Key::Z))
+            let shortcut = |ui: &Ui, modifiers, key| {
+                !ui.ctx().text_edit_focused() && ui.input_mut(|input| input.consume_key(modifiers, key))
             };
-            if tool(ui, can_redo, "Redo", "Shift+Ctrl+Z").clicked()
-                || shortcut(ui, Modifiers::COMMAND | Modifiers::SHIFT)
+            if tool(ui, takes.can_redo, "Redo", "Ctrl+Y").clicked()
+                || shortcut(ui, Modifiers::COMMAND, Key::Y)
+                || shortcut(ui, Modifiers::COMMAND | Modifiers::SHIFT, Key::Z)
             {
-                slot.redo();
+                view.take_command(TakeCommand::Redo);
             }
-            if tool(ui, can_undo, "Undo", "Ctrl+Z").clicked() || shortcut(ui, Modifiers::COMMAND) {
-                slot.undo();
+            if tool(ui, takes.can_undo, "Undo", "Ctrl+Z").clicked()
+                || shortcut(ui, Modifiers::COMMAND, Key::Z)
+            {
+                view.take_command(TakeCommand::Undo);
             }
             if let Some(Take { tags, .. }) = take {
                 let tempo = tags.tempo().map(|bpm| format!(" · {bpm:.1} BPM")).unwrap_or_default();
@@ -141,30 +142,26 @@ impl TakePage {
     }
 
     fn tools(&mut self, ui: &mut Ui, view: &View, take: &Take) -> Option<usize> {
-        let (slot, selected) = (&view.shared.params.take, self.timeline.selected);
-        let add_after = |tags: &mut Tags, index: usize| {
-            let next = tags.beats.get(index + 1).map_or(tags.duration, |tag| tag.time);
-            edit::add(tags, tags.beats.get(index).map_or(next, |tag| tag.time.midpoint(next)));
-        };
+        let (edit, selected) = (|edit| view.take_command(TakeCommand::Edit(edit)), self.timeline.selected);
         let on_a_beat: [(_, _, BeatEdit); 4] = [
-            ("Add", "Add a beat after the selected one. Or double-click the waveform.", add_after),
-            ("Delete", "Delete the selected beat.", edit::delete),
-            ("Downbeat", "Renumber the whole take so that the selected beat is a one.", edit::set_downbeat),
-            ("New bar", "Start a bar on the selected beat, and leave earlier bars alone.", edit::start_bar),
+            ("Add", "Add a beat after the selected one. Or double-click the waveform.", Edit::AddAfter),
+            ("Delete", "Delete the selected beat.", Edit::Delete),
+            ("Downbeat", "Renumber the whole take so that the selected beat is a one.", Edit::Downbeat),
+            ("New bar", "Start a bar on the selected beat, and leave earlier bars alone.", Edit::NewBar),
         ];
         for (name, help, change) in on_a_beat {
             if let (true, Some(index)) = (tool(ui, selected.is_some(), name, help).clicked(), selected) {
-                slot.edit(|take| change(&mut take.tags, index));
+                edit(change(index));
             }
         }
         ui.add_space(GAP);
-        let on_all: [(_, _, fn(&mut Tags)); 2] = [
-            ("Halve", "Keep every other beat.", edit::halve),
-            ("Double", "Add a beat between each two.", edit::double),
+        let on_all = [
+            ("Halve", "Keep every other beat.", Edit::Halve),
+            ("Double", "Add a beat between each two.", Edit::Double),
         ];
         for (name, help, change) in on_all {
             if tool(ui, true, name, help).clicked() {
-                slot.edit(|take| change(&mut take.tags));
+                edit(change);
                 self.timeline.selected = None;
             }
         }
@@ -177,13 +174,13 @@ impl TakePage {
                 DragValue::new(&mut start).range(-MAX_SECONDS..=MAX_SECONDS).speed(0.0).fixed_decimals(3);
             let field = ui.add(field.suffix(" s").update_while_editing(false).clamp_existing_to_range(false));
             if field.changed() {
-                slot.edit(|take| take.start = start);
+                edit(Edit::Start(start));
             }
             field
                 .labelled_by(ui.weak("Starts at").id)
                 .on_hover_text("Where the take begins on the host's timeline.");
             let meters = Settings::METERS.map(|meter| (meter.to_string(), meter)).collect();
-            let set_meter = |meter| slot.edit(|take| edit::set_meter(&mut take.tags, meter));
+            let set_meter = |meter| edit(Edit::Meter(meter));
             let meter = ui
                 .allocate_ui(vec2(52.0, ROW), |ui| menu(ui, &take.tags.meter.to_string(), meters, set_meter));
             meter.inner.labelled_by(ui.weak("Meter").id).on_hover_text("Beats in a bar.");
@@ -197,8 +194,8 @@ impl TakePage {
         if let Some(path) = answer {
             self.last_folder = path.parent().map(PathBuf::from);
             match *purpose {
-                Purpose::Open => view.shared.studio.open(path),
-                Purpose::Export(format) => view.shared.studio.export(format, path),
+                Purpose::Open => view.take_command(TakeCommand::Open(path)),
+                Purpose::Export(format) => view.take_command(TakeCommand::Export(format, path)),
             }
         }
         self.browser = None;
@@ -210,29 +207,38 @@ fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
 }
 
 fn show_status(ui: &mut Ui, view: &View, has_take: bool) {
-    let studio = &view.shared.studio;
+    let takes = &view.state.takes;
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-        let deep = &view.shared.params.deep;
         let help = "Tag a lone voice with a speech model's help. It is slower, and the first use downloads 380 MB from Hugging Face.";
-        let mut is_deep = deep.load(Relaxed);
+        let mut is_deep = view.state.deep;
         let response = switch(ui, &mut is_deep);
         if response.changed() {
-            deep.store(is_deep, Relaxed);
+            view.send(Command::SetDeep(is_deep));
         }
         response.labelled_by(ui.weak("Deep").id).on_hover_text(help);
         ui.add_space(GAP);
         // The standalone has no timeline to play them on.
-        if has_take && crate::standalone::session().is_none() {
+        if has_take && view.remote.session.is_none() {
             let help = "While the host plays this take, send its tags instead of following live.";
-            let response = Knobs(view.setter).switch(ui, &view.shared.params.outputs.play_tags);
+            let response = Knobs(view.setter).switch(ui, &view.params.outputs.play_tags);
             response.labelled_by(ui.weak("Play tags").id).on_hover_text(help);
+        }
+        if let Some(seconds) = takes.untagged.filter(|_| !takes.job.is_running() && takes.recorded.is_none()) {
+            ui.add_space(GAP);
+            if tool(ui, true, "Discard", "Forget the recording that has not been tagged.").clicked() {
+                view.take_command(TakeCommand::DiscardRecording);
+            }
+            let name = format!("Tag recording ({})", timeline::clock(seconds));
+            if tool(ui, true, &name, "This recording has not become the take yet.").clicked() {
+                view.take_command(TakeCommand::TagRecording);
+            }
         }
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
-            match studio.recorded() {
+            match takes.recorded {
                 Some(0.0) => ui.colored_label(RED, "Armed: play or bounce the take"),
                 Some(seconds) => ui.colored_label(RED, format!("Recording {}", timeline::clock(seconds))),
-                None if job_status(ui, &studio.jobs) || !has_take => return,
+                None if job_status(ui, &takes.job, || view.take_command(TakeCommand::Cancel)) || !has_take => return,
                 None => ui.weak("Drag a beat to move it. Scroll to zoom, and drag the rest to pan."),
             };
         });

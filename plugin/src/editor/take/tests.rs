@@ -1,23 +1,24 @@
 use egui::{Pos2, Role, pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
-use nice_plug::prelude::Params;
+use tactus_takes::Tags;
 
 use super::*;
-use crate::editor::Page;
 use crate::editor::tests::{click, open, type_path};
+use crate::editor::view::Page;
+use crate::state::take_tests::record;
 use crate::take::tests::{places, steady_take, times};
-use crate::testing::{Rehearsal, eventually, metronome};
+use crate::testing::{Rehearsal, metronome};
 
 fn with_take() -> (Rehearsal, Harness<'static>) {
     let rehearsal = Rehearsal::new(metronome, &[]);
-    rehearsal.shared.params.take.replace(Some(steady_take()));
+    rehearsal.load_take(&steady_take());
     let harness = open(Page::Take, &rehearsal);
     (rehearsal, harness)
 }
 
 fn tags(rehearsal: &Rehearsal) -> Tags {
-    rehearsal.shared.params.take.get().unwrap().tags.clone()
+    rehearsal.take().tags.clone()
 }
 
 fn point_at(harness: &Harness, time: f32) -> Pos2 {
@@ -80,27 +81,38 @@ fn the_buttons_move_the_downbeat_and_change_the_level() {
 }
 
 #[test]
-fn the_host_hears_of_each_edit_and_not_of_its_own_loading() {
-    let (rehearsal, mut harness) = with_take();
-    let params = &rehearsal.shared.params;
-    let mut flips = |act: &dyn Fn(&mut Harness)| {
-        let before = params.outputs.edited.value();
-        act(&mut harness);
-        harness.run_steps(2);
-        params.outputs.edited.value() != before
+fn the_host_is_told_of_each_edit_and_of_nothing_else() {
+    let ((rehearsal, mut harness), (mark, marks)) = (with_take(), crossbeam_channel::unbounded());
+    rehearsal.send(Command::OnEdit(Box::new(move || mark.send(()).unwrap())));
+    let mut count = |role, label| {
+        click(&mut harness, role, label);
+        marks.try_iter().count()
     };
-    assert!(flips(&|harness| click(harness, Role::Button, "Halve")));
-    assert!(flips(&|harness| click(harness, Role::Button, "Undo")));
-    assert!(flips(&|harness| click(harness, Role::CheckBox, "Deep")));
-    assert!(flips(&|_| params.profile.remove()));
-    assert!(!flips(&|_| params.deserialize_fields(&params.serialize_fields())));
+    assert_eq!(
+        [count(Role::Button, "Halve"), count(Role::Button, "Undo"), count(Role::CheckBox, "Deep")],
+        [1; 3]
+    );
+    assert_eq!([count(Role::Button, "Outputs"), count(Role::Button, "Setup")], [0; 2]);
+}
+
+#[test]
+fn a_recording_whose_tagging_was_cancelled_is_offered_again() {
+    let (mut rehearsal, mut harness) = with_take();
+    record(&mut rehearsal);
+    rehearsal.project.state.send(Command::Take(TakeCommand::Finish));
+    rehearsal.take_command(TakeCommand::Cancel);
+    rehearsal.take_outcome().unwrap();
+    harness.run_steps(2);
+    click(&mut harness, Role::Button, "Tag recording (0:30)");
+    rehearsal.take_outcome().unwrap();
+    assert_eq!(tags(&rehearsal).duration, 30.0);
 }
 
 #[test]
 fn the_deep_switch_is_saved_with_the_project() {
     let (rehearsal, mut harness) = with_take();
     click(&mut harness, Role::CheckBox, "Deep");
-    assert_eq!(rehearsal.shared.params.serialize_fields()["deep"], "true");
+    assert_eq!(rehearsal.saved("deep"), "true");
 }
 
 #[test]
@@ -114,7 +126,7 @@ fn an_export_is_written_where_the_user_says_and_warns_before_replacing() {
         harness.run_steps(3);
         type_path(&mut harness, &path);
         click(&mut harness, Role::Button, verb);
-        eventually("it is written", || rehearsal.shared.studio.jobs.running().is_none());
+        rehearsal.take_outcome().unwrap();
         assert_eq!(tactus_takes::read_beats(&path).unwrap(), steady_take().tags.plain_beats());
         harness.run_steps(2);
     }
@@ -129,7 +141,7 @@ fn a_file_that_is_not_audio_is_named_and_the_take_is_kept() {
     click(&mut harness, Role::Button, "Open…");
     type_path(&mut harness, &path);
     click(&mut harness, Role::Button, "Open");
-    eventually("it fails", || rehearsal.shared.studio.jobs.outcome().is_some());
+    rehearsal.take_outcome().unwrap_err();
     harness.run_steps(2);
     harness.get_by_label_contains("lyrics.wav");
     assert_eq!(tags(&rehearsal), steady_take().tags);

@@ -6,11 +6,12 @@ use egui::{
 };
 use tactus_takes::{Tag, Tags};
 
-use crate::editor::View;
 use crate::editor::theme::{
     AMBER, BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, SKY, TEXT, VIOLET, beat_colour, bold, regular, shade,
 };
-use crate::take::{Take, edit};
+use crate::editor::view::View;
+use crate::state::TakeCommand;
+use crate::take::{Edit, Take, edit};
 
 const NARROWEST_SECONDS: f64 = 1.0;
 /// How near the pointer has to be to a beat, in points.
@@ -93,7 +94,6 @@ impl Timeline {
     }
 
     fn obey_pointer(&mut self, ui: &Ui, response: &Response, scale: Scale, view: &View, tags: &Tags) {
-        let slot = &view.shared.params.take;
         let beat_at = |x: f32| {
             let distances = tags.beats.iter().map(|tag| (scale.x_of(tag.time) - x).abs()).enumerate();
             distances
@@ -126,13 +126,15 @@ impl Timeline {
                     self.zoom = Some((scale.time_at(scale.x.min - response.drag_delta().x), scale.span));
                 }
                 None if response.double_clicked() => {
-                    slot.edit(|take| self.selected = edit::add(&mut take.tags, scale.time_at(pointer.x)));
+                    let time = scale.time_at(pointer.x);
+                    self.selected = edit::add(&mut tags.clone(), time);
+                    view.take_command(TakeCommand::Edit(Edit::Add { time }));
                 }
                 _ => {}
             }
         }
         if let (Some(time), Some(index)) = (self.dragged_to.take_if(|_| !response.dragged()), self.selected) {
-            slot.edit(|take| edit::move_beat(&mut take.tags, index, time));
+            view.take_command(TakeCommand::Edit(Edit::Move { index, time }));
         }
     }
 
@@ -140,16 +142,16 @@ impl Timeline {
     fn obey_keys(&mut self, ui: &Ui, response: &Response, scale: Scale, view: &View, tags: &Tags) {
         let arrows = EventFilter { horizontal_arrows: true, vertical_arrows: true, ..EventFilter::default() };
         ui.memory_mut(|memory| memory.set_focus_lock_filter(response.id, arrows));
-        let (slot, pressed) = (&view.shared.params.take, |key| ui.input(|input| input.key_pressed(key)));
+        let pressed = |key| ui.input(|input| input.key_pressed(key));
         let step = isize::from(pressed(Key::ArrowRight)) - isize::from(pressed(Key::ArrowLeft));
         let zoom = i32::from(pressed(Key::ArrowDown)) - i32::from(pressed(Key::ArrowUp));
         match self.selected {
             Some(index) if pressed(Key::Delete) || pressed(Key::Backspace) => {
-                slot.edit(|take| edit::delete(&mut take.tags, index));
+                view.take_command(TakeCommand::Edit(Edit::Delete(index)));
             }
             Some(index) if step != 0 && ui.input(|input| input.modifiers.shift) => {
                 let time = tags.beats[index].time + NUDGE_SECONDS * step as f64;
-                slot.edit(|take| edit::move_beat(&mut take.tags, index, time));
+                view.take_command(TakeCommand::Edit(Edit::Move { index, time }));
             }
             _ if step != 0 || zoom != 0 => {
                 let index = self.selected.map_or(0, |index| index.saturating_add_signed(step));

@@ -1,0 +1,261 @@
+//! All that the audio thread does in a block: hand the audio over, turn the flywheel, send what is due.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use ringbuf::HeapCons;
+use ringbuf::traits::Consumer;
+use tactus_engine::{Beat, Downmix, Estimate, Flywheel, Pulse, State};
+
+use super::latch::{self, Latch};
+use super::offline::{Mode, OfflineDetector};
+use super::outputs::{Block, Outputs};
+use super::playback::Playback;
+use super::reading::{AudioStatus, Reading};
+use super::switches::{self, Automation, EditorPress};
+use crate::action::Action;
+use crate::analysis::{Analysis, WorkerContext};
+use crate::chunk::Press;
+use crate::host::Host;
+use crate::params::TactusParams;
+use crate::ports::{MidiSystem, PortStatus, Ports};
+use crate::take::Score;
+
+/// The editor needs a reading no more often than this, however short the blocks.
+const READING_SECONDS: f64 = 0.008;
+/// The level meter falls by a factor of e in this time.
+const LEVEL_FALL_SECONDS: f32 = 0.4;
+/// An older tap was made while the host was not running the plugin.
+const OLDEST_TAP: Duration = Duration::from_millis(500);
+
+/// The audio thread's ends of an instance.
+pub struct ProcessorParts {
+    pub params: Arc<TactusParams>,
+    pub status: Arc<AudioStatus>,
+    pub presses: HeapCons<EditorPress>,
+    pub readings: triple_buffer::Input<Reading>,
+    pub scores: triple_buffer::Output<Score>,
+    pub worker: WorkerContext,
+    pub ports: Arc<PortStatus>,
+    pub midi_system: Box<dyn MidiSystem>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Activation {
+    pub sample_rate: u32,
+    pub max_block: usize,
+    pub mode: Mode,
+}
+
+/// Only `new`, `activate` and dropping allocate or block.
+pub struct Processor {
+    params: Arc<TactusParams>,
+    status: Arc<AudioStatus>,
+    worker: WorkerContext,
+    sample_rate: u32,
+    downmix: Downmix,
+    automation: Automation,
+    presses: HeapCons<EditorPress>,
+    latch: Latch,
+    analysis: Analysis,
+    flywheel: Flywheel,
+    playback: Playback,
+    offline: OfflineDetector,
+    outputs: Outputs,
+    reading: Reading,
+    /// Of the input since the last reading was published.
+    peak: f32,
+    beats_sent: usize,
+    readings: triple_buffer::Input<Reading>,
+}
+
+impl Processor {
+    pub fn new(parts: ProcessorParts, Activation { sample_rate, max_block, mode }: Activation) -> Self {
+        let ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system } = parts;
+        let sample_rate = sample_rate.max(1);
+        let ports = Ports::spawn(Arc::clone(&worker.state), ports, midi_system);
+        Self {
+            sample_rate,
+            downmix: Downmix::new(sample_rate),
+            automation: Automation::new(&params.controls),
+            presses,
+            latch: Latch::default(),
+            analysis: Analysis::spawn(worker.clone(), sample_rate, max_block, params.setup()),
+            flywheel: Flywheel::new(sample_rate),
+            playback: Playback::new(scores),
+            offline: OfflineDetector::new(mode),
+            outputs: Outputs::new(Arc::clone(&params), ports),
+            reading: Reading::default(),
+            peak: 0.0,
+            beats_sent: 0,
+            readings,
+            params,
+            status,
+            worker,
+        }
+    }
+
+    pub fn activate(&mut self, Activation { sample_rate, max_block, mode }: Activation) {
+        self.sample_rate = sample_rate.max(1);
+        self.analysis.stop();
+        self.analysis =
+            Analysis::spawn(self.worker.clone(), self.sample_rate, max_block, self.params.setup());
+        self.flywheel = Flywheel::new(self.sample_rate);
+        self.offline = OfflineDetector::new(mode);
+        self.reset();
+    }
+
+    /// Ends the count, and starts again as if there had been no audio.
+    pub fn reset(&mut self) {
+        self.downmix = Downmix::new(self.sample_rate);
+        self.automation = Automation::new(&self.params.controls);
+        self.latch = Latch::default();
+        self.analysis.reset();
+        self.flywheel.reset();
+        self.playback.reset();
+        self.offline.reset();
+        self.outputs.reset();
+        self.reading = Reading::default();
+        self.readings.write(self.reading);
+    }
+
+    pub fn process(&mut self, channels: &mut [&mut [f32]], now: Instant, host: &mut dyn Host) {
+        let len = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
+        if len == 0 {
+            return;
+        }
+        let (start, sample_rate) = (self.analysis.fed(), f64::from(self.sample_rate));
+        self.offline.begin_block(now, Duration::from_secs_f64(len as f64 / sample_rate));
+        self.feed(channels, len, now, host);
+        if let Some(slack) = self.offline.slack() {
+            self.analysis.wait_for(self.flywheel.delay(), slack);
+        }
+        self.status.mute_input(channels);
+        let end = self.analysis.fed();
+        let is_live = self.offline.slack().is_none();
+        self.play(&mut Block { start, end, sample_rate, now, is_live, channels, host });
+        self.publish(end as f64 / sample_rate);
+    }
+
+    /// Hands the audio to the worker, with each press on its own sample.
+    fn feed(&mut self, channels: &[&mut [f32]], len: usize, now: Instant, host: &mut dyn Host) {
+        self.analysis.begin_block(self.params.setup(), host.transport());
+        for action in self.automation.presses(&self.params.controls, self.latch.pressed().is_held()) {
+            self.press(action, Duration::ZERO);
+        }
+        while let Some(press) = self.presses.first().copied().filter(|press| press.action != Action::Tap) {
+            self.press(press.action, Duration::ZERO);
+            self.presses.skip(1);
+        }
+
+        let mut fed = 0;
+        loop {
+            let event = host.receive();
+            let until = event.map_or(len, |(timing, _)| (timing as usize).clamp(fed, len));
+            for index in fed..until {
+                let mono = self.downmix.mix(channels.iter().map(|channel| channel[index]));
+                self.peak = self.peak.max(mono.abs());
+                self.analysis.feed(mono);
+            }
+            fed = until;
+            let Some((_, message)) = event else { break };
+            if let Some(action) = self.params.bindings.action_for(message) {
+                self.press(action, Duration::ZERO);
+            }
+        }
+
+        // The block's last sample came in just now, so a tap's age places it whatever the block's length.
+        while let Some(EditorPress { action, at }) = self.presses.try_pop() {
+            let age = now.saturating_duration_since(at);
+            if action != Action::Tap || age < OLDEST_TAP {
+                self.press(action, age);
+            }
+        }
+        self.analysis.end_block(len);
+    }
+
+    fn press(&mut self, action: Action, age: Duration) {
+        let control = switches::control(action, self.latch.pressed().is_held());
+        self.latch.press(control, self.analysis.fed());
+        self.analysis.press(Press { control, age: age.as_secs_f64() }, self.latch.pressed());
+    }
+
+    /// Sends the take's tags where the host is playing it, and the flywheel's beats everywhere else.
+    fn play(&mut self, block: &mut Block) {
+        let Self { params, analysis, latch, flywheel, playback, outputs, reading, beats_sent, .. } = self;
+        let (start, end, sample_rate) = (block.start, block.end, block.sample_rate);
+        let is_silent = params.controls.bypass.value() || self.status.is_closing.load(Relaxed);
+        reading.timeline = block.host.transport().sample().map(|sample| sample as f64 / sample_rate);
+        let offset = f64::from(params.following.offset.value()) / 1000.0;
+        let in_take = reading.timeline.filter(|_| params.outputs.play_tags.value()).map(|time| time - offset);
+
+        outputs.begin(block, is_silent || self.offline.was_paused());
+        let mut send = |pulse, song_beat| {
+            if is_silent {
+                return;
+            }
+            if let Pulse::Tick { index: 0, beat } = pulse {
+                *beats_sent = (*beats_sent + 1) % reading.past_beats.len();
+                reading.past_beats[*beats_sent] = Some((beat.sample as f64 / sample_rate, beat.place));
+            }
+            outputs.pulse(block, pulse, song_beat);
+        };
+        let plays_tags = playback.play(in_take, start..end, sample_rate, &mut send);
+        let mut send_live = |pulse| {
+            if !plays_tags {
+                send(pulse, None);
+            }
+        };
+        while let Some(report) = analysis.next_report() {
+            reading.nudge_ms = report.nudge_ms;
+            if latch.admits(report.latched) {
+                flywheel.pulse_to(report.estimate.heard.min(end), &mut send_live);
+                flywheel.schedule(report.estimate);
+            }
+        }
+        latch.overrule(flywheel, end);
+        flywheel.pulse_to(end, send_live);
+        outputs.finish(block);
+
+        (reading.estimate, reading.position) = match plays_tags {
+            true => {
+                playback.sounding().map(|(beat, position)| (as_estimate(beat, position), position)).unzip()
+            }
+            false => (flywheel.estimate(), flywheel.position()),
+        };
+        reading.position = reading.position.filter(|_| !is_silent);
+        reading.plays_tags = plays_tags;
+    }
+
+    fn publish(&mut self, now: f64) {
+        let reading = &mut self.reading;
+        let elapsed = now - reading.now;
+        if elapsed < READING_SECONDS {
+            return;
+        }
+        let fallen = self.status.level.load(Relaxed) * (-elapsed as f32 / LEVEL_FALL_SECONDS).exp();
+        // The floor keeps silence from decaying into denormals.
+        self.status.level.store(std::mem::take(&mut self.peak).max(fallen).max(1e-9), Relaxed);
+        reading.now = now;
+        reading.held = self.latch.pressed().is_held();
+        reading.lag = self.analysis.lag();
+        reading.clock_is_running = self.outputs.clock_is_running();
+        reading.steering = self.outputs.steering();
+        self.readings.write(*reading);
+    }
+}
+
+#[cfg(test)]
+impl Processor {
+    /// Whether the worker and the ports have kept up, as they would have in real time.
+    pub fn is_settled(&self) -> bool {
+        self.analysis.wait_for(0, Duration::from_secs(30));
+        self.outputs.ports().is_idle()
+    }
+}
+
+/// A tag, for the displays that show the follower.
+fn as_estimate(Beat { meter, bpm, confidence, .. }: Beat, position: f64) -> Estimate {
+    Estimate { state: State::Locked, position, bpm, meter, confidence, ..latch::NOTHING }
+}

@@ -1,0 +1,80 @@
+//! What the pages are drawn from, and how they act.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::time::Instant;
+
+use nice_plug::prelude::ParamSetter;
+use ringbuf::HeapProd;
+
+use crate::action::Action;
+use crate::analysis::Monitor;
+use crate::audio::{AudioStatus, EditorPress, Reading};
+use crate::params::TactusParams;
+use crate::ports::{PortHealth, PortStatus};
+use crate::session::Session;
+use crate::state::{Command, ProfileCommand, Project, Snapshot, TakeCommand};
+
+/// The editor's ends of an instance.
+pub struct Remote {
+    pub project: Project,
+    pub audio: Arc<AudioStatus>,
+    pub presses: HeapProd<EditorPress>,
+    pub readings: triple_buffer::Output<Reading>,
+    pub monitor: Arc<Monitor>,
+    pub ports: Arc<PortStatus>,
+    /// In the standalone.
+    pub session: Option<Arc<Session>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Page {
+    #[default]
+    Stage,
+    Outputs,
+    Setup,
+    Take,
+    Teach,
+}
+
+impl Page {
+    pub const ALL: [Self; 5] = [Self::Stage, Self::Outputs, Self::Setup, Self::Take, Self::Teach];
+}
+
+/// One frame's view of an instance.
+pub struct View<'a> {
+    pub remote: &'a Remote,
+    pub params: &'a TactusParams,
+    pub setter: &'a ParamSetter<'a>,
+    pub state: &'a Snapshot,
+    pub health: &'a PortHealth,
+    pub reading: Reading,
+    /// Whether the host is running the plugin.
+    pub is_running: bool,
+    /// When the frame's input came.
+    pub now: Instant,
+    pub presses: RefCell<Vec<EditorPress>>,
+}
+
+impl View<'_> {
+    pub fn press(&self, action: Action) {
+        self.presses.borrow_mut().push(EditorPress { action, at: self.now });
+    }
+
+    pub fn send(&self, command: Command) {
+        self.remote.project.state.send(command);
+    }
+
+    pub fn take_command(&self, command: TakeCommand) {
+        self.send(Command::Take(command));
+    }
+
+    pub fn profile_command(&self, command: ProfileCommand) {
+        self.send(Command::Profile(command));
+    }
+
+    /// Whether this is the standalone under JACK, whose own MIDI output carries clock.
+    pub fn uses_jack(&self) -> bool {
+        self.remote.session.as_ref().is_some_and(|session| session.devices.uses_jack())
+    }
+}

@@ -1,0 +1,67 @@
+//! All that can be asked of the state's owner.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use crossbeam_channel::Sender;
+use tactus_takes::Format;
+
+use crate::chunk::AudioChunk;
+use crate::routing::Routing;
+use crate::take::Edit;
+
+pub enum Command {
+    Take(TakeCommand),
+    Profile(ProfileCommand),
+    SetRouting(Routing),
+    /// Whether takes are tagged with the speech model.
+    SetDeep(bool),
+    /// Something that the owner does not hold has changed, and the project should be saved.
+    MarkEdited,
+    /// What to call after each change that the user should be asked to save. It must not block.
+    OnEdit(Box<dyn Fn() + Send>),
+    /// A project's fields as JSON, by ID. Those that are absent stay as they are.
+    Load(BTreeMap<String, String>),
+    /// What the input heard, while the snapshot asks for it.
+    Audio(Box<AudioChunk>),
+    /// Any further audio counts its samples anew.
+    AudioEnded,
+    /// Dropped once the snapshot shows all earlier commands.
+    Flush(Sender<()>),
+}
+
+pub enum TakeCommand {
+    /// Record the next pass of the host's transport.
+    Arm,
+    /// Disarm, and tag whatever was recorded.
+    Finish,
+    Open(PathBuf),
+    /// Tag the take afresh, with the settings and the profile as they are now.
+    TagAgain,
+    /// Tag the latest recording that has not been tagged.
+    TagRecording,
+    DiscardRecording,
+    Edit(Edit),
+    Undo,
+    Redo,
+    Export(Format, PathBuf),
+    Cancel,
+}
+
+pub enum ProfileCommand {
+    BeginTapping,
+    DiscardTaps,
+    TeachTaps {
+        name: String,
+    },
+    /// Teach the stretch of the take that begins at beat `first`.
+    TeachTake {
+        name: String,
+        first: usize,
+    },
+    Open(PathBuf),
+    Save(PathBuf),
+    Remove,
+    Undo,
+    Cancel,
+}

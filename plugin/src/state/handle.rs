@@ -1,0 +1,53 @@
+//! The way to the state's thread.
+
+use std::sync::{Arc, LazyLock};
+
+use arc_swap::{ArcSwap, Guard};
+use crossbeam_channel::Sender;
+
+use super::command::Command;
+use super::owner::Owner;
+use super::snapshot::Snapshot;
+use crate::params::TactusParams;
+use crate::take::Score;
+use crate::thread::Thread;
+
+/// The thread ends when this is dropped.
+pub struct State {
+    /// Dropped before the thread is joined: that is what ends it.
+    commands: Sender<Command>,
+    /// Started by the first command, so that a host's scan starts no thread.
+    thread: LazyLock<Thread, Box<dyn FnOnce() -> Thread + Send>>,
+    snapshot: Arc<ArcSwap<Snapshot>>,
+}
+
+impl State {
+    /// Also gives the audio thread's end of the take. Old scores are freed by the owner.
+    pub fn new(params: Arc<TactusParams>) -> (Self, triple_buffer::Output<Score>) {
+        let (commands, inbox) = crossbeam_channel::unbounded();
+        let (scores, reader) = triple_buffer::triple_buffer(&Score::default());
+        let snapshot = Arc::new(ArcSwap::default());
+        let published = Arc::clone(&snapshot);
+        let start =
+            move || Thread::spawn("tactus-state", move |_| Owner::new(params, scores, published).run(&inbox));
+        (Self { commands, thread: LazyLock::new(Box::new(start)), snapshot }, reader)
+    }
+
+    /// Returns at once. It allocates, so it is not for the audio thread.
+    pub fn send(&self, command: Command) {
+        LazyLock::force(&self.thread);
+        // This fails only if the system had no thread to give.
+        _ = self.commands.send(command);
+    }
+
+    /// Waits until the snapshot shows every command sent so far. The owner never waits for a job or a host.
+    pub fn flush(&self) {
+        let (done, wait) = crossbeam_channel::bounded(0);
+        self.send(Command::Flush(done));
+        _ = wait.recv();
+    }
+
+    pub fn snapshot(&self) -> Guard<Arc<Snapshot>> {
+        self.snapshot.load()
+    }
+}

@@ -1,0 +1,30 @@
+//! The take, the profile, the routing and the jobs. One thread owns them all: it takes [`Command`]s, and
+//! publishes [`Snapshot`]s that any thread reads without a lock.
+
+mod command;
+mod handle;
+mod job;
+mod owner;
+mod persisted;
+mod profile;
+mod profiles;
+mod project;
+mod recorder;
+mod snapshot;
+mod tagging;
+mod takes;
+mod tapping;
+
+pub use self::command::{Command, ProfileCommand, TakeCommand};
+pub use self::handle::State;
+pub use self::job::JobStatus;
+pub use self::profile::LoadedProfile;
+pub use self::project::Project;
+pub use self::snapshot::Snapshot;
+
+#[cfg(test)]
+mod mutation_tests;
+#[cfg(test)]
+pub mod profile_tests;
+#[cfg(test)]
+pub mod take_tests;

@@ -1,0 +1,88 @@
+//! A take's beats on the host's timeline, in the form that the audio thread plays.
+
+use std::ops::Range;
+
+use tactus_engine::{Beat, TICKS_PER_BEAT};
+
+use super::data::Take;
+
+const TICKS: usize = TICKS_PER_BEAT as usize;
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    /// Seconds on the host's timeline, and to the next beat.
+    time: f64,
+    length: f64,
+    place: u8,
+    /// Counted from the first bar's downbeat, as if every bar were whole.
+    number: u32,
+    confidence: f32,
+}
+
+/// Ticks count from the first beat.
+#[derive(Clone, Debug, Default)]
+pub struct Score {
+    entries: Vec<Entry>,
+    meter: u8,
+    start: f64,
+    end: f64,
+}
+
+impl Score {
+    pub fn of(take: &Take) -> Self {
+        let (beats, meter) = (&take.tags.beats, take.tags.meter.max(1));
+        // The last beat lasts as long as the one before it, and a lone one as at 120 BPM.
+        let (mut length, mut next) =
+            (0.5, beats.first().map_or(0, |first| u32::from(first.place).saturating_sub(1)));
+        let entry = |(index, tag): (usize, &tactus_takes::Tag)| {
+            length = beats.get(index + 1).map_or(length, |after| after.time - tag.time);
+            let number = if tag.place == 1 { next.next_multiple_of(meter.into()) } else { next };
+            next = number + 1;
+            Entry {
+                time: take.start + tag.time,
+                length,
+                place: tag.place,
+                number,
+                confidence: tag.confidence,
+            }
+        };
+        let entries: Vec<_> = beats.iter().enumerate().map(entry).collect();
+        let end = entries
+            .last()
+            .map_or(f64::MIN, |last| (last.time + last.length).max(take.start + take.tags.duration));
+        Self { entries, meter, start: take.start, end }
+    }
+
+    /// The seconds of the timeline that the take covers.
+    pub fn span(&self) -> Range<f64> {
+        self.start..self.end
+    }
+
+    /// The tick after the last is the end of the count.
+    pub fn time_of(&self, tick: usize) -> Option<f64> {
+        match self.entries.get(tick / TICKS) {
+            Some(entry) => Some(entry.time + entry.length * (tick % TICKS) as f64 / TICKS as f64),
+            None => self
+                .entries
+                .last()
+                .filter(|_| tick == self.entries.len() * TICKS)
+                .map(|last| last.time + last.length),
+        }
+    }
+
+    pub fn first_tick_from(&self, time: f64) -> usize {
+        let first = self.entries.partition_point(|entry| entry.time < time).saturating_sub(1) * TICKS;
+        (first..).find(|&tick| self.time_of(tick).is_none_or(|at| at >= time)).unwrap_or(first)
+    }
+
+    /// The beat that a tick belongs to, with its number in the song.
+    pub fn beat(&self, tick: usize, sample: u64) -> Option<(Beat, u32)> {
+        let &Entry { length, place, number, confidence, .. } = self.entries.get(tick / TICKS)?;
+        Some((Beat { sample, place, meter: self.meter, bpm: 60.0 / length, confidence }, number))
+    }
+
+    /// How far `time` is through the beat that a tick belongs to, from 0 to under 1.
+    pub fn phase(&self, tick: usize, time: f64) -> Option<f64> {
+        self.entries.get(tick / TICKS).map(|entry| ((time - entry.time) / entry.length).clamp(0.0, 0.999))
+    }
+}

@@ -1,0 +1,98 @@
+//! Real key presses in the standalone's window, judged by the MIDI that comes out.
+#![cfg(target_os = "linux")]
+
+mod common;
+
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+use jack::contrib::ClosureProcessHandler;
+use jack::{Control, MidiIn};
+use tactus_tests::{Xvfb, are_installed, eventually};
+
+use crate::common::{RATE, start_jack, start_standalone};
+
+const TICK: u8 = 0xF8;
+const START: u8 = 0xFA;
+const STOP: u8 = 0xFC;
+
+/// What a drum machine would get: each message's sample and status.
+struct Drums {
+    incoming: Receiver<(u64, u8)>,
+    messages: Vec<(u64, u8)>,
+}
+
+impl Drums {
+    fn samples_of(&mut self, status: u8) -> Vec<u64> {
+        self.messages.extend(self.incoming.try_iter());
+        self.messages.iter().filter(|message| message.1 == status).map(|message| message.0).collect()
+    }
+
+    /// Waits for an even run of ticks that `is_wanted`, two beats from now or later, when any change of phase is
+    /// over. It is given the count of ticks so far, the last one's sample, and the samples between ticks.
+    fn steady(&mut self, what: &str, is_wanted: impl Fn(f64, f64, f64) -> bool) -> (f64, f64, f64) {
+        let before = self.samples_of(TICK).len();
+        eventually(what, || {
+            let ticks = self.samples_of(TICK);
+            let run: &[u64; 25] = ticks.get(before + 48..)?.last_chunk()?;
+            let (count, last, gap) = (ticks.len() as f64, run[24] as f64, (run[24] - run[0]) as f64 / 24.0);
+            let is_even = run.windows(2).all(|pair| ((pair[1] - pair[0]) as f64 - gap).abs() < 1.5);
+            (is_even && is_wanted(count, last, gap)).then_some((count, last, gap))
+        })
+    }
+}
+
+#[test]
+fn keys_act_once_with_or_without_caps_lock_and_closing_stops_the_drums() {
+    if !are_installed(&["jackd", "Xvfb", "xdotool"]) {
+        return;
+    }
+    let ((_server, client), screen) = (start_jack("drums"), Xvfb::start());
+    let (port, (send, incoming), mut now) =
+        (client.register_port("in", MidiIn::default()).unwrap(), channel(), 0);
+    let receive = ClosureProcessHandler::new(move |_, scope| {
+        port.iter(scope).for_each(|message| _ = send.send((now + u64::from(message.time), message.bytes[0])));
+        now += u64::from(scope.n_frames());
+        Control::Continue
+    });
+    let (client, mut drums) =
+        (client.activate_async((), receive).unwrap(), Drums { incoming, messages: Vec::new() });
+    let (mut standalone, _config) = start_standalone(r#"{"params": {"clock": 1}}"#, Some(&screen.display));
+    eventually("its port appears", || {
+        client.as_client().connect_ports_by_name("tactus:midi_output", "drums:in").ok()
+    });
+    let window = eventually("its window opens", || screen.xdotool("search --onlyvisible --name Tactus"));
+    screen.xdotool(&format!("windowfocus --sync {window}")).unwrap();
+    let press = |words: &str| _ = screen.xdotool(words).unwrap();
+
+    // Keys are lost until the first frame has been drawn.
+    eventually("G starts a count", || {
+        press("key g sleep 0.5");
+        drums.samples_of(TICK).pop()
+    });
+    press("key h sleep 0.3 key t sleep 0.7 key t sleep 0.7 key t sleep 0.7 key t");
+    let tapped = f64::from(RATE) * 0.7 / 24.0;
+    let (.., gap) = drums.steady("T counts in, and H holds", |_, _, gap| (gap / tapped - 1.0).abs() < 0.25);
+
+    let is_scaled = |by: f64| move |_, _, new: f64| (new / gap / by - 1.0).abs() < 0.001;
+    press("key Caps_Lock keydown d sleep 1.5 keyup d");
+    drums.steady("D, held down under Caps Lock, doubles once", is_scaled(0.5));
+    press("key minus");
+    let grid = drums.steady("minus halves", is_scaled(1.0));
+    for (key, seconds) in [("period", 0.01), ("comma", 0.0)] {
+        press(&format!("key {key}"));
+        let moved = |count: f64, last: f64| (last - grid.1 - (count - grid.0) * gap) / f64::from(RATE);
+        drums.steady(key, |count, last, _| (moved(count, last) - seconds).abs() < 0.002);
+    }
+
+    for (key, status) in [("x", STOP), ("g", START)] {
+        let before = drums.samples_of(status).len();
+        press(&format!("key {key}"));
+        eventually(key, || (drums.samples_of(status).len() > before).then_some(()));
+    }
+    // The signal closes the window, as its button does.
+    standalone.terminate();
+    std::thread::sleep(Duration::from_millis(200));
+    assert_eq!(drums.samples_of(0x99).len(), drums.samples_of(0x89).len());
+    assert_eq!(drums.messages.last().unwrap().1, STOP);
+}
