@@ -38,7 +38,7 @@ params! {
     /// Likewise of a small change of phase.
     free_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
-    free_restart_offset = 1.5,
+    free_restart_offset = 0.8,
     /// Added to the logit of a restart at any tempo, in both modes.
     new_tempo_offset = 0.0,
     /// How far all those logits move over the range of the tightness setting.
@@ -56,7 +56,7 @@ params! {
     /// Likewise a free count.
     free_hysteresis = 1.1,
     /// A further factor, if that peak is at another tempo.
-    tempo_hysteresis = 1.3,
+    tempo_hysteresis = 3.0,
 
     // The HMM's bars.
     /// The power to which the likelihood of places in the bar is raised.
@@ -64,13 +64,13 @@ params! {
     /// Added to the logit of a bar starting on another beat.
     bar_slip_offset = 0.0,
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
-    duple_penalty = 0.1,
+    duple_penalty = 1.2,
     /// The lead in probability, added up over seconds, with which another place takes over a steady count.
     steady_bar_patience = 1.3,
     /// Likewise a free count.
     free_bar_patience = 0.05,
     /// How much more it takes if the counted place has been leading, as a multiple.
-    bar_credit = 1.0,
+    bar_credit = 0.7,
     /// The seconds over which a new count gains that patience.
     bar_settling = 20.0,
 
@@ -88,7 +88,7 @@ params! {
     /// Likewise the network's likelihood of each phase.
     jump_phase_exponent = 0.9,
     /// Likewise its probability of each tempo.
-    jump_tempo_exponent = 1.0,
+    jump_tempo_exponent = 1.65,
     /// The seconds over which that is averaged.
     jump_tempo_memory = 2.0,
     /// The power to which a period's reward is raised.
@@ -104,7 +104,7 @@ params! {
     /// The share of beats whose length strays widely from the period, in steady timing.
     jump_steady_spread = 0.05,
     /// Likewise in free timing.
-    jump_free_spread = 0.8,
+    jump_free_spread = 1.0,
     /// The share of beats that may have any length, in steady timing.
     jump_steady_floor = 0.002,
     /// Likewise in free timing.
@@ -116,13 +116,13 @@ params! {
     /// How many times as likely another phase has to be to take over a count.
     jump_hysteresis = 1.2,
     /// Likewise another period.
-    jump_tempo_hysteresis = 1.5,
+    jump_tempo_hysteresis = 1.2,
     /// The factor on the network's log odds of there being a beat.
     jump_pulse_gain = 2.2,
 
     // The jump-back space for bars.
     /// The power to which the downbeat activation's likelihood ratio is raised.
-    jump_downbeat_exponent = 1.0,
+    jump_downbeat_exponent = 0.6,
     /// Likewise the network's likelihood of each place in the bar.
     jump_place_exponent = 1.0,
     /// The share of the votes for the counted place that is kept at each beat.
@@ -148,13 +148,13 @@ params! {
     /// The deviation of a tap from the beat, in seconds.
     tap_seconds = 0.04,
     /// The deviation of the singer's tempo from a perfectly even count-in's, as a fraction.
-    count_in_tempo = 0.02,
+    count_in_tempo = 0.04,
     /// The odds that a count-in did not start on a downbeat.
     count_in_bar_doubt = 0.003,
     /// The fraction by which the tempo may leave a count-in's for nothing.
-    tapped_tempo_span = 0.15,
+    tapped_tempo_span = 0.22,
     /// What counts against tempos twice as far, in nats a second.
-    untapped_penalty = 2.0,
+    untapped_penalty = 1.3,
     /// The seconds over which the tapped tempo follows the singer's.
     tapped_tempo_memory = 10.0,
 
@@ -175,18 +175,20 @@ params! {
     band_rest_bars = 3.5,
     /// The seconds of silence from which it is a rest: longer than a breath, or the gap between two slow beats.
     rest_seconds = 1.2,
+    /// The milliseconds by which a lone voice's beats are moved later.
+    voice_offset = 5.0,
 
     // Confidence.
     /// The seconds over which it follows the posterior up.
-    confidence_rise = 1.5,
+    confidence_rise = 0.7,
     /// Likewise down.
     confidence_fall = 0.5,
     /// The slope of the logistic calibration.
     confidence_slope = 0.8,
     /// Its intercept for steady timing, in log odds.
-    steady_confidence_bias = 0.0,
+    steady_confidence_bias = 0.9,
     /// Likewise for free timing.
-    free_confidence_bias = 0.0,
+    free_confidence_bias = 0.6,
 
     // The flywheel.
     /// The least speed at which it closes a phase error, as a multiple of the tempo.
@@ -219,7 +221,9 @@ params! {
     activation_weight = 0.5,
     /// Likewise of the note activation.
     note_weight = 0.1,
-    /// The share of both that counts in steady timing.
+    /// Likewise of a sharp onset, in a band.
+    attack_weight = 0.35,
+    /// The share of those two activations that counts in steady timing.
     steady_onset_share = 0.3,
     /// The weight of the downbeat activation.
     downbeat_weight = 0.3,
@@ -250,7 +254,7 @@ params! {
     /// Likewise the downbeat activation.
     take_downbeat_exponent = 0.5,
     /// What counts against steady bars of two, for each second.
-    take_duple_penalty = 0.1,
+    take_duple_penalty = 0.3,
     /// The cost of a bar cut short, in steady timing.
     steady_bar_break = 8.0,
     /// Likewise in free timing.

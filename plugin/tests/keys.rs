@@ -28,15 +28,17 @@ impl Drums {
         self.messages.iter().filter(|message| message.1 == status).map(|message| message.0).collect()
     }
 
-    /// Waits for an even run of ticks that `is_wanted`, two beats from now or later, when any change of phase is
-    /// over. It is given the count of ticks so far, the last one's sample, and the samples between ticks.
+    /// Waits for three beats of even ticks, all new, that `is_wanted`. It is given the count of ticks so far, the last
+    /// one's sample, and the samples between ticks.
     fn steady(&mut self, what: &str, is_wanted: impl Fn(f64, f64, f64) -> bool) -> (f64, f64, f64) {
         let before = self.samples_of(TICK).len();
         eventually(what, || {
             let ticks = self.samples_of(TICK);
-            let run: &[u64; 25] = ticks.get(before + 48..)?.last_chunk()?;
-            let (count, last, gap) = (ticks.len() as f64, run[24] as f64, (run[24] - run[0]) as f64 / 24.0);
-            let is_even = run.windows(2).all(|pair| ((pair[1] - pair[0]) as f64 - gap).abs() < 1.5);
+            let run: &[u64; 73] = ticks[before..].last_chunk()?;
+            let (count, last, gap) = (ticks.len() as f64, run[72] as f64, (run[72] - run[0]) as f64 / 72.0);
+            let is_even = (0..)
+                .zip(run)
+                .all(|(index, &at)| ((at - run[0]) as f64 - gap * f64::from(index)).abs() < 2.0);
             (is_even && is_wanted(count, last, gap)).then_some((count, last, gap))
         })
     }

@@ -159,7 +159,7 @@ fn uncorrect(
         #[inline(always)]
         || {
             for (mode, at_mode) in at_modes.into_iter().enumerate() {
-                for band in 0..TEMPO_BANDS {
+                for (band, at_log) in at_log[mode].iter_mut().enumerate() {
                     let (likelihood, mut logs) = (record.likelihood[mode][band], [0.0; CELLS]);
                     for row in chunkwise(band * BAND_ROWS..(band + 1) * BAND_ROWS) {
                         let (posterior, cells) =
@@ -170,7 +170,7 @@ fn uncorrect(
                             cells[cell] = centred * likelihood[cell] * scale;
                         }
                     }
-                    at_log[mode][band] = logs;
+                    *at_log = logs;
                 }
             }
         },

@@ -33,6 +33,8 @@ use crate::{Estimate, LongRest, Settings, Source, State, TrackerKind};
 /// How long the detector goes on reporting a band after its last sound, in seconds.
 const BAND_RELEASE: f64 = 1.2;
 
+const DEFAULT_COUNT: Count = Count { time: 0.0, beats: 0.0, bpm: 120.0, downbeat: 0.0, meter: 4 };
+
 pub struct Controller {
     params: Params,
     settings: Settings,
@@ -66,13 +68,7 @@ impl Controller {
             settings,
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
             tracker: (TrackerKind::Hmm, Box::new(HmmTracker::new(settings.meter))),
-            tracked: Count {
-                time: 0.0,
-                beats: 0.0,
-                bpm: 120.0,
-                downbeat: 0.0,
-                meter: settings.meter.unwrap_or(4),
-            },
+            tracked: Count { meter: settings.meter.unwrap_or(DEFAULT_COUNT.meter), ..DEFAULT_COUNT },
             tempo_fit: TempoFit::default(),
             bar_pattern: BarPattern::default(),
             meter: settings.meter,
@@ -145,8 +141,9 @@ impl Controller {
             tempo: TempoPrior { range: self.settings.tempo, tapped_bpm: self.taps.tempo() },
             is_counting,
             is_resting,
+            // What the network makes of the silence before a song means nothing.
             is_ignored: is_resting
-                && (self.settings.source == Source::Voice || self.activity.rest().is_infinite()),
+                && (self.settings.source == Source::Voice || self.activity.sounded() == 0.0),
         };
         let reading = self.tracker.1.step(&observation.outputs, &context);
         self.confidence.step(reading, &self.params);
@@ -160,7 +157,8 @@ impl Controller {
         }
         if self.frozen().is_none() {
             // A singer's sharp onsets are consonants, which come before the beat.
-            self.trimmed = self.trim.seconds * f64::from(self.activity.band());
+            let for_voice = self.params.voice_offset / 1000.0;
+            self.trimmed = lerp(for_voice, self.trim.seconds as f32, self.activity.band()).into();
         }
         self.run_transport(reading, observation.has_fallen);
     }
@@ -302,7 +300,15 @@ impl Controller {
             Control::Shift => self.correct(time, |corrections, _| corrections.shift_half_a_beat()),
             Control::NudgeEarlier => self.overrides.nudge(-1),
             Control::NudgeLater => self.overrides.nudge(1),
-            Control::Start => self.start(),
+            Control::Start => {
+                // With nothing to go on, the first downbeat is a beat from now.
+                if self.is_resting() && !self.transport.is_following() && self.activity.sounded() < 1.0 {
+                    self.activity.reset();
+                    self.tracker.1.reset();
+                    self.tracked = Count { time: time + 60.0 / DEFAULT_COUNT.bpm, ..DEFAULT_COUNT };
+                }
+                self.start();
+            }
             Control::Stop => self.overrides.is_stopped = true,
         }
     }

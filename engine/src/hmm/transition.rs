@@ -78,12 +78,12 @@ impl TransitionModel {
             || {
                 let mut totals = [[0.0; ROWS]; MODES];
                 let (mut fresh, mut counting) = (self.beginning * before.idle, 0.0);
-                for mode in 0..MODES {
+                for (mode, totals) in totals.iter_mut().enumerate() {
                     for row in chunkwise(0..ROWS) {
-                        totals[mode][row] = sum(&before.modes[mode][row]);
+                        totals[row] = sum(&before.modes[mode][row]);
                     }
-                    fresh += self.modes[mode][4] * sum(&totals[mode]);
-                    counting += sum(&totals[mode]);
+                    fresh += self.modes[mode][4] * sum(totals);
+                    counting += sum(totals);
                 }
                 after.idle = (1.0 - self.beginning) * before.idle + self.ending * counting;
                 for row in chunkwise(0..ROWS) {

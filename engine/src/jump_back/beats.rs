@@ -146,9 +146,9 @@ impl BeatSpace {
         let climb = |period: f64| {
             let (first, last) = ((0.86 * period) as usize, ((1.14 * period) as usize + 1).min(STATES));
             let (mut mass, mut moment) = (1e-12, 1e-12 * period);
-            for state in first.saturating_sub(1)..last {
+            for (state, probability) in periods.iter().enumerate().take(last).skip(first.saturating_sub(1)) {
                 let weight =
-                    f64::from(periods[state] * gaussian((((state + 1) as f64 / period - 1.0) / 0.06) as f32));
+                    f64::from(probability * gaussian((((state + 1) as f64 / period - 1.0) / 0.06) as f32));
                 (mass, moment) = (mass + weight, moment + weight * (state + 1) as f64);
             }
             (moment / mass, mass)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::path::{self, Bars, Fixed};
 use super::salience::{Interpretation, Song};
-use super::{Evidence, Pin, PinError, TaggedBeat, bar_pattern, places, timing};
+use super::{Evidence, Pin, PinError, TaggedBeat, bar_pattern, fermata, places, timing};
 use crate::TempoRange;
 use crate::frontend::FRAME_SECONDS;
 use crate::math::gaussian;
@@ -25,7 +25,7 @@ pub fn song(
     pins: &[Pin],
     params: &Params,
 ) -> Result<Vec<(TaggedBeat, u8)>, PinError> {
-    let (song, meter) = (Song::new(&evidence.steps, &span), evidence.settings.meter);
+    let (song, meter) = (Song::new(evidence, &span), evidence.settings.meter);
     let frame = |pin: &Pin| ((pin.time / FRAME_SECONDS).round() as isize - song.frames.start) as usize;
     let fixed: Vec<Fixed> = pins.iter().map(|pin| (frame(pin), pin.place.map(|place| place - 1))).collect();
     let interpretation = interpret(&song, evidence.settings.tempo, pins, &fixed, params);
@@ -39,11 +39,18 @@ pub fn song(
     };
     let decode = |bars: Bars| {
         let frames = path::best(&salience, &fixed, bars, params).map_err(unreachable)?.frames;
-        let pinned: Vec<Option<&Pin>> = frames
-            .iter()
-            .map(|frame| fixed.binary_search_by_key(frame, |pin| pin.0).ok().map(|at| &pins[at]))
-            .collect();
+        let pin_at = |frame: &usize| fixed.binary_search_by_key(frame, |pin| pin.0).ok().map(|at| &pins[at]);
+        let pinned: Vec<Option<&Pin>> = frames.iter().map(pin_at).collect();
         let times = times(evidence, &song, interpretation, &frames, &pinned);
+        let is_held = fermata::find(&evidence.timbres, if song.freedom() < 0.5 { &times } else { &[] });
+        // A beat on the take's last instant has not sounded in it.
+        let is_kept = |(index, (time, pin)): &(usize, (f64, Option<&Pin>))| {
+            pin.is_some()
+                || (*time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
+                    && is_held.get(*index) != Some(&true))
+        };
+        let (times, pinned): (Vec<_>, Vec<_>) =
+            times.into_iter().zip(pinned).enumerate().filter(is_kept).map(|(_, beat)| beat).unzip();
         let known: Vec<Option<u8>> = pinned.iter().map(|pin| pin.and_then(|pin| pin.place)).collect();
         let pattern = bar_pattern::find(&evidence.timbres, &times, params).filter(|(found, _)| {
             meter.is_none_or(|meter| meter == *found) && known.iter().flatten().all(|place| place <= found)
@@ -157,6 +164,7 @@ fn times(
     if song.freedom() < 0.5 {
         timing::straighten(&mut times);
     }
+    timing::snap(&mut times, &evidence.onsets);
     timing::trim(&mut times, &evidence.onsets);
     pin(&mut times);
     times

@@ -2,6 +2,7 @@
 
 mod bar_pattern;
 mod evidence;
+mod fermata;
 mod fit;
 mod path;
 mod pins;

@@ -17,19 +17,46 @@ pub fn best(
     is_fixed: bool,
     params: &Params,
 ) -> Vec<(u8, u8)> {
+    let freedom = song.freedom();
+    let mut evidence: Vec<Slots> =
+        (0..times.len()).map(|index| log_likelihood(song, times, index, freedom, params)).collect();
+    let placed: Vec<(usize, u8)> =
+        pinned.iter().enumerate().filter_map(|(index, place)| Some((index, (*place)?))).collect();
+    // In a steady song, a pin that disagrees says that the network has every bar around it wrong in the same way.
+    if freedom < 0.5 && !placed.is_empty() {
+        let unpinned = viterbi(&evidence, &vec![None; times.len()], meter, is_fixed, freedom, params);
+        for (index, slots) in evidence.iter_mut().enumerate() {
+            let after = placed.partition_point(|pin| pin.0 < index);
+            let near = &placed[after.saturating_sub(1)..placed.len().min(after + 1)];
+            if let Some(&(at, place)) = near.iter().min_by_key(|pin| pin.0.abs_diff(index)) {
+                let (found, meter) = unpinned[at];
+                slots[bars::ring(meter)].rotate_right(usize::from((place + meter - found) % meter));
+            }
+        }
+    }
+    viterbi(&evidence, pinned, meter, is_fixed, freedom, params)
+}
+
+fn viterbi(
+    evidence: &[Slots],
+    pinned: &[Option<u8>],
+    meter: Option<u8>,
+    is_fixed: bool,
+    freedom: f32,
+    params: &Params,
+) -> Vec<(u8, u8)> {
     let slots: Vec<(u8, u8)> = bars::places().collect();
     let prior =
         bars::prior(meter).map(|prior| if meter.is_some() { prior.ln() } else { (prior + 1e-4).ln() });
-    let freedom = song.freedom();
     // In a fixed meter only pins can break a bar.
     let break_cost =
         if is_fixed { 1e4 } else { lerp(params.steady_bar_break, params.free_bar_break, freedom) };
-    let (mut scores, mut sources) = (prior, Vec::with_capacity(times.len()));
+    let (mut scores, mut sources) = (prior, Vec::with_capacity(pinned.len()));
     for (index, pin) in pinned.iter().enumerate() {
         let best = |slots: std::ops::Range<usize>| {
             slots.max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0)
         };
-        let (anywhere, evidence) = (best(0..SLOTS), log_likelihood(song, times, index, freedom, params));
+        let (anywhere, evidence) = (best(0..SLOTS), &evidence[index]);
         let (mut next, mut from) = ([0.0; SLOTS], [0_u8; SLOTS]);
         for (slot, &(meter, beat)) in slots.iter().enumerate() {
             let ring = bars::ring(meter);
@@ -52,7 +79,7 @@ pub fn best(
         sources.push(from);
     }
     let mut slot = (0..SLOTS).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
-    let mut places = vec![(1, 4); times.len()];
+    let mut places = vec![(1, 4); pinned.len()];
     for (place, from) in places.iter_mut().zip(&sources).rev() {
         *place = (slots[slot].1 + 1, slots[slot].0);
         slot = from[slot].into();

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::evidence::Step;
+use super::evidence::{Evidence, Step};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::CELLS;
 use crate::math::{gaussian, wrap};
@@ -26,6 +26,7 @@ pub struct Interpretation {
 /// The steps of a song, with their tempo smoothed.
 pub struct Song<'a> {
     pub steps: &'a [Step],
+    onsets: &'a [f64],
     /// Frame `n` of the take stands for the time `n` hops from its start.
     pub frames: Range<isize>,
     /// The median tempo.
@@ -47,7 +48,8 @@ pub struct Salience {
 }
 
 impl<'a> Song<'a> {
-    pub fn new(steps: &'a [Step], span: &Range<f64>) -> Self {
+    pub fn new(evidence: &'a Evidence, span: &Range<f64>) -> Self {
+        let (steps, onsets) = (&evidence.steps[..], &evidence.onsets[..]);
         let frames =
             (span.start / FRAME_SECONDS).round() as isize..(span.end / FRAME_SECONDS).round() as isize + 1;
         let own = step_at(steps, span.start)..step_at(steps, span.end) + 1;
@@ -62,7 +64,7 @@ impl<'a> Song<'a> {
             let smoothed = super::songs::median(near, |step| step.bpm);
             (smoothed, octave(smoothed))
         };
-        Self { steps, frames, bpm, first_step: own.start, tempos: own.clone().map(tempo).collect() }
+        Self { steps, onsets, frames, bpm, first_step: own.start, tempos: own.clone().map(tempo).collect() }
     }
 
     pub fn freedom(&self) -> f32 {
@@ -126,8 +128,12 @@ impl<'a> Song<'a> {
             let freedom = self.steps[index].freedom;
             let onset =
                 params.activation_weight * beat + params.note_weight * note.map_or(0.0, |step| step.note);
+            let next_attack =
+                self.onsets.get(self.onsets.partition_point(|&onset| onset < time - FRAME_SECONDS / 2.0));
+            let is_attack = next_attack.is_some_and(|&onset| onset < time + FRAME_SECONDS / 2.0);
+            let attack = params.attack_weight * f32::from(is_attack) * self.steps[index].sound.band;
             Salience {
-                beat: posterior + crate::math::lerp(params.steady_onset_share, 1.0, freedom) * onset
+                beat: posterior + attack + crate::math::lerp(params.steady_onset_share, 1.0, freedom) * onset
                     - params.beat_cost,
                 downbeat: params.downbeat_weight * (2.0 * downbeat - beat),
                 period: (period / FRAME_SECONDS) as f32 / divisions,

@@ -10,6 +10,10 @@ use crate::params::Params;
 
 /// A step is audible within this much of the loud ones, as a ratio of powers.
 const AUDIBLE: f32 = 1e-3;
+/// Likewise for a band, whose last sound is no breath.
+const BAND_AUDIBLE: f32 = 5e-3;
+/// The least power that is taken for loud. Dither is inaudible beside it.
+const QUIETEST: f32 = 1e-7;
 /// A beat this near to the first sound belongs to it.
 const LEAD_SECONDS: f64 = 0.11;
 /// The seconds of talk that end a song.
@@ -33,7 +37,8 @@ enum Kind {
 /// The span of each song, in seconds. Every pin lies in one.
 pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64>> {
     let steps = &evidence.steps;
-    let kinds = classify(steps, params);
+    let loud = loudness(steps);
+    let kinds = classify(steps, loud, params);
     let (mut songs, mut start): (Vec<Range<usize>>, usize) = (Vec::new(), 0);
     for run in kinds.chunk_by(|a, b| a == b) {
         let own = start..start + run.len();
@@ -43,6 +48,11 @@ pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64
             Some(last) if is_one_song(steps, &kinds, last, own.start) => last.end = own.end,
             _ => songs.push(own),
         }
+    }
+    for song in songs.iter_mut().filter(|song| median(&steps[(*song).clone()], |step| step.sound.band) > 0.5)
+    {
+        let last = steps[song.clone()].iter().rposition(|step| step.sound.power > BAND_AUDIBLE * loud);
+        song.end = last.map_or(song.end, |last| song.end.min(song.start + last + 4));
     }
     songs.retain(|song| is_song(&steps[song.clone()], &kinds[song.clone()], params));
 
@@ -64,10 +74,13 @@ pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64
     spans
 }
 
-fn classify(steps: &[Step], params: &Params) -> Vec<Kind> {
+fn loudness(steps: &[Step]) -> f32 {
     let mut powers: Vec<f32> = steps.iter().map(|step| step.sound.power).collect();
     powers.sort_by(f32::total_cmp);
-    let loud = powers.get(powers.len() * 99 / 100).map_or(0.0, |loud| loud.max(1e-9));
+    powers.get(powers.len() * 99 / 100).map_or(0.0, |loud| loud.max(QUIETEST))
+}
+
+fn classify(steps: &[Step], loud: f32, params: &Params) -> Vec<Kind> {
     let kind = |(index, step): (usize, &Step)| {
         // The detector needs a moment to report a sound.
         let is_present = steps[index..].iter().take(8).any(|step| step.sound.is_present);

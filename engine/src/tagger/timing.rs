@@ -48,3 +48,25 @@ pub fn trim(times: &mut [f64], onsets: &[f64]) {
         }
     }
 }
+
+/// Where nearly all the beats before one have a sharp onset and it has none, moves it onto one that is near. So a
+/// ritardando is followed from its first beat.
+pub fn snap(times: &mut [f64], onsets: &[f64]) {
+    const NEIGHBOURS: usize = 8;
+    /// As a fraction of the beat.
+    const NEAR: f64 = 0.2;
+    let miss = |time: f64| {
+        let after = onsets.partition_point(|&onset| onset < time);
+        let near = onsets[after.saturating_sub(1)..onsets.len().min(after + 1)].iter();
+        near.map(|onset| onset - time)
+            .min_by(|one, other| one.abs().total_cmp(&other.abs()))
+            .unwrap_or(f64::INFINITY)
+    };
+    for index in NEIGHBOURS..times.len() {
+        let hits = times[index - NEIGHBOURS..index].iter().filter(|&&time| miss(time).abs() < REACH).count();
+        let (own, length) = (miss(times[index]), times[index] - times[index - 1]);
+        if hits + 1 >= NEIGHBOURS && (REACH..NEAR * length).contains(&own.abs()) {
+            times[index] += own;
+        }
+    }
+}

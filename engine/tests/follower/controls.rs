@@ -79,3 +79,9 @@ fn a_tempo_range_chooses_the_octave() {
     let on_a_beat = |sent| take.beats.iter().any(|Beat { time, .. }| (time - run.time(sent)).abs() < 0.03);
     assert!(run.within(SETTLED..29.9).iter().all(on_a_beat));
 }
+
+#[test]
+fn start_in_silence_counts_in_four() {
+    let run = follow_with(&the_loop(RATE).muted(0.0..30.0), Settings::default(), &[(3.0, Control::Start)]);
+    assert!(run.beats.len() > 8 && run.beats.iter().all(|beat| beat.meter == 4));
+}

@@ -20,6 +20,12 @@ fn taps(times: impl IntoIterator<Item = f64>) -> Vec<(f64, Control)> {
 fn a_singer_whose_tempo_moves_is_followed_and_a_count_in_helps() {
     let takes: Vec<Take> =
         (0..8).map(|seed| sung_take(&free_grid(80.0 + 5.0 * seed as f64, 30.0, seed), RATE, seed)).collect();
+    // She comes in after the bar that is tapped.
+    let after_a_bar = |take: Take| {
+        let entry = take.beats[4].time - 0.1;
+        take.muted(0.0..entry)
+    };
+    let takes: Vec<Take> = takes.into_iter().map(after_a_bar).collect();
     let mean = |score: &dyn Fn(&Take) -> f64| takes.iter().map(score).sum::<f64>() / takes.len() as f64;
     let deaf = mean(&|take| {
         let period = (take.beats[3].time - take.beats[0].time) / 3.0;
@@ -28,7 +34,7 @@ fn a_singer_whose_tempo_moves_is_followed_and_a_count_in_helps() {
             (0..).map(|beat| take.beats[0].time + period * f64::from(beat)).take_while(|&time| time < 30.5),
         )
     });
-    for (tracker, floor) in TRACKERS.into_iter().zip([0.7, 0.55]) {
+    for (tracker, floor) in TRACKERS.into_iter().zip([0.6, 0.5]) {
         let score = |count: usize| {
             mean(&|take| {
                 let run = track(

@@ -6,9 +6,12 @@ use arc_swap::ArcSwapOption;
 use crossbeam_channel::{Receiver, Sender};
 use tactus_engine::frontend::Frame;
 
+/// A log-mel frame, with its number since the last reset.
+type Numbered = (u64, Frame);
+
 pub struct Monitor {
     failure: ArcSwapOption<String>,
-    frames: (Sender<(u64, Frame)>, Receiver<(u64, Frame)>),
+    frames: (Sender<Numbered>, Receiver<Numbered>),
 }
 
 impl Default for Monitor {
@@ -26,8 +29,8 @@ impl Monitor {
         self.failure.load_full()
     }
 
-    /// Takes the log-mel frames that are new, each with its number since the last reset.
-    pub fn frames(&self) -> impl Iterator<Item = (u64, Frame)> {
+    /// Takes the frames that are new.
+    pub fn frames(&self) -> impl Iterator<Item = Numbered> {
         self.frames.1.try_iter().take(Self::FRAMES)
     }
 

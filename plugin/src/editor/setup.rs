@@ -19,7 +19,10 @@ pub fn show(ui: &mut Ui, view: &View) {
         }
         card(ui, "Following", None, |ui| following(ui, view));
     };
-    two_columns(ui, left, |ui| card(ui, "Foot switches", None, |ui| foot_switches(ui, view)));
+    two_columns(ui, left, |ui| {
+        card(ui, "Method", None, |ui| tracker(ui, view));
+        card(ui, "Foot switches", None, |ui| foot_switches(ui, view));
+    });
 }
 
 fn following(ui: &mut Ui, view: &View) {
@@ -42,8 +45,11 @@ fn following(ui: &mut Ui, view: &View) {
     row(ui, "In a long rest", help, |ui| knobs.choice(ui, &params.long_rest));
     let help = "Moves every beat. Go below zero to make up for a slow drum machine.";
     row(ui, "Offset", help, |ui| knobs.slider(ui, &params.offset));
+}
+
+fn tracker(ui: &mut Ui, view: &View) {
     let help = "How the beat is tracked. Auto takes the more accurate.";
-    row(ui, "Tracker", help, |ui| knobs.choice(ui, &tracking.tracker));
+    row(ui, "Tracker", help, |ui| Knobs(view.setter).choice(ui, &view.params.tracking.tracker));
 }
 
 fn foot_switches(ui: &mut Ui, view: &View) {

@@ -40,7 +40,7 @@ pub fn refit() -> Result<()> {
     // Off the beat, so that other octaves and phases are tried too.
     let pin = |beat: &tactus_synth::Beat| Pin { time: beat.time + 0.15, place: Some(beat.place) };
     let pins: Vec<Pin> = take.beats.iter().skip(10).step_by(70).map(pin).collect();
-    let [time] = fastest(3, [&mut || Ok(drop(black_box(evidence.fit(&pins)?)))])?;
+    let [time] = fastest(3, [&mut || Ok(black_box(evidence.fit(&pins)).map(drop)?)])?;
     println!("A new fit of four minutes through {} pins: {:.0} ms (target 200)", pins.len(), 1000.0 * time);
     Ok(())
 }
