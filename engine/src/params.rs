@@ -117,6 +117,8 @@ params! {
     jump_hysteresis = 1.2,
     /// Likewise another period.
     jump_tempo_hysteresis = 1.2,
+    /// The deviation of the rewards that a count-in leaves around its period, as a fraction.
+    jump_count_in_tempo = 0.1,
     /// The factor on the network's log odds of there being a beat.
     jump_pulse_gain = 2.2,
 
@@ -202,9 +204,9 @@ params! {
     // Whole takes: the smoother and the songs.
     /// The power to which the likelihood is raised. The take network has already heard what follows each step,
     /// and the backward pass hears it again.
-    take_exponent = 0.5,
+    take_exponent = 0.65,
     /// Added to every logit of the transition model.
-    take_gate_offset = 0.0,
+    take_gate_offset = 0.45,
     /// What the HMM's log odds of a beat count for, beside the network's.
     song_hmm_weight = 0.3,
     /// Added to those log odds.
@@ -232,7 +234,7 @@ params! {
     /// The scale of a steady beat's departure from the period, as a fraction.
     steady_length_deviation = 0.04,
     /// Likewise of a free beat's.
-    free_length_deviation = 0.15,
+    free_length_deviation = 0.25,
     /// The weight of that departure's cost, in steady timing.
     steady_length_weight = 0.3,
     /// Likewise in free timing.
@@ -242,11 +244,11 @@ params! {
     /// The cost of a broken bar, while the beats are chosen.
     path_bar_break = 0.8,
     /// The cost of doubling or halving a song's tempo to suit its pins.
-    pin_octave_cost = 1.0,
+    pin_octave_cost = 2.0,
     /// How much the prior over tempos counts in that, for each nat.
     pin_tempo_weight = 0.5,
     /// The cost of moving all of a steady song's beats to suit them.
-    pin_shift_cost = 1.0,
+    pin_shift_cost = 5.0,
 
     // Whole takes: the bars. Scores are in nats.
     /// The power to which the likelihood of places in the bar is raised.

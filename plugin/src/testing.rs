@@ -334,7 +334,7 @@ fn activation(sample_rate: u32, mode: Mode) -> Activation {
 }
 
 /// An OSC receiver on a loopback port of its own.
-pub fn listener() -> (UdpSocket, OscTarget) {
+pub fn osc_receiver() -> (UdpSocket, OscTarget) {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.set_nonblocking(true).unwrap();
     let port = socket.local_addr().unwrap().port();
@@ -351,8 +351,8 @@ pub fn received(socket: &UdpSocket) -> Vec<(String, Vec<OscType>)> {
 }
 
 /// Connected to itself, it keeps its port from others and refuses all that we send.
-pub fn deaf_listener() -> (UdpSocket, OscTarget) {
-    let (socket, target) = listener();
+pub fn deaf_osc_receiver() -> (UdpSocket, OscTarget) {
+    let (socket, target) = osc_receiver();
     socket.connect(socket.local_addr().unwrap()).unwrap();
     (socket, target)
 }

@@ -1,4 +1,4 @@
-//! The network run backwards: from the loss's slope at the outputs to its slope at every weight.
+//! The network run backwards: from the loss's derivatives at the outputs, the deltas, to its gradient.
 
 use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
@@ -24,12 +24,12 @@ impl Backward {
         weights: &Weights,
         pass: &Pass,
         gains: Option<&[f32]>,
-        slopes: &[Outputs],
+        deltas: &[Outputs],
         gradient: &mut [f32],
     ) {
-        let (slopes, precision) = (slopes.as_flattened(), pass.precision);
-        learn(precision, weights.heads, &pass.top, slopes, gradient);
-        pull_back(precision, &weights.values, weights.heads, slopes, &mut self.flipped, &mut self.top);
+        let (deltas, precision) = (deltas.as_flattened(), pass.precision);
+        learn(precision, weights.heads, &pass.top, deltas, gradient);
+        pull_back(precision, &weights.values, weights.heads, deltas, &mut self.flipped, &mut self.top);
 
         for (index, (block, trace)) in weights.blocks.iter().zip(&pass.blocks).enumerate().rev() {
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
@@ -42,12 +42,12 @@ impl Backward {
         learn(precision, weights.patch, &pass.patches, &self.inner, gradient);
     }
 
-    /// The last run's slopes at the first block's input.
+    /// The last run's deltas at the first block's input.
     pub(crate) fn at_first_block(&self) -> &[f32] {
         &self.top
     }
 
-    /// The last run's slopes at the frames that it heard.
+    /// The last run's deltas at its input frames.
     pub(crate) fn at_frames(&self, weights: &Weights) -> Vec<Frame> {
         let size = PATCH_SIZE.next_multiple_of(16);
         let (mut filters, mut flipped) = (weights.values[weights.patch.matrix()].to_vec(), Vec::new());
@@ -55,20 +55,20 @@ impl Backward {
         transpose(&filters, FILTERS, &mut flipped);
         let mut frames =
             vec![[0.0; BANDS]; PATCH_PAST + self.inner.len() / (PATCHES * FILTERS) * STEP_FRAMES];
-        for (step, slopes) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
+        for (step, deltas) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
             let mut patches = vec![0.0; PATCHES * size];
-            let (left, right) = (Matrix::new(slopes, FILTERS), Matrix::new(&flipped, size));
+            let (left, right) = (Matrix::new(deltas, FILTERS), Matrix::new(&flipped, size));
             Precision::Full.multiply_add(&mut patches, size, left, right, [PATCHES, FILTERS, size]);
-            for (patch, slopes) in patches.chunks_exact(size).enumerate() {
-                for (row, slopes) in PATCH_ROWS.into_iter().zip(slopes.chunks_exact(PATCH_BANDS)) {
-                    add_scaled(&mut frames[step * STEP_FRAMES + row][patch * PATCH_STEP..], slopes, 1.0);
+            for (patch, deltas) in patches.chunks_exact(size).enumerate() {
+                for (row, deltas) in PATCH_ROWS.into_iter().zip(deltas.chunks_exact(PATCH_BANDS)) {
+                    add_scaled(&mut frames[step * STEP_FRAMES + row][patch * PATCH_STEP..], deltas, 1.0);
                 }
             }
         }
         frames.split_off(PATCH_PAST)
     }
 
-    /// Turns `self.top` from the slope at the block's output into that at its input.
+    /// Turns `self.top` from the delta at the block's output into that at its input.
     fn block(
         &mut self,
         precision: Precision,
@@ -96,7 +96,7 @@ impl Backward {
         self.input.resize(trace.input.len(), 0.0);
         let present = block.past() * width..(block.past() + frames) * width;
         self.input[present.clone()].copy_from_slice(&self.top);
-        let slopes = Matrix::new(&self.convolved, 2 * hidden);
+        let deltas = Matrix::new(&self.convolved, 2 * hidden);
         let size = width * 2 * hidden;
         for (index, &tap) in block.taps.iter().enumerate() {
             let matrix = block.convolve.matrix().start + index * size;
@@ -106,7 +106,7 @@ impl Backward {
                 &mut gradient[matrix..],
                 2 * hidden,
                 tapped,
-                slopes,
+                deltas,
                 [width, frames, 2 * hidden],
             );
             transpose(&weights.values[matrix..][..size], 2 * hidden, &mut self.flipped);
@@ -114,7 +114,7 @@ impl Backward {
             precision.multiply_add(
                 &mut self.input[start..],
                 width,
-                slopes,
+                deltas,
                 flipped,
                 [frames, 2 * hidden, width],
             );
@@ -123,22 +123,22 @@ impl Backward {
     }
 }
 
-/// From the slopes at the gated channels to those at the values and gates that made them.
-fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, slopes: &[f32], out: &mut [f32]) {
+/// From the deltas at the gated channels to those at the values and gates that made them.
+fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, deltas: &[f32], out: &mut [f32]) {
     let (gains, chunks) = (gains.as_chunks::<16>().0, hidden / 16);
     vectorized(
         #[inline(always)]
         || {
             let rows = out.chunks_exact_mut(2 * hidden).zip(convolved.chunks_exact(2 * hidden));
-            for ((out, convolved), slopes) in rows.zip(slopes.chunks_exact(hidden)) {
+            for ((out, convolved), deltas) in rows.zip(deltas.chunks_exact(hidden)) {
                 let (out, convolved) = (out.as_chunks_mut::<16>().0, convolved.as_chunks::<16>().0);
-                for (chunk, &slopes) in chunkwise(slopes.as_chunks::<16>().0.iter().enumerate()) {
+                for (chunk, &deltas) in chunkwise(deltas.as_chunks::<16>().0.iter().enumerate()) {
                     let (values, gates, gains) = (convolved[chunk], convolved[chunks + chunk], gains[chunk]);
                     let (mut at_values, mut at_gates) = ([0.0; 16], [0.0; 16]);
                     for lane in 0..16 {
-                        let (slope, spread) = (slopes[lane] * gains[lane], 1.0 + gates[lane].abs());
-                        at_values[lane] = slope * gate(gates[lane]);
-                        at_gates[lane] = slope * values[lane] / (spread * spread);
+                        let (delta, spread) = (deltas[lane] * gains[lane], 1.0 + gates[lane].abs());
+                        at_values[lane] = delta * gate(gates[lane]);
+                        at_gates[lane] = delta * values[lane] / (spread * spread);
                     }
                     (out[chunk], out[chunks + chunk]) = (at_values, at_gates);
                 }
@@ -147,28 +147,28 @@ fn open_gates(convolved: &[f32], gains: &[f32], hidden: usize, slopes: &[f32], o
     );
 }
 
-/// Adds an affine layer's own gradient, given its input and the slopes at its output.
-pub(crate) fn learn(precision: Precision, layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) {
-    let (left, right) = (Matrix::new(input, layer.inputs).transposed(), Matrix::new(slopes, layer.outputs));
-    let size = [layer.inputs, slopes.len() / layer.outputs, layer.outputs];
+/// Adds an affine layer's own gradient, given its input and the deltas at its output.
+pub(crate) fn learn(precision: Precision, layer: Layer, input: &[f32], deltas: &[f32], gradient: &mut [f32]) {
+    let (left, right) = (Matrix::new(input, layer.inputs).transposed(), Matrix::new(deltas, layer.outputs));
+    let size = [layer.inputs, deltas.len() / layer.outputs, layer.outputs];
     precision.multiply_add(&mut gradient[layer.matrix()], layer.outputs, left, right, size);
-    add_columns(&mut gradient[layer.bias()], slopes);
+    add_columns(&mut gradient[layer.bias()], deltas);
 }
 
-/// Sets `out` to the slopes at an affine layer's input.
+/// Sets `out` to the deltas at an affine layer's input.
 pub(crate) fn pull_back(
     precision: Precision,
     values: &[f32],
     layer: Layer,
-    slopes: &[f32],
+    deltas: &[f32],
     flipped: &mut Vec<f32>,
     out: &mut Vec<f32>,
 ) {
-    let rows = slopes.len() / layer.outputs;
+    let rows = deltas.len() / layer.outputs;
     transpose(&values[layer.matrix()], layer.outputs, flipped);
     out.clear();
     out.resize(rows * layer.inputs, 0.0);
-    let (left, right) = (Matrix::new(slopes, layer.outputs), Matrix::new(flipped, layer.inputs));
+    let (left, right) = (Matrix::new(deltas, layer.outputs), Matrix::new(flipped, layer.inputs));
     precision.multiply_add(out, layer.inputs, left, right, [rows, layer.outputs, layer.inputs]);
 }
 

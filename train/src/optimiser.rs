@@ -73,9 +73,9 @@ impl Optimiser {
 
     fn remember(&mut self, gradient: &[f32]) {
         self.steps += 1;
-        for ((momentum, power), slope) in self.momentum.iter_mut().zip(&mut self.power).zip(gradient) {
-            *momentum += (1.0 - MOMENTUM) * (slope - *momentum);
-            *power += (1.0 - POWER_MEMORY) * (slope * slope + 1e-20 - *power);
+        for ((momentum, power), derivative) in self.momentum.iter_mut().zip(&mut self.power).zip(gradient) {
+            *momentum += (1.0 - MOMENTUM) * (derivative - *momentum);
+            *power += (1.0 - POWER_MEMORY) * (derivative * derivative + 1e-20 - *power);
         }
     }
 

@@ -245,7 +245,7 @@ impl BeatSpace {
         let period = (60.0 / count_in.bpm / FRAME_SECONDS).clamp(SHORTEST as f64, STATES as f64);
         let mut rewards = near(
             period,
-            (count_in.tempo_error as f32).hypot(params.count_in_tempo).hypot(0.5 / period as f32),
+            (count_in.tempo_error as f32).hypot(params.jump_count_in_tempo).hypot(0.5 / period as f32),
         );
         normalise(&mut rewards);
         *self = Self { rewards, period, ..Self::default() };

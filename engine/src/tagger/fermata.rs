@@ -6,8 +6,8 @@
 use crate::accents::Timbre;
 use crate::network::STEP_SECONDS;
 
-/// A beat whose length differs from the usual by more than this fraction is off the count.
-const UNEVEN: f64 = 0.2;
+/// An entry that misses the count by more than this many beats is off it.
+const OFF_COUNT: f64 = 0.25;
 /// The most beats that a fermata swallows.
 const LONGEST: usize = 3;
 /// The ratio by which the power in some band rises at an attack.
@@ -16,16 +16,13 @@ const ATTACK: f32 = 2.0;
 /// For each of `times`, whether it lies within a fermata.
 pub fn find(timbres: &[Timbre], times: &[f64]) -> Vec<bool> {
     let mut is_held = vec![false; times.len()];
-    for entry in LONGEST + 3..times.len() {
-        let usual = times[entry - LONGEST - 2] - times[entry - LONGEST - 3];
-        if ((times[entry] - times[entry - 1]) / usual - 1.0).abs() < UNEVEN
-            || !has_attack(timbres, times[entry])
-        {
-            continue;
-        }
-        let unplayed = times[..entry].iter().rev().take_while(|&&time| !has_attack(timbres, time)).count();
-        if unplayed <= LONGEST {
-            is_held[entry - unplayed..entry].fill(true);
+    let played: Vec<usize> = (0..times.len()).filter(|&index| has_attack(timbres, times[index])).collect();
+    for &[last, entry] in
+        played.array_windows().filter(|&&[last, entry]| last >= 2 && entry - last <= LONGEST + 1)
+    {
+        let beats = 2.0 * (times[entry] - times[last]) / (times[last] - times[last - 2]);
+        if (beats - (entry - last) as f64).abs() > OFF_COUNT {
+            is_held[last + 1..entry].fill(true);
         }
     }
     is_held

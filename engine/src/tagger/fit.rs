@@ -7,7 +7,7 @@ use super::salience::{Interpretation, Song};
 use super::{Evidence, Pin, PinError, TaggedBeat, bar_pattern, fermata, places, timing};
 use crate::TempoRange;
 use crate::frontend::FRAME_SECONDS;
-use crate::math::gaussian;
+use crate::math::{gaussian, wrap};
 use crate::params::Params;
 use crate::tracker::TempoPrior;
 
@@ -17,6 +17,8 @@ const FEWEST_BEATS: usize = 3;
 const RIGHT_WITHIN_SECONDS: f32 = 0.07;
 /// The most phases, of those that the pins have, that are tried for a whole song.
 const MOST_SHIFTS: usize = 2;
+/// Pins fewer beats apart than this show the tempo.
+const CLOSE_BEATS: f32 = 2.5;
 
 /// The beats within `span`, each with the length of its bar.
 pub fn song(
@@ -105,8 +107,13 @@ fn interpret(
     }
 
     let surprise = |ratio: f32| 0.5 * ((ratio * song.bpm / 104.0).ln() / 0.38).powi(2);
+    // Pins that are far apart say little of the tempo.
+    let are_close = pins
+        .array_windows()
+        .any(|[one, other]| (other.time - one.time) as f32 * song.bpm / 60.0 < CLOSE_BEATS);
     let octave_cost = |other: f32| {
-        params.pin_octave_cost + params.pin_tempo_weight * (surprise(other) - surprise(ratio)).max(-1.0)
+        params.pin_octave_cost * if are_close { 1.0 } else { 2.0 }
+            + params.pin_tempo_weight * (surprise(other) - surprise(ratio)).max(-1.0)
     };
     let octaves = [0.5 * ratio, 2.0 * ratio]
         .into_iter()
@@ -115,10 +122,16 @@ fn interpret(
     candidates.extend(octaves.map(|ratio| (Interpretation { ratio, phase: 0.0 }, octave_cost(ratio))));
     // A free singer's one late note says nothing of the others.
     if song.freedom() < 0.5 {
-        let phases = pins.iter().map(|pin| song.phase_at(pin.time));
-        let phases =
-            phases.filter(|phase| phase.abs() * 60.0 / song.bpm > RIGHT_WITHIN_SECONDS).take(MOST_SHIFTS);
-        candidates.extend(phases.map(|phase| (Interpretation { ratio, phase }, params.pin_shift_cost)));
+        let phases: Vec<f32> = pins.iter().map(|pin| song.phase_at(pin.time)).collect();
+        let is_off =
+            |phase: f32| wrap(phase.into(), 1.0).abs() as f32 * 60.0 / song.bpm > RIGHT_WITHIN_SECONDS;
+        // One pin may mend one beat. Two that agree, with none against them, say more.
+        let cost = |phase: f32| match phases.len() > 1 && !phases.iter().any(|other| is_off(other - phase)) {
+            true => params.pin_shift_cost / 2.0,
+            false => params.pin_shift_cost,
+        };
+        let shifts = phases.iter().filter(|&&phase| is_off(phase)).take(MOST_SHIFTS);
+        candidates.extend(shifts.map(|&phase| (Interpretation { ratio, phase }, cost(phase))));
     }
     let places: Vec<(Fixed, Fixed)> = fixed.iter().copied().zip(fixed.iter().copied().skip(1)).collect();
     // What the pins cost under an interpretation is how far they drag its path from its best.
@@ -132,7 +145,7 @@ fn interpret(
             one.1
                 .zip(other.1)
                 .is_some_and(|(one, other)| other > one && usize::from(other - one) != between + 1)
-                && (other.0 - one.0) as f32 * FRAME_SECONDS as f32 * song.bpm / 60.0 < 2.5
+                && (other.0 - one.0) as f32 * FRAME_SECONDS as f32 * song.bpm / 60.0 < CLOSE_BEATS
         });
         prior + free - pinned.score + 2.0 * params.pin_octave_cost * extra.count() as f32
     };

@@ -137,7 +137,8 @@ fn odd_meters_offbeat_chords_and_extreme_tempos_are_tagged() {
         assert_all_found(&clicks(&Grid::steady(126.0, 30.0).with_meter(meter), RATE));
         assert_all_found(&band(&Grid::steady(126.0, 30.0).with_meter(meter), Groove::Rock, RATE));
     }
-    assert_all_found(&drum_machine(&Grid::steady(80.0, 30.0), 0.12));
+    let slow = drum_machine(&Grid::steady(80.0, 30.0), 0.12);
+    assert_eq!(f_measure(&slow, tag(&slow).beats.iter().map(|beat| beat.time)), 1.0);
     for (bpm, low, high) in [(45.0, 40.0, 60.0), (240.0, 200.0, 260.0)] {
         let take = clicks(&Grid::steady(bpm, 30.0).delayed(0.3), RATE);
         let beats = tag_with(&take, Settings { tempo: TempoRange::new(low, high), ..Settings::default() })

@@ -22,7 +22,7 @@ use crate::ports::Health;
 use crate::routing::{PortChoice, Routing};
 use crate::state::Project;
 use crate::testing::Speed::{Bounce, Pretend, RealTime};
-use crate::testing::{BEAT, Rehearsal, deaf_listener, eventually, metronome};
+use crate::testing::{BEAT, Rehearsal, deaf_osc_receiver, eventually, metronome};
 
 /// A host that applies the editor's changes at once, and checks that each is inside a gesture. As some
 /// hosts do, it saves the project on another thread as each begins, and waits for that.
@@ -247,7 +247,7 @@ fn an_unplugged_port_and_an_unreachable_osc_address_show_on_the_stage_page() {
     let shows = |rehearsal: &_, words| open(Page::Stage, rehearsal).query_by_label_contains(words).is_some();
     eventually("the port shows", || shows(&rehearsal, "MIDI port: Unplugged"));
 
-    let (_deaf, lights) = deaf_listener();
+    let (_deaf, lights) = deaf_osc_receiver();
     rehearsal.route(|routing| *routing = Routing { lights, ..Routing::default() });
     eventually("the lights show", || {
         rehearsal.run_to(rehearsal.host.now + BEAT, 480, RealTime);

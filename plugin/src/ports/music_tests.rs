@@ -7,11 +7,11 @@ use rosc::OscType;
 use tactus_synth::{Grid, Groove, band, room_noise};
 
 use super::Health;
-use super::tests::listening_on_the_port;
+use super::tests::analysing_on_the_port;
 use crate::analysis::follower;
 use crate::host::HostBar;
 use crate::testing::Speed::Replay;
-use crate::testing::{RATE, Rehearsal, cc_bpm, eventually, listener, received};
+use crate::testing::{RATE, Rehearsal, cc_bpm, eventually, osc_receiver, received};
 
 const BLOCK: usize = 480;
 const SECOND: u64 = RATE as u64;
@@ -25,9 +25,9 @@ struct Show {
 
 impl Show {
     fn new() -> Self {
-        let rehearsal = listening_on_the_port(follower);
+        let rehearsal = analysing_on_the_port(follower);
         rehearsal.set("tempo_cc", 1.0);
-        let ((daw, daw_target), (lights, lights_target)) = (listener(), listener());
+        let ((daw, daw_target), (lights, lights_target)) = (osc_receiver(), osc_receiver());
         rehearsal.route(|routing| (routing.tempo, routing.lights) = (daw_target, lights_target));
         eventually("the sockets open", || rehearsal.ports.health().lights == Health::Working);
         Self { rehearsal, daw, lights }

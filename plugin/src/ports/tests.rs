@@ -9,14 +9,14 @@ use crate::midi::Midi;
 use crate::routing::{OscTarget, PortChoice};
 use crate::testing::Speed::{Bounce, RealTime, Replay};
 use crate::testing::{
-    BEAT, INPUT, RATE, Rehearsal, deaf_listener, eventually, listener, metronome, received,
+    BEAT, INPUT, RATE, Rehearsal, deaf_osc_receiver, eventually, metronome, osc_receiver, received,
 };
 
 fn on_the_port() -> Rehearsal {
-    listening_on_the_port(metronome)
+    analysing_on_the_port(metronome)
 }
 
-pub fn listening_on_the_port(new_analyser: NewAnalyser) -> Rehearsal {
+pub fn analysing_on_the_port(new_analyser: NewAnalyser) -> Rehearsal {
     let rehearsal = Rehearsal::new(new_analyser, &[("clock", 1.0), ("port_notes", 1.0)]);
     rehearsal.route(|routing| routing.midi_port = PortChoice::Named("Drums".into()));
     eventually("the port opens", || rehearsal.ports.health().midi == Health::Working);
@@ -109,7 +109,7 @@ fn a_declared_bounce_reaches_no_port_however_slow_it_is() {
 
 #[test]
 fn the_clock_goes_on_while_another_connection_is_opened_and_closed() {
-    let (mut rehearsal, (lights, target)) = (on_the_port(), listener());
+    let (mut rehearsal, (lights, target)) = (on_the_port(), osc_receiver());
     for (beat, enabled) in (1..=6).zip([true, false].into_iter().cycle()) {
         rehearsal.route(|routing| routing.lights = OscTarget { enabled, ..target.clone() });
         eventually("it is so", || (rehearsal.ports.health().lights == Health::Working) == enabled);
@@ -123,7 +123,7 @@ fn the_clock_goes_on_while_another_connection_is_opened_and_closed() {
 #[test]
 fn osc_carries_the_tempo_to_the_host_and_the_beats_to_the_lights() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
-    let ((host, host_target), (lights, lights_target)) = (listener(), listener());
+    let ((host, host_target), (lights, lights_target)) = (osc_receiver(), osc_receiver());
     rehearsal.route(|routing| (routing.tempo, routing.lights) = (host_target, lights_target));
     eventually("the sockets open", || rehearsal.ports.health().lights == Health::Working);
     rehearsal.run_to(6 * BEAT, 480, RealTime);
@@ -141,7 +141,7 @@ fn osc_carries_the_tempo_to_the_host_and_the_beats_to_the_lights() {
 #[test]
 fn an_unreachable_osc_address_shows_and_harms_nothing_else() {
     let mut rehearsal = on_the_port();
-    let (_deaf, target) = deaf_listener();
+    let (_deaf, target) = deaf_osc_receiver();
     rehearsal.route(|routing| routing.lights = target);
     let is_shown = |rehearsal: &Rehearsal| matches!(rehearsal.ports.health().lights, Health::Failing(_));
     play_until(&mut rehearsal, "it shows", is_shown);
@@ -152,7 +152,7 @@ fn an_unreachable_osc_address_shows_and_harms_nothing_else() {
 #[test]
 fn a_bad_osc_address_is_explained_and_not_sent() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
-    let (host, target) = listener();
+    let (host, target) = osc_receiver();
     rehearsal.route(|routing| (routing.tempo, routing.tempo_address) = (target, "tempo raw".into()));
     rehearsal.run_to(BEAT, 480, RealTime);
     eventually(

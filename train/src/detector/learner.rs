@@ -21,7 +21,7 @@ pub enum Task {
 #[derive(Default)]
 pub struct Learner {
     trace: Trace,
-    /// The slopes at the output of the layer being undone.
+    /// The deltas at the output of the layer being undone.
     top: Vec<f32>,
     inner: Vec<f32>,
     patches: Vec<f32>,
@@ -29,7 +29,7 @@ pub struct Learner {
 }
 
 impl Learner {
-    /// Returns the cross-entropy summed over the frames, and adds its slopes to `gradient`.
+    /// Returns the cross-entropy summed over the frames, and adds its deltas to `gradient`.
     pub fn study(&mut self, network: &Network, task: Task, lesson: &Lesson, gradient: &mut [f32]) -> f32 {
         self.trace.forget();
         let loss = match task {
@@ -138,15 +138,15 @@ impl Learner {
     }
 }
 
-/// From the slopes at the gated values to those at the values and gate logits, `chunks` sixteens of each a row.
+/// From the deltas at the gated values to those at the values and gate logits, `chunks` sixteens of each a row.
 #[inline(always)]
-fn undo_gates(convolved: &[f32], slopes: &[f32], chunks: usize, out: &mut [f32]) {
+fn undo_gates(convolved: &[f32], deltas: &[f32], chunks: usize, out: &mut [f32]) {
     let (convolved, out) = (convolved.as_chunks::<16>().0, out.as_chunks_mut::<16>().0);
-    for (row, slopes) in slopes.as_chunks::<16>().0.chunks_exact(chunks).enumerate() {
-        for (at, &slopes) in chunkwise((2 * row * chunks..).zip(slopes)) {
+    for (row, deltas) in deltas.as_chunks::<16>().0.chunks_exact(chunks).enumerate() {
+        for (at, &deltas) in chunkwise((2 * row * chunks..).zip(deltas)) {
             let (mut values, mut gates) = (convolved[at], convolved[at + chunks]);
             for lane in 0..16 {
-                let passed = slopes[lane] * gates[lane];
+                let passed = deltas[lane] * gates[lane];
                 (values[lane], gates[lane]) = (passed, passed * values[lane] * (1.0 - gates[lane]));
             }
             (out[at], out[at + chunks]) = (values, gates);
@@ -155,15 +155,15 @@ fn undo_gates(convolved: &[f32], slopes: &[f32], chunks: usize, out: &mut [f32])
 }
 
 /// Scores the first three of each `width` logits against the known answers.
-fn cross_entropy(logits: &[f32], width: usize, lesson: &Lesson, slopes: &mut Vec<f32>) -> f32 {
-    slopes.clear();
-    slopes.resize(logits.len(), 0.0);
+fn cross_entropy(logits: &[f32], width: usize, lesson: &Lesson, deltas: &mut Vec<f32>) -> f32 {
+    deltas.clear();
+    deltas.resize(logits.len(), 0.0);
     let mut loss = 0.0;
     for (frame, answers) in lesson.answers.iter().enumerate() {
         for (at, (answer, weight)) in (frame * width..).zip(answers.iter().zip(HEAD_WEIGHTS)) {
             let Some(answer) = *answer else { continue };
             loss -= weight * ln(logistic(if answer { logits[at] } else { -logits[at] }));
-            slopes[at] = weight * (logistic(logits[at]) - f32::from(answer));
+            deltas[at] = weight * (logistic(logits[at]) - f32::from(answer));
         }
     }
     loss

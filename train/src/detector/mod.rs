@@ -66,9 +66,9 @@ pub fn train(
             loss += learner.study(network, task, &lesson, &mut gradient);
             frames += lesson.frames.len() as f32;
         }
-        let length = gradient.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+        let length = gradient.iter().map(|delta| delta * delta).sum::<f32>().sqrt();
         let scale = frames.max(length / MAX_GRADIENT).recip();
-        gradient.iter_mut().for_each(|slope| *slope *= scale);
+        gradient.iter_mut().for_each(|delta| *delta *= scale);
         let rate = PEAK_RATE * ((step + 1) as f32 / WARM_UP_STEPS).min(1.0 - step as f32 / steps as f32);
         optimiser.adam(&mut network.values, &gradient, rate);
         for (_, layer) in network.layers() {

@@ -1,4 +1,4 @@
-//! A fusion run backwards, from the slopes that the frozen network hands down.
+//! A fusion run backwards, from the deltas that the frozen network hands down.
 
 use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::fusion::{FACTORS, Fusion, FusionTrace, KEY_SIZE, Method, SPEECH_TAPS};
@@ -40,49 +40,49 @@ impl Run<'_> {
         learn(self.precision, fusion.entry, self.speech, &at_entry, gradient);
     }
 
-    /// Learns an affine layer, and gives the slopes at its input.
-    fn through(&self, layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) -> Vec<f32> {
+    /// Learns an affine layer, and gives the deltas at its input.
+    fn through(&self, layer: Layer, input: &[f32], deltas: &[f32], gradient: &mut [f32]) -> Vec<f32> {
         let mut at_input = Vec::new();
-        learn(self.precision, layer, input, slopes, gradient);
-        pull_back(self.precision, &self.fusion.values, layer, slopes, &mut Vec::new(), &mut at_input);
+        learn(self.precision, layer, input, deltas, gradient);
+        pull_back(self.precision, &self.fusion.values, layer, deltas, &mut Vec::new(), &mut at_input);
         at_input
     }
 
-    /// As [`Self::through`], for a layer over two rows side by side: gives the slopes at the second.
-    fn through_pairs(&self, layer: Layer, input: &[f32], slopes: &[f32], gradient: &mut [f32]) -> Vec<f32> {
-        let at_pairs = self.through(layer, input, slopes, gradient);
+    /// As [`Self::through`], for a layer over two rows side by side: gives the deltas at the second.
+    fn through_pairs(&self, layer: Layer, input: &[f32], deltas: &[f32], gradient: &mut [f32]) -> Vec<f32> {
+        let at_pairs = self.through(layer, input, deltas, gradient);
         at_pairs.chunks_exact(self.fusion.width()).skip(1).step_by(2).flatten().copied().collect()
     }
 
-    fn unblend(&self, mel: &[f32], speech: &[f32], slopes: &[f32], gradient: &mut [f32]) -> Vec<f32> {
-        gradient[self.fusion.share] += dot(mel, slopes) - dot(speech, slopes);
-        slopes.iter().map(|slope| (1.0 - self.fusion.values[self.fusion.share]) * slope).collect()
+    fn unblend(&self, mel: &[f32], speech: &[f32], deltas: &[f32], gradient: &mut [f32]) -> Vec<f32> {
+        gradient[self.fusion.share] += dot(mel, deltas) - dot(speech, deltas);
+        deltas.iter().map(|delta| (1.0 - self.fusion.values[self.fusion.share]) * delta).collect()
     }
 
     /// From the first block's input to the speech branch's output.
-    fn unjoin(&self, slopes: &[f32], gradient: &mut [f32]) -> Vec<f32> {
+    fn unjoin(&self, deltas: &[f32], gradient: &mut [f32]) -> Vec<f32> {
         let Self { fusion, trace, .. } = *self;
         match fusion.method {
-            Method::LateConcatenation => self.through_pairs(fusion.join, &trace.joined, slopes, gradient),
-            Method::LateWeighted => self.unblend(&trace.mel, &trace.speech, slopes, gradient),
+            Method::LateConcatenation => self.through_pairs(fusion.join, &trace.joined, deltas, gradient),
+            Method::LateWeighted => self.unblend(&trace.mel, &trace.speech, deltas, gradient),
             Method::Attention => {
-                let at_pooled = self.through_pairs(fusion.join, &trace.joined, slopes, gradient);
+                let at_pooled = self.through_pairs(fusion.join, &trace.joined, deltas, gradient);
                 let at_factors = self.unattend(&at_pooled, gradient);
                 self.through(fusion.factorise, &trace.speech, &at_factors, gradient)
             }
-            _ => slopes.to_vec(),
+            _ => deltas.to_vec(),
         }
     }
 
     fn unattend(&self, at_pooled: &[f32], gradient: &mut [f32]) -> Vec<f32> {
         let (Self { fusion, trace, .. }, width) = (self, self.fusion.width());
         let (mut at_factors, mut at_keys) = (Vec::new(), Vec::new());
-        for (frame, (slopes, attention)) in at_pooled.chunks_exact(width).zip(&trace.attention).enumerate() {
+        for (frame, (deltas, attention)) in at_pooled.chunks_exact(width).zip(&trace.attention).enumerate() {
             let row = |factor: usize| frame * FACTORS + factor;
             let at_shares: [f32; FACTORS] =
-                std::array::from_fn(|factor| dot(slopes, &trace.factors[row(factor) * width..]));
+                std::array::from_fn(|factor| dot(deltas, &trace.factors[row(factor) * width..]));
             for (factor, share) in attention.iter().enumerate() {
-                at_factors.extend(slopes.iter().map(|slope| share * slope));
+                at_factors.extend(deltas.iter().map(|delta| share * delta));
                 let at_score = share * (at_shares[factor] - dot(attention, &at_shares));
                 let key = &trace.keys[row(factor) * KEY_SIZE..][..KEY_SIZE];
                 add_scaled(&mut gradient[fusion.share + 1..], key, at_score);
@@ -99,11 +99,11 @@ impl Run<'_> {
         let (Self { fusion, trace, .. }, width) = (self, self.fusion.width());
         let at_taps = self.through(fusion.convolve, &trace.tapped, at_speech, gradient);
         let mut padded = vec![0.0; trace.entered.len() + (SPEECH_TAPS - 1) * width];
-        for (frame, slopes) in at_taps.chunks_exact(SPEECH_TAPS * width).enumerate() {
-            add_scaled(&mut padded[frame * width..], slopes, 1.0);
+        for (frame, deltas) in at_taps.chunks_exact(SPEECH_TAPS * width).enumerate() {
+            add_scaled(&mut padded[frame * width..], deltas, 1.0);
         }
         let rectified = trace.entered.iter().zip(&padded[SPEECH_TAPS / 2 * width..]);
-        rectified.map(|(&value, &slope)| if value > 0.0 { slope } else { 0.0 }).collect()
+        rectified.map(|(&value, &delta)| if value > 0.0 { delta } else { 0.0 }).collect()
     }
 }
 

@@ -110,7 +110,7 @@ mod tests {
         let mut example = Example::silence(30, Truth::NoBeat);
         example.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
         let lesson = Lesson { example, speech: (0..15 * 32).map(|_| rng.normal()).collect() };
-        let slopes: Vec<[f32; OUTPUTS]> = (0..15).map(|_| std::array::from_fn(|_| rng.normal())).collect();
+        let deltas: Vec<[f32; OUTPUTS]> = (0..15).map(|_| std::array::from_fn(|_| rng.normal())).collect();
         let mut learner = FusionLearner::new(&weights, Learner::default());
 
         for method in Method::ALL {
@@ -119,20 +119,20 @@ mod tests {
             let mut gradient = vec![0.0; fusion.values.len()];
             learner.score(Some(&fusion), &lesson);
             let Learner { pass, backward, .. } = &mut learner.learner;
-            backward.run(&weights, pass, None, &slopes, &mut vec![0.0; weights.values.len()]);
+            backward.run(&weights, pass, None, &deltas, &mut vec![0.0; weights.values.len()]);
             learner.backward(&fusion, &lesson, &mut gradient);
 
             let layers = [fusion.entry, fusion.convolve, fusion.factorise, fusion.key, fusion.join];
             let loose = [fusion.share..fusion.share + 1, fusion.share + 1..fusion.values.len()];
             for range in layers.iter().map(|layer| layer.matrix()).chain(loose) {
-                let norm = gradient[range.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+                let norm = gradient[range.clone()].iter().map(|delta| delta * delta).sum::<f32>().sqrt();
                 let mut loss_after = |step: f32| {
                     let mut moved = fusion.clone();
                     let direction = |index: usize| if norm > 0.0 { gradient[index] / norm } else { 1.0 };
                     range.clone().for_each(|index| moved.values[index] += step * direction(index));
                     learner.score(Some(&moved), &lesson);
                     let outputs = learner.learner.pass.outputs.as_flattened().iter();
-                    outputs.zip(slopes.as_flattened()).map(|(a, b)| f64::from(a * b)).sum::<f64>()
+                    outputs.zip(deltas.as_flattened()).map(|(a, b)| f64::from(a * b)).sum::<f64>()
                 };
                 let measured = ((loss_after(0.001) - loss_after(-0.001)) / 0.002) as f32;
                 assert!(

@@ -182,21 +182,22 @@ impl Adapter {
     /// From the `gradient` at the weights that [`Self::fold`] gave to that at `values`.
     pub fn unfold(&self, values: &[f32], gradient: &[f32]) -> Vec<f32> {
         let dot = |one: &[f32], other: &[f32]| one.iter().zip(other).map(|(a, b)| a * b).sum::<f32>();
-        let mut slopes = vec![0.0; values.len()];
+        let mut derivatives = vec![0.0; values.len()];
         for (part, own) in self.spans() {
-            let (values, slopes) = (&values[own.clone()], &mut slopes[own]);
+            let (values, derivatives) = (&values[own.clone()], &mut derivatives[own]);
             match part {
-                Part::Shift(range, _) => slopes.copy_from_slice(&gradient[range.clone()]),
+                Part::Shift(range, _) => derivatives.copy_from_slice(&gradient[range.clone()]),
                 Part::Scale(layer) => {
                     let weights = self.host.values[layer.matrix()].chunks(layer.outputs);
                     let rows = weights.zip(gradient[layer.matrix()].chunks(layer.outputs));
-                    for ((slope, value), (weights, row)) in slopes.iter_mut().zip(values).zip(rows) {
-                        *slope = dot(weights, row) * (1.0 - value.tanh().powi(2));
+                    for ((derivative, value), (weights, row)) in derivatives.iter_mut().zip(values).zip(rows)
+                    {
+                        *derivative = dot(weights, row) * (1.0 - value.tanh().powi(2));
                     }
                 }
                 Part::LowRank(layer) => {
                     let (down, up) = values.split_at(RANK * layer.inputs);
-                    let (at_down, at_up) = slopes.split_at_mut(down.len());
+                    let (at_down, at_up) = derivatives.split_at_mut(down.len());
                     for (input, row) in gradient[layer.matrix()].chunks(layer.outputs).enumerate() {
                         let ups = up.chunks(layer.outputs).zip(at_up.chunks_mut(layer.outputs));
                         for (at, (up, at_up)) in (input * RANK..).zip(ups) {
@@ -207,7 +208,7 @@ impl Adapter {
                 }
             }
         }
-        slopes
+        derivatives
     }
 
     /// Each part, with where its values lie.
@@ -256,11 +257,11 @@ mod tests {
         each_adapter(|_, adapter, plan, rng| {
             let mut noise = |count: usize| (0..count).map(|_| rng.normal()).collect::<Vec<_>>();
             let (values, gradient) = (noise(adapter.size()), noise(adapter.host.values.len()));
-            let slopes = adapter.unfold(&values, &gradient);
-            let norm = slopes.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+            let derivatives = adapter.unfold(&values, &gradient);
+            let norm = derivatives.iter().map(|derivative| derivative * derivative).sum::<f32>().sqrt();
             let loss_after = |step: f32| {
                 let mut moved = values.clone();
-                add_scaled(&mut moved, &slopes, step / norm);
+                add_scaled(&mut moved, &derivatives, step / norm);
                 adapter.fold(&moved).values.iter().zip(&gradient).map(|(a, b)| f64::from(a * b)).sum::<f64>()
             };
             let measured = (loss_after(0.05) - loss_after(-0.05)) as f32 / 0.1;

@@ -44,8 +44,8 @@ impl<'a> AdapterTrainer<'a> {
         let weights = self.adapter.fold(&self.values);
         let mut gradient = vec![0.0; weights.values.len()];
         learner.learn(&weights, &self.example(), None, &mut gradient);
-        let slopes = self.adapter.unfold(&self.values, &gradient);
-        self.optimiser.adam(&mut self.values, &slopes, self.rate);
+        let derivatives = self.adapter.unfold(&self.values, &gradient);
+        self.optimiser.adam(&mut self.values, &derivatives, self.rate);
     }
 
     fn example(&mut self) -> Example {

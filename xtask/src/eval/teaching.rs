@@ -4,10 +4,11 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use rayon::prelude::*;
 use tactus_engine::{Model, SAMPLE_RATE};
 use tactus_takes::Beat;
 use tactus_train::random::{Draw, Rng};
-use tactus_train::teach::{Hints, Lesson, Method, Plan, Tuning};
+use tactus_train::teach::{Lesson, Method, Plan, Tuning};
 
 use super::song::{Song, Use, mean};
 
@@ -57,45 +58,39 @@ pub fn learn(base: &Model, lesson: &Lesson, plan: Plan) -> Result<Tuning> {
 
 /// `bases` are the models for [`Use::BOTH`].
 pub fn print_taught(songs: &[Song], bases: [&Model; 2]) -> Result<()> {
-    const ROWS: [&str; 8] = [
+    const ROWS: [&str; 5] = [
         "Untaught",
         "Taught",
-        "Only the tempo and meter hints",
-        "Only the network: lag and adapter",
-        "Only the lag",
         "Taught by taps 30 ms late and scattered by 25 ms",
-        "Untaught, with the taught stretch cut from the audio",
-        "Taught, likewise",
+        "Other songs, untaught",
+        "Other songs, with that profile",
     ];
-    let mut scores = ROWS.map(|_| [Vec::new(), Vec::new()]);
-    let (rng, mut unchanged) = (&mut Rng::with_seed(1), [0; 2]);
-    for pupil in songs.iter().map(Pupil::new) {
-        let by_hand = pupil.by_hand(rng);
-        for (column, (using, base)) in Use::BOTH.into_iter().zip(bases).enumerate() {
-            let tuning = pupil.learn(base, Plan::default())?;
-            unchanged[column] += usize::from(tuning.hints == Hints::default());
-            let score = |tuning: Tuning| pupil.score(using, &tuning.apply(base)?);
-            let row = [
-                pupil.score(using, base)?,
-                score(tuning.clone())?,
-                score(Tuning { hints: tuning.hints, ..Tuning::default() })?,
-                score(Tuning { hints: Hints::default(), ..tuning.clone() })?,
-                score(Tuning { lag: tuning.lag, ..Tuning::default() })?,
-                score(by_hand.learn(base, Plan::default())?)?,
-                pupil.song.f_measure(using, base, pupil.rest, pupil.rest)?,
-                pupil.song.f_measure(using, &tuning.apply(base)?, pupil.rest, pupil.rest)?,
-            ];
-            scores.iter_mut().zip(row).for_each(|(scores, score)| scores[column].push(score));
-        }
-    }
+    let pupils: Vec<Pupil> = songs.iter().map(Pupil::new).collect();
+    let column = |using: Use, base: &Model| {
+        let untaught: Vec<f64> =
+            pupils.par_iter().map(|pupil| pupil.score(using, base)).collect::<Result<_>>()?;
+        let row = |(index, pupil): (usize, &Pupil)| {
+            let model = pupil.learn(base, Plan::default())?.apply(base)?;
+            let by_hand = pupil.by_hand(&mut Rng::with_seed(index as u64)).learn(base, Plan::default())?;
+            // The songs are in order of singer or tune, so the one half-way round is another's.
+            let other = (index + pupils.len() / 2) % pupils.len();
+            Ok([
+                untaught[index],
+                pupil.score(using, &model)?,
+                pupil.score(using, &by_hand.apply(base)?)?,
+                untaught[other],
+                pupils[other].score(using, &model)?,
+            ])
+        };
+        pupils.par_iter().enumerate().map(row).collect::<Result<Vec<_>>>()
+    };
+    let [follow, tag] = [column(Use::BOTH[0], bases[0])?, column(Use::BOTH[1], bases[1])?];
     println!("| Beat F on the rest of the song | `follow` | `tag` |\n|---|---|---|");
-    for (name, [follow, tag]) in ROWS.iter().zip(&scores) {
-        println!("| {name} | {:.1} | {:.1} |", mean(follow), mean(tag));
+    for (at, name) in ROWS.iter().enumerate() {
+        let [follow, tag] =
+            [&follow, &tag].map(|rows| mean(&rows.iter().map(|row| row[at]).collect::<Vec<_>>()));
+        println!("| {name} | {follow:.1} | {tag:.1} |");
     }
-    let worse = [0, 1]
-        .map(|at| scores[0][at].iter().zip(&scores[1][at]).filter(|(old, new)| **new < **old - 3.0).count());
-    println!("| Songs of {} left as they were | {} | {} |", songs.len(), unchanged[0], unchanged[1]);
-    println!("| Songs that lost over 3 points | {} | {} |", worse[0], worse[1]);
     Ok(())
 }
 
