@@ -19,7 +19,8 @@ pub(crate) const INT_ATTRIBUTE: i32 = 2;
 
 pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let mut graph = Builder::default();
-    graph.0.input.push(matrix_info("frames", None, BANDS));
+    // A runtime that infers shapes has to know that the frames fill whole steps.
+    graph.0.input.push(named_rows(matrix_info("frames", None, BANDS), &format!("{STEP_FRAMES}*steps")));
 
     // A step's frames lie side by side in one row, and a patch reads the last few rows.
     let (steps, reach) = (graph.reshape("frames", STEP_FRAMES * BANDS), PATCH_FRAMES.div_ceil(STEP_FRAMES));

@@ -76,10 +76,8 @@ mod tests {
 
     use tactus_engine::Model;
     use tactus_engine::frontend::log_mel;
-    use tactus_engine::network::{Pass, Stream};
+    use tactus_engine::network::{Pass, STEP_FRAMES, Stream};
     use tactus_train::export::to_onnx;
-
-    use tactus_engine::network::STEP_FRAMES;
 
     use super::*;
 

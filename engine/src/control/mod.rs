@@ -33,6 +33,8 @@ use crate::{Estimate, LongRest, Settings, Source, State, TrackerKind};
 /// How long the detector goes on reporting a band after its last sound, in seconds.
 const BAND_RELEASE: f64 = 1.2;
 
+/// Fewer seconds of sound than this are not yet music.
+const LEAST_SOUND: f32 = 0.9;
 const DEFAULT_COUNT: Count = Count { time: 0.0, beats: 0.0, bpm: 120.0, downbeat: 0.0, meter: 4 };
 
 pub struct Controller {
@@ -158,7 +160,9 @@ impl Controller {
         if self.frozen().is_none() {
             // A singer's sharp onsets are consonants, which come before the beat.
             let for_voice = self.params.voice_offset / 1000.0;
-            self.trimmed = lerp(for_voice, self.trim.seconds as f32, self.activity.band()).into();
+            let trim = lerp(for_voice, self.trim.seconds as f32, self.activity.band());
+            // Until the music begins, the count is the taps' own.
+            self.trimmed = if self.activity.sounded() > LEAST_SOUND { trim.into() } else { 0.0 };
         }
         self.run_transport(reading, observation.has_fallen);
     }
@@ -210,7 +214,7 @@ impl Controller {
             }
             let odds = params.lock_log_odds + params.talk_log_odds * self.activity.talk();
             let has_heard_enough =
-                self.activity.sounded() > params.lock_seconds * (1.0 - self.activity.band());
+                self.activity.sounded() > LEAST_SOUND.max(params.lock_seconds * (1.0 - self.activity.band()));
             let is_music = !is_resting && has_fallen && has_heard_enough && -logit(reading.idle) > odds;
             if is_music && reading.probability > params.lock_probability {
                 self.begin_song(false);
@@ -302,7 +306,10 @@ impl Controller {
             Control::NudgeLater => self.overrides.nudge(1),
             Control::Start => {
                 // With nothing to go on, the first downbeat is a beat from now.
-                if self.is_resting() && !self.transport.is_following() && self.activity.sounded() < 1.0 {
+                if self.is_resting()
+                    && !self.transport.is_following()
+                    && self.activity.sounded() < LEAST_SOUND
+                {
                     self.activity.reset();
                     self.tracker.1.reset();
                     self.tracked = Count { time: time + 60.0 / DEFAULT_COUNT.bpm, ..DEFAULT_COUNT };

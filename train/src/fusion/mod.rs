@@ -134,7 +134,9 @@ mod tests {
                     let outputs = learner.learner.pass.outputs.as_flattened().iter();
                     outputs.zip(deltas.as_flattened()).map(|(a, b)| f64::from(a * b)).sum::<f64>()
                 };
-                let measured = ((loss_after(0.001) - loss_after(-0.001)) / 0.002) as f32;
+                // A small gradient needs a shorter step, or the ReLUs that flip on the way outweigh it.
+                let step = if norm < 1.0 { 0.0002 } else { 0.001 };
+                let measured = (loss_after(step) - loss_after(-step)) as f32 / (2.0 * step);
                 assert!(
                     (measured - norm).abs() <= 0.05 * norm,
                     "{method:?} {range:?}: {measured}, not {norm}"
