@@ -74,7 +74,7 @@ enum LongRestName {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum TrackerName {
-    /// The more accurate one for the source
+    /// The HMM, which is the more accurate on most sources
     Auto,
     /// The one-dimensional jump-back state space
     JumpBack,

@@ -28,9 +28,9 @@ const RING_SECONDS: usize = 2;
 const STALL_SECONDS: f64 = 0.5;
 /// How long a loss of audio stays on show.
 const LOSS_SHOWN_SECONDS: u64 = 5;
-/// The worker polls because waking it would cost the audio thread a system call. This is well within the
+/// The worker polls because waking it would cost the audio thread a system call. This is under half of the
 /// flywheel's delay.
-const POLL: Duration = Duration::from_millis(8);
+const POLL: Duration = Duration::from_millis(11);
 /// After a block of this many samples, a part chunk is sent: the next block would bring it too late.
 const LONG_BLOCK: usize = 4 * AudioChunk::CAPACITY;
 

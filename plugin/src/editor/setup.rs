@@ -48,7 +48,7 @@ fn following(ui: &mut Ui, view: &View) {
 }
 
 fn tracker(ui: &mut Ui, view: &View) {
-    let help = "How the beat is tracked. Auto takes the more accurate.";
+    let help = "How the beat is tracked. Auto is the HMM; jump-back can suit a very free singer.";
     row(ui, "Tracker", help, |ui| Knobs(view.setter).choice(ui, &view.params.tracking.tracker));
 }
 

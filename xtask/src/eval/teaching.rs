@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use rayon::prelude::*;
 use tactus_engine::{Model, SAMPLE_RATE};
 use tactus_takes::Beat;
@@ -42,9 +42,10 @@ impl<'a> Pupil<'a> {
     }
 
     fn learn(&self, base: &Model, plan: Plan) -> Result<Tuning> {
-        let lesson =
-            Lesson::new(&self.song.samples, SAMPLE_RATE, &self.taught).context(self.song.name.clone())?;
-        learn(base, &lesson, plan)
+        // A lesson that is refused teaches nothing, and counts as that.
+        let lesson = Lesson::new(&self.song.samples, SAMPLE_RATE, &self.taught);
+        let lesson = lesson.inspect_err(|cause| eprintln!("{}: {cause}", self.song.name));
+        lesson.map_or_else(|_| Ok(Tuning::default()), |lesson| learn(base, &lesson, plan))
     }
 
     fn score(&self, using: Use, model: &Model) -> Result<f64> {
