@@ -19,7 +19,7 @@ pub use audio::{AudioReader, Damage, is_audio_file, read_analysis_audio};
 pub use backup::with_backup;
 pub use beats::{Beat, read_beats, read_beats_with_remark, read_spans, tempo, write_beats};
 pub use error::{Cause, Error, Result};
-pub use export::{Format, export, is_untagged_wav};
+pub use export::{Format, export, is_same_file, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
 pub use tagging::{TaggedFile, tag_file, tag_file_with_pins};
 pub use tags::{Tag, Tags};

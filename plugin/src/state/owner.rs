@@ -80,10 +80,9 @@ impl Owner {
                 Ok(command) => self.obey(command),
                 Err(_) => return false,
             },
-            recv(poll) -> _ => self.takes.end_idle_recording(),
-        }
-        if self.takes.has_new_recording() {
-            self.takes.tag_recording(self.tag_options());
+            recv(poll) -> _ => if self.takes.is_recording_idle() {
+                self.takes.finish_recording(self.tag_options());
+            },
         }
         true
     }
@@ -98,11 +97,16 @@ impl Owner {
             Command::OnEdit(on_edit) => self.on_edit = on_edit,
             Command::Load(fields) => self.load(&fields),
             Command::Audio(chunk) => {
-                self.takes.record(&chunk);
+                if self.takes.record(&chunk) {
+                    self.takes.finish_recording(self.tag_options());
+                }
                 self.profiles.record(&chunk);
             }
             Command::AudioEnded => {
-                self.takes.end_recording();
+                // A recorder that is only armed stays so.
+                if self.takes.is_recording() {
+                    self.takes.finish_recording(self.tag_options());
+                }
                 self.profiles.interrupt_tapping();
             }
             Command::Flush(done) => self.flushes.push(done),

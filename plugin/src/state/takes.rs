@@ -54,7 +54,6 @@ pub struct Takes {
     recorder: TakeRecorder,
     /// Recordings stay here until they have become the take, so that no failure or cancel loses one.
     untagged: Vec<Arc<Take>>,
-    has_new_recording: bool,
     jobs: Jobs<Finished>,
     scores: triple_buffer::Input<Score>,
     /// The take that the audio thread has.
@@ -67,7 +66,6 @@ impl Takes {
             take: Persisted::default(),
             recorder: TakeRecorder::Off,
             untagged: Vec::new(),
-            has_new_recording: false,
             jobs: Jobs::default(),
             scores,
             scored: None,
@@ -85,7 +83,7 @@ impl Takes {
                 self.recorder = TakeRecorder::Armed;
                 self.jobs.announce(None);
             }
-            TakeCommand::Finish => self.finish_recording(),
+            TakeCommand::Finish => self.finish_recording(options),
             TakeCommand::Open(path) => self.tag(options, move |tagging| tagging.file(&path, 0.0)),
             TakeCommand::TagAgain => self.tag_again(self.current().cloned(), options),
             TakeCommand::TagRecording => self.tag_recording(options),
@@ -119,40 +117,28 @@ impl Takes {
         self.recorder.recording().is_some()
     }
 
-    pub fn record(&mut self, chunk: &AudioChunk) {
-        match self.recorder.record(chunk) {
-            Ok(false) => {}
-            Ok(true) => self.finish_recording(),
-            Err(error) => self.jobs.announce(Some(Err(format!("Cannot record: {error}")))),
-        }
+    /// Gives whether the host's pass is over.
+    pub fn record(&mut self, chunk: &AudioChunk) -> bool {
+        self.recorder.record(chunk).unwrap_or_else(|error| {
+            self.jobs.announce(Some(Err(format!("Cannot record: {error}"))));
+            false
+        })
     }
 
-    /// A recorder that is only armed stays so.
-    pub fn end_recording(&mut self) {
-        if self.is_recording() {
-            self.finish_recording();
-        }
+    /// Whether audio has stopped coming to a recording.
+    pub fn is_recording_idle(&self) -> bool {
+        self.recorder.recording().is_some_and(|recording| recording.is_idle())
     }
 
-    pub fn end_idle_recording(&mut self) {
-        if self.recorder.recording().is_some_and(|recording| recording.is_idle()) {
-            self.finish_recording();
-        }
-    }
-
-    fn finish_recording(&mut self) {
+    /// Disarms, and tags whatever was recorded.
+    pub fn finish_recording(&mut self, options: TagOptions) {
         if let Some(recording) = self.recorder.finish() {
             self.untagged.push(Arc::new(recording.finish()));
-            self.has_new_recording = true;
+            self.tag_recording(options);
         }
     }
 
-    /// Whether a recording has ended since the last time of asking.
-    pub fn has_new_recording(&mut self) -> bool {
-        std::mem::take(&mut self.has_new_recording)
-    }
-
-    pub fn tag_recording(&mut self, options: TagOptions) {
+    fn tag_recording(&mut self, options: TagOptions) {
         self.tag_again(self.untagged.last().cloned(), options);
     }
 
@@ -179,9 +165,8 @@ impl Takes {
         let Some(take) = self.current().cloned() else { return };
         self.jobs.start("Exporting", move |_| {
             let audio = take.file.as_deref().map(Path::new);
-            if audio.is_some_and(|audio| {
-                audio.canonicalize().is_ok_and(|audio| path.canonicalize().is_ok_and(|to| to == audio))
-            }) {
+            // Asked here too, since the backup would move the original before `export` saw it.
+            if audio.is_some_and(|audio| tactus_takes::is_same_file(audio, &path)) {
                 return Err(format!("{}: this is the original, which is never written over", path.display()));
             }
             let (remark, news) =

@@ -80,6 +80,8 @@ pub fn export(format: Format, tags: &Tags, audio: Option<&Path>, to: &Path) -> R
     write_atomically(to, |out| write(tags, out)).map(|()| None)
 }
 
-fn is_same_file(one: &Path, other: &Path) -> bool {
+/// Whether both paths lead to one file that exists.
+#[doc(hidden)]
+pub fn is_same_file(one: &Path, other: &Path) -> bool {
     one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
 }
