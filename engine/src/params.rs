@@ -205,8 +205,23 @@ params! {
     /// The power to which the likelihood is raised. The take network has already heard what follows each step,
     /// and the backward pass hears it again.
     take_exponent = 0.65,
-    /// Added to every logit of the transition model.
-    take_gate_offset = 0.45,
+    /// Added to the logit of a change of tempo, in the steady mode. The networks learn gates that let a filter
+    /// recover from its mistakes, which a smoother does not need.
+    take_steady_drift_offset = 0.45,
+    /// Likewise of a small change of phase.
+    take_steady_wobble_offset = 0.45,
+    /// Added to the log probability of every way to leave a steady beat: a restart, another mode, or no beat.
+    take_steady_restart_offset = 0.45,
+    /// Added to the logit of a change of tempo, in the free mode.
+    take_free_drift_offset = 0.45,
+    /// Likewise of a small change of phase.
+    take_free_wobble_offset = 0.45,
+    /// Likewise of a restart.
+    take_free_restart_offset = 0.45,
+    /// What the network's log odds of free timing count for, in nats a second for each.
+    take_mode_weight = 0.0,
+    /// Added to those log odds.
+    take_mode_bias = 0.0,
     /// What the HMM's log odds of a beat count for, beside the network's.
     song_hmm_weight = 0.3,
     /// Added to those log odds.
@@ -266,18 +281,6 @@ params! {
 }
 
 impl Params {
-    /// With the transition model as the networks were trained with it.
-    pub const TRAINED_GATES: Self = Self {
-        steady_drift_offset: 0.0,
-        steady_wobble_offset: 0.0,
-        steady_restart_offset: 0.0,
-        free_drift_offset: 0.0,
-        free_wobble_offset: 0.0,
-        free_restart_offset: 0.0,
-        new_tempo_offset: 0.0,
-        ..Self::SHIPPED
-    };
-
     /// What the HMM's idle state is multiplied by at each step, beside a narrowed tempo prior.
     pub fn idle_weight(&self) -> f32 {
         (-self.octave_penalty * crate::network::STEP_SECONDS as f32).exp()

@@ -10,13 +10,21 @@ use tactus_engine::frontend::HOP;
 use tactus_engine::network::STEP_FRAMES;
 use tactus_engine::observer::{Observation, Observer};
 use tactus_engine::params::Params;
-use tactus_engine::{Beat, Control, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
+use tactus_engine::{Beat, Control, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
 
 use crate::eval::recording::{Recording, Scores, has_beat_near, seconds, sent};
 use crate::eval::{Inputs, Set, takes};
 
 /// What each validation set counts for. A real free singer comes first, but there are few of those.
-const SET_WEIGHTS: [f64; 6] = [0.25, 0.2, 0.15, 0.2, 0.1, 0.1];
+const SET_WEIGHTS: [(&str, f64); 7] = [
+    ("free", 0.22),
+    ("rubato", 0.18),
+    ("voice", 0.15),
+    ("drift", 0.15),
+    ("stem", 0.12),
+    ("mixes", 0.08),
+    ("band", 0.1),
+];
 const DOWNBEAT_WEIGHT: f64 = 0.5;
 /// The points that it costs if all talk gets beats.
 const TALK_COST: f64 = 25.0;
@@ -33,7 +41,7 @@ enum Goal {
     JumpBackCountIn,
     /// The Brier score of the confidence of live beats
     Confidence,
-    /// Beat F and downbeat F of whole takes, with the take network and smoother run afresh for each trial
+    /// Beat F and downbeat F of whole takes, with the smoother run afresh for each trial
     Smoother,
     /// The same for the numbers that come after those, which is far quicker
     Tag,
@@ -50,6 +58,9 @@ pub struct Args {
     /// Start from another value than the shipped one
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
     set: Vec<String>,
+    /// Score these validation sets alone, which is quicker
+    #[arg(long, value_delimiter = ',', value_parser = SET_WEIGHTS.map(|set| set.0))]
+    sets: Vec<String>,
     /// Each move multiplies a number by e to this power, or adds twice this to an offset or a bias
     #[arg(long, default_value_t = 0.4)]
     step: f32,
@@ -69,16 +80,22 @@ pub fn run(args: &Args) -> Result<()> {
         let (name, value) = setting.split_once('=').with_context(|| format!("{setting}: give NAME=VALUE"))?;
         *params.get_mut(name).with_context(|| format!("there is no number named {name}"))? = value.parse()?;
     }
-    let (sets, talk) = (args.inputs.validation_sets()?, args.inputs.validation_talk()?);
+    let sets = args
+        .inputs
+        .validation_sets(|name| args.sets.is_empty() || args.sets.iter().any(|set| set == name))?;
+    let talk = if args.sets.is_empty() { args.inputs.validation_talk()? } else { Vec::new() };
     let folders = || sets.iter().map(|(_, recordings)| recordings).chain([&talk]);
     if matches!(args.goal, Goal::Smoother | Goal::Tag | Goal::Pins) {
         let model = args.inputs.take_model()?;
-        let listen = |params| {
-            folders().map(|folder| takes::evidence(folder, &model, params)).collect::<Result<Vec<_>>>()
+        let heard: Vec<_> = folders().map(|folder| takes::evidence(folder, &model)).collect::<Result<_>>()?;
+        let smooth = |params: &Params| -> Vec<Vec<_>> {
+            let each =
+                |takes: &Vec<Evidence>| takes.par_iter().map(|take| take.smoothed_with(params)).collect();
+            heard.iter().map(each).collect()
         };
-        let kept = listen(params)?;
+        let kept = smooth(&params);
         return descend(args, params, |params| {
-            let fresh = (args.goal == Goal::Smoother).then(|| listen(*params)).transpose()?;
+            let fresh = (args.goal == Goal::Smoother).then(|| smooth(params));
             let (evidence, pins) =
                 (fresh.as_ref().unwrap_or(&kept), if args.goal == Goal::Pins { takes::PINS } else { 0 });
             let scores = sets
@@ -162,13 +179,17 @@ fn moved_value(name: &str, value: f32, step: f32) -> f32 {
     format!("{moved:.2e}").parse().unwrap_or(moved)
 }
 
+fn weight((name, _): &Set) -> f64 {
+    SET_WEIGHTS.iter().find(|set| set.0 == name).map_or(0.0, |set| set.1)
+}
+
 fn outcome(sets: &[Set], scores: &[Scores], talk_with_beats: usize, talk: usize) -> Outcome {
-    let points = |(scores, weight): (&Scores, f64)| {
+    let points = |(scores, set): (&Scores, &Set)| {
         let [beats, downbeats] = scores.means();
-        weight * (beats + DOWNBEAT_WEIGHT * downbeats)
+        weight(set) * (beats + DOWNBEAT_WEIGHT * downbeats)
     };
-    let total = scores.iter().zip(SET_WEIGHTS).map(points).sum::<f64>()
-        - TALK_COST * talk_with_beats as f64 / talk as f64;
+    let total = scores.iter().zip(sets).map(points).sum::<f64>()
+        - TALK_COST * talk_with_beats as f64 / talk.max(1) as f64;
     let cells: Vec<String> =
         sets.iter().zip(scores).map(|((name, _), scores)| format!("{name} {scores}")).collect();
     (total, format!("| {} | talk {talk_with_beats}", cells.join(" | ")))
@@ -177,7 +198,7 @@ fn outcome(sets: &[Set], scores: &[Scores], talk_with_beats: usize, talk: usize)
 /// The Brier score in percent, negated so that higher is better.
 fn calibration(sets: &[Set], runs: &[Vec<Vec<Beat>>]) -> Outcome {
     let (mut total, mut line) = (0.0, String::new());
-    for (((name, recordings), runs), weight) in sets.iter().zip(runs).zip(SET_WEIGHTS) {
+    for (set @ (name, recordings), runs) in sets.iter().zip(runs) {
         let beats = recordings.iter().zip(runs).flat_map(|(recording, run)| {
             run.iter()
                 .map(|beat| (beat.confidence, f32::from(has_beat_near(&recording.beats, seconds(beat)))))
@@ -192,7 +213,7 @@ fn calibration(sets: &[Set], runs: &[Vec<Vec<Beat>>]) -> Outcome {
             .collect();
         let (share, right) =
             (high.len() as f32 / beats.len() as f32, high.iter().sum::<f32>() / high.len() as f32);
-        total -= 100.0 * weight * f64::from(error);
+        total -= 100.0 * weight(set) * f64::from(error);
         line += &format!("| {name} {:.0}% high, {:.0}% right ", 100.0 * share, 100.0 * right);
     }
     (total, line)

@@ -171,7 +171,7 @@ fn on_beat(bpm: f64, age: f64, deviation: f32) -> Cells {
 }
 
 /// What is added to the logits of the transition model. `tightness` is the [setting](crate::Settings::tightness).
-pub fn gate_offsets(params: &Params, tightness: f32) -> [[f32; MODE_GATES]; MODES] {
+fn gate_offsets(params: &Params, tightness: f32) -> [[f32; MODE_GATES]; MODES] {
     let (user, new_tempo) = (params.tightness_range * (tightness - 0.5), params.new_tempo_offset);
     [
         [params.steady_drift_offset, params.steady_wobble_offset, params.steady_restart_offset],

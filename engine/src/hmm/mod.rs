@@ -12,7 +12,7 @@ mod readout;
 mod space;
 pub mod transition;
 
-pub use filter::{HmmTracker, gate_offsets, row_weights};
+pub use filter::{HmmTracker, row_weights};
 pub use posterior::{Plane, Posterior};
 pub use readout::{Peak, Readout, View};
 pub use space::{BAND_ROWS, CELLS, Cells, ROWS, SPACE, Space, TEMPO_BANDS};

@@ -49,6 +49,7 @@ pub struct TransitionModel {
     pub modes: [[f32; MODE_GATES]; MODES],
     pub ending: f32,
     pub beginning: f32,
+    pub mode_change: f32,
 }
 
 impl TransitionModel {
@@ -62,12 +63,13 @@ impl TransitionModel {
             modes: std::array::from_fn(|mode| std::array::from_fn(|gate| probability(mode, gate))),
             ending: ENDING_GATE.probability(outputs[ENDING]),
             beginning: BEGINNING,
+            mode_change: MODE_CHANGE,
         }
     }
 
     /// The share of a mode that stays in it, near its tempo.
     fn staying(&self, mode: usize) -> f32 {
-        1.0 - self.modes[mode][4] - self.ending - MODE_CHANGE
+        1.0 - self.modes[mode][4] - self.ending - self.mode_change
     }
 
     /// Moves `before` on to `step`.
@@ -184,7 +186,7 @@ impl TransitionModel {
             out[cell] = still * here[cell]
                 + drift * (below[cell] + above[cell])
                 + (from_earlier * earlier[cell] + from_later * later[cell])
-                + (MODE_CHANGE * other[cell] + anywhere);
+                + (self.mode_change * other[cell] + anywhere);
         }
         out
     }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::smoother::Smoother;
 use super::{Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
 use crate::Settings;
 use crate::accents::Timbre;
@@ -69,6 +70,8 @@ pub struct Evidence {
     pub(super) settings: Settings,
     pub(super) duration: f64,
     pub(super) steps: Vec<Step>,
+    /// The network's, if they were kept for a sweep.
+    pub(super) outputs: Vec<Outputs>,
     /// For each step.
     pub(super) timbres: Vec<Timbre>,
     /// The times of sharp onsets.
@@ -80,6 +83,15 @@ impl Evidence {
     /// The best beats that pass exactly through `pins`. Octave, phase, tempo and bars are fitted around them.
     pub fn fit(&self, pins: &[Pin]) -> Result<Tagged, PinError> {
         self.fit_with(pins, &Params::SHIPPED)
+    }
+
+    /// Needs [`Tagger::keeping_outputs`](super::Tagger::keeping_outputs).
+    #[doc(hidden)]
+    pub fn smoothed_with(&self, params: &Params) -> Self {
+        let mut smoother = Smoother::new(self.settings, *params);
+        self.outputs.iter().zip(&self.steps).for_each(|(outputs, step)| smoother.push(outputs, step.sound));
+        let (timbres, onsets, sung) = (self.timbres.clone(), self.onsets.clone(), self.sung.clone());
+        Self { steps: smoother.finish().0, outputs: Vec::new(), timbres, onsets, sung, ..*self }
     }
 
     #[doc(hidden)]

@@ -86,16 +86,6 @@ impl Tagger {
     }
 
     pub fn with_model(sample_rate: u32, settings: Settings, model: &Model) -> Result<Self, Error> {
-        Self::with_params(sample_rate, settings, model, Params::SHIPPED)
-    }
-
-    #[doc(hidden)]
-    pub fn with_params(
-        sample_rate: u32,
-        settings: Settings,
-        model: &Model,
-        params: Params,
-    ) -> Result<Self, Error> {
         let settings = settings.within_limits();
         Ok(Self {
             settings,
@@ -114,11 +104,18 @@ impl Tagger {
             detector: Detector::new()?,
             activity: ActivityGate::default(),
             onsets: OnsetDetector::default(),
-            smoother: Smoother::new(settings, params),
+            smoother: Smoother::new(settings, Params::SHIPPED),
             levels: Vec::new(),
             timbres: Vec::new(),
             singing: Vec::new(),
         })
+    }
+
+    /// Lets its evidence be [smoothed again](Evidence::smoothed_with), for 3 MB more a minute.
+    #[doc(hidden)]
+    pub fn keeping_outputs(mut self) -> Self {
+        self.smoother.keep_outputs();
+        self
     }
 
     pub fn feed(&mut self, mono: &[f32]) {
@@ -147,10 +144,12 @@ impl Tagger {
         self.run_network(self.steps_ready() - self.context);
 
         let duration = self.fed as f64 / self.sample_rate;
+        let (steps, outputs) = self.smoother.finish();
         Evidence {
             settings: self.settings,
             duration,
-            steps: self.smoother.finish(),
+            steps,
+            outputs,
             timbres: self.timbres,
             onsets: self.onsets.found.into(),
             sung: spans(&self.singing, duration),

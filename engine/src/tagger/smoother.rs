@@ -2,12 +2,10 @@
 
 use super::evidence::{Sound, Step};
 use crate::Settings;
-use crate::hmm::{
-    CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, gate_offsets, row_weights,
-};
+use crate::hmm::{CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, row_weights};
 use crate::math::{add_scaled, logit, sum, vectorized};
 use crate::network::observation::{self, Likelihood};
-use crate::network::{MODE_GATES, MODES, Outputs};
+use crate::network::{FREE, MODE_GATES, MODES, Outputs, STEP_SECONDS};
 use crate::params::Params;
 use crate::tracker::TempoPrior;
 
@@ -24,6 +22,7 @@ pub struct Smoother {
     /// The outputs of the steps that are not smoothed yet, which are the last of `steps`.
     waiting: Vec<Outputs>,
     steps: Vec<Step>,
+    kept: Option<Vec<Outputs>>,
     /// The forward posterior before the first of those, and then after each.
     forward: Vec<Posterior>,
     likelihood: Box<Likelihood>,
@@ -32,8 +31,14 @@ pub struct Smoother {
 impl Smoother {
     pub fn new(settings: Settings, params: Params) -> Self {
         let prior = TempoPrior { range: settings.tempo, tapped_bpm: None };
-        let mut offsets = gate_offsets(&Params::TRAINED_GATES, settings.tightness);
-        offsets.as_flattened_mut().iter_mut().for_each(|offset| *offset += params.take_gate_offset);
+        let user = params.tightness_range * (settings.tightness - 0.5);
+        let offsets = [
+            [params.take_steady_drift_offset, params.take_steady_wobble_offset, 0.0],
+            [params.take_free_drift_offset, params.take_free_wobble_offset, params.take_free_restart_offset],
+        ]
+        .map(|[drift, wobble, restart]| {
+            [drift, wobble, wobble, restart, restart].map(|offset| offset + user)
+        });
         Self {
             params,
             offsets,
@@ -41,12 +46,19 @@ impl Smoother {
             idle_weight: if prior.is_open() { 1.0 } else { params.idle_weight().powf(params.take_exponent) },
             waiting: Vec::new(),
             steps: Vec::new(),
+            kept: None,
             forward: vec![Posterior::prior()],
             likelihood: Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]),
         }
     }
 
+    /// Keeps every step's outputs, so that a sweep can smooth them again.
+    pub fn keep_outputs(&mut self) {
+        self.kept = Some(Vec::new());
+    }
+
     pub fn push(&mut self, outputs: &Outputs, sound: Sound) {
+        self.kept.iter_mut().for_each(|kept| kept.push(*outputs));
         self.waiting.push(*outputs);
         self.steps.push(Step::new(outputs, sound));
         if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
@@ -54,11 +66,11 @@ impl Smoother {
         }
     }
 
-    pub fn finish(mut self) -> Vec<Step> {
+    pub fn finish(mut self) -> (Vec<Step>, Vec<Outputs>) {
         while !self.waiting.is_empty() {
             self.smooth(self.waiting.len().min(HELD_STEPS));
         }
-        self.steps
+        (self.steps, self.kept.unwrap_or_default())
     }
 
     fn smooth(&mut self, count: usize) {
@@ -67,8 +79,8 @@ impl Smoother {
         for (index, outputs) in self.waiting[..count].iter().enumerate() {
             let [before, now] =
                 self.forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
-            TransitionModel::new(outputs, &self.offsets).predict((first + index) as u64, before, now);
-            observation::likelihood(outputs, self.params.take_exponent, &mut self.likelihood);
+            transition(outputs, &self.offsets, &self.params).predict((first + index) as u64, before, now);
+            likelihood(outputs, &self.params, &mut self.likelihood);
             now.idle *= self.idle_weight;
             now.correct(&self.likelihood, &self.weights);
         }
@@ -81,14 +93,33 @@ impl Smoother {
                 multiply(&self.forward[index + 1], &beta, &mut scratch);
                 summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
             }
-            observation::likelihood(outputs, self.params.take_exponent, &mut self.likelihood);
+            likelihood(outputs, &self.params, &mut self.likelihood);
             beta.idle *= self.idle_weight;
             beta.correct(&self.likelihood, &self.weights);
-            TransitionModel::new(outputs, &self.offsets).backward(step as u64, &mut beta, &mut scratch);
+            transition(outputs, &self.offsets, &self.params).backward(step as u64, &mut beta, &mut scratch);
         }
         self.forward.swap(0, count);
         self.waiting.drain(..count);
     }
+}
+
+fn transition(outputs: &Outputs, offsets: &[[f32; MODE_GATES]; MODES], params: &Params) -> TransitionModel {
+    let (mut model, factor) =
+        (TransitionModel::new(outputs, offsets), params.take_steady_restart_offset.exp());
+    let [.., restart, new_tempo] = &mut model.modes[0];
+    for probability in [restart, new_tempo, &mut model.ending, &mut model.mode_change] {
+        *probability *= factor;
+    }
+    model
+}
+
+/// The observation model's likelihood, with the mode that the network doubts turned down.
+fn likelihood(outputs: &Outputs, params: &Params, out: &mut Likelihood) {
+    observation::likelihood(outputs, params.take_exponent, out);
+    #[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
+    let log_odds = (outputs[FREE] + params.take_mode_bias).max(-6.0).min(6.0);
+    let factor = (-params.take_mode_weight * log_odds.abs() * STEP_SECONDS as f32).exp();
+    out[usize::from(log_odds < 0.0)].as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
 }
 
 fn multiply(forward: &Posterior, beta: &Posterior, out: &mut Posterior) {

@@ -112,14 +112,18 @@ impl Inputs {
         ]
     }
 
-    pub fn validation_sets(&self) -> Result<Vec<Set>> {
-        let read = |(name, folder): (&str, PathBuf)| {
-            Ok((
-                name.to_owned(),
-                Recording::read_folder(&folder, |clip| name == "rubato" || is_validation(clip))?,
-            ))
-        };
-        self.validation_folders().into_iter().map(read).collect()
+    pub fn validation_sets(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Set>> {
+        let mut sets = Vec::new();
+        for (name, folder) in self.validation_folders() {
+            let read = || Recording::read_folder(&folder, |clip| name == "rubato" || is_validation(clip));
+            if is_wanted(name) {
+                sets.push((name.to_owned(), read()?));
+            }
+            if name == "voice" && is_wanted("drift") {
+                sets.push(("drift".to_owned(), read()?.iter().map(Recording::drifting).collect()));
+            }
+        }
+        Ok(sets)
     }
 
     pub fn validation_talk(&self) -> Result<Vec<Recording>> {
@@ -131,7 +135,7 @@ pub fn run(args: &Args) -> Result<()> {
     let (inputs, dev) = (&args.inputs, args.inputs.data.join("dev"));
     let read = |name: &str| Ok((format!("dev/{name}"), Recording::read_folder(&dev.join(name), |_| true)?));
     let sets = if args.validation {
-        inputs.validation_sets()?
+        inputs.validation_sets(|_| true)?
     } else {
         DEV_SETS.into_iter().map(read).collect::<Result<_>>()?
     };
@@ -193,7 +197,7 @@ fn print_talk(args: &Args) -> Result<()> {
         auto?,
         jump_back?
     );
-    let evidence = takes::evidence(&talk, &args.inputs.take_model()?, Params::SHIPPED)?;
+    let evidence = takes::evidence(&talk, &args.inputs.take_model()?)?;
     println!("`tag` gives beats to {}.", takes::count_tagged(&evidence, &Params::SHIPPED));
     Ok(())
 }

@@ -1,10 +1,13 @@
 //! Recordings with reference beats, and mean scores against them.
 
+use std::f64::consts::TAU;
 use std::fmt;
+use std::iter::successors;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
+use tactus_engine::math::lerp;
 use tactus_engine::{SAMPLE_RATE, TaggedBeat};
 use tactus_takes::score::{f_measure, trim};
 use tactus_takes::{Beat, read_analysis_audio, read_beats};
@@ -38,12 +41,43 @@ impl Recording {
         self.samples.len() as f64 / f64::from(SAMPLE_RATE)
     }
 
+    /// Played at a speed that wanders slowly by up to 6%, as on a tape.
+    pub fn drifting(&self) -> Self {
+        let (rng, rate) = (&mut self.rng(), f64::from(SAMPLE_RATE));
+        let waves = [15.0..30.0, 30.0..70.0].map(|seconds| (f64::from(rng.between(seconds)), rng.f64()));
+        let speed = |time: f64| {
+            1.0 + waves
+                .iter()
+                .map(|(seconds, phase)| 0.03 * (TAU * (time / seconds + phase)).sin())
+                .sum::<f64>()
+        };
+        let positions: Vec<f64> = successors(Some(0.0), |position| Some(position + speed(position / rate)))
+            .take_while(|position| position + 1.0 < self.samples.len() as f64)
+            .collect();
+        let sample = |&position: &f64| {
+            lerp(
+                self.samples[position as usize],
+                self.samples[position as usize + 1],
+                position.fract() as f32,
+            )
+        };
+        let moved = |beat: &Beat| Beat {
+            time: positions.partition_point(|&position| position < beat.time * rate) as f64 / rate,
+            ..*beat
+        };
+        let (samples, beats) =
+            (positions.iter().map(sample).collect(), self.beats.iter().map(moved).collect());
+        Self { name: self.name.clone(), samples, beats }
+    }
+
+    /// The same for every run.
+    fn rng(&self) -> Rng {
+        Rng::with_seed(self.name.bytes().fold(0, |seed, byte| seed * 31 % 1_000_003 + u64::from(byte))).fork()
+    }
+
     /// Four taps from the first downbeat, or from the first beat if there are no places, scattered as a foot's are.
     pub fn count_in(&self) -> Vec<f64> {
-        let rng = &mut Rng::with_seed(
-            self.name.bytes().fold(0, |seed, byte| seed * 31 % 1_000_003 + u64::from(byte)),
-        )
-        .fork();
+        let rng = &mut self.rng();
         let first = self.beats.iter().position(|beat| beat.place == Some(1)).unwrap_or(0);
         self.beats[first..]
             .iter()

@@ -11,9 +11,9 @@ use super::{Set, Table};
 
 pub const PINS: usize = 5;
 
-pub fn evidence(recordings: &[Recording], model: &Model, params: Params) -> Result<Vec<Evidence>> {
+pub fn evidence(recordings: &[Recording], model: &Model) -> Result<Vec<Evidence>> {
     let listen = |recording: &Recording| {
-        let mut tagger = Tagger::with_params(SAMPLE_RATE, Settings::default(), model, params)?;
+        let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), model)?.keeping_outputs();
         tagger.feed(&recording.samples);
         Ok(tagger.into_evidence())
     };
@@ -64,7 +64,7 @@ fn labelled(recording: &Recording) -> Vec<Beat> {
 pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
     let rows = ["`tactus tag`", "After five pins", "The same pins, each only moving the nearest beat"];
     Table::print("Whole takes", sets, rows, |recordings| {
-        let evidence = evidence(recordings, model, Params::SHIPPED)?;
+        let evidence = evidence(recordings, model)?;
         let moved = recordings.iter().zip(&evidence).map(|(recording, evidence)| {
             let beats = tagged(&evidence.fit(&[])?.beats);
             with_pins(&labelled(recording), PINS, |pins| Ok(pins.iter().fold(beats.clone(), move_nearest)))
@@ -77,8 +77,7 @@ pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
 
 pub fn print_deep(sets: &[Set], model: &Model) -> Result<()> {
     Table::print("Whole takes", sets, ["`tactus tag --deep`"], |recordings| {
-        Ok([score(recordings, &evidence(recordings, model, Params::SHIPPED)?, 0, &Params::SHIPPED)?
-            .to_string()])
+        Ok([score(recordings, &evidence(recordings, model)?, 0, &Params::SHIPPED)?.to_string()])
     })
 }
 
