@@ -20,7 +20,7 @@ const STEPS: u64 = 1_000;
 
 #[derive(Args)]
 pub struct Batch {
-    /// Audio files (WAV, FLAC, Ogg Vorbis, MP3, AIFF or M4A), or folders of them
+    /// Recordings or videos (WAV, FLAC, Ogg, Opus, MP3, AIFF, CAF, W64, M4A, MP4, MOV, MKV or WebM), or folders of them
     #[arg(value_name = "INPUT", required = true)]
     inputs: Vec<PathBuf>,
     /// The folder for the results; made if it is missing

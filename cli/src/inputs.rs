@@ -10,9 +10,10 @@ use tactus_takes::Beat;
 use crate::console::Console;
 
 /// Recordings and videos that cannot be read, by their extensions.
-const UNREAD: [&str; 20] = [
-    "3gp", "ac3", "amr", "ape", "au", "avi", "caf", "dsf", "m4b", "m4v", "mka", "mkv", "mov", "mp2", "mp4",
-    "opus", "w64", "webm", "wma", "wv",
+const UNREAD: [&str; 32] = [
+    "aa", "aax", "ac3", "amr", "ape", "asf", "au", "avi", "awb", "dff", "dsf", "dss", "dts", "eac3", "flv",
+    "gsm", "m2ts", "m4p", "mpeg", "mpg", "mts", "mxf", "ra", "rm", "sd2", "snd", "spx", "tta", "vob", "wma",
+    "wmv", "wv",
 ];
 
 /// Reads a beat file, with a warning if any of it was left out.

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use tactus_engine::Model;
-use tactus_takes::{Format, TaggedFile, export, is_untagged_wav, plot_take, tag_file_with_pins};
+use tactus_takes::{Format, TaggedFile, export, plot_take, tag_file_with_pins};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
@@ -91,7 +91,7 @@ impl Tag {
         let write = |format: Format| -> Result<()> {
             let to = take.result(format.suffix());
             ensure!(
-                !(is_untagged_wav(&to) || format == Format::Wav && results.is_input(&to)),
+                format != Format::Wav || !results.is_input(&to),
                 "{}: an original recording is never written over; choose another folder with --out",
                 to.display()
             );

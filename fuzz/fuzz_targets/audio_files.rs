@@ -20,7 +20,14 @@ fn check(bytes: &[u8]) -> tactus_takes::Result<()> {
     let [take, once, twice] = ["take", "once", "twice"].map(|name| folder.path().join(name));
     fs::write(&take, bytes).unwrap();
     let mut reader = AudioReader::open(&take)?;
-    while reader.next_block()?.is_some() {}
+    // A few bytes can declare hours of silence.
+    let mut samples = 0;
+    while let Some(block) = reader.next_block()? {
+        samples += block.len();
+        if samples > 100_000 {
+            return Ok(());
+        }
+    }
 
     let beats = [(0.0, 1), (0.5, 2)].map(|(time, place)| Tag { time, place, confidence: 1.0 }).into();
     let tags = Tags { duration: 1.0, meter: 2, beats, ..Tags::default() };

@@ -9,5 +9,9 @@ pub const MAX_BEAT_FILE_BYTES: u64 = 32 << 20;
 pub const MAX_BEATS: usize = 250_000;
 /// The number of chunks in a WAV file.
 pub const MAX_WAV_CHUNKS: usize = 4096;
-/// The size of a header that has to be held in memory (WAV cues or labels, an M4A index, Vorbis codebooks), in bytes.
+/// The number of chunks or boxes that are searched for the header of another container.
+pub(crate) const MAX_CHUNKS: usize = MAX_WAV_CHUNKS;
+/// The size of one packet of audio, in bytes.
+pub(crate) const MAX_PACKET_BYTES: u64 = 16 << 20;
+/// The size of a header that has to be held in memory (WAV cues or labels, an MP4 track's index, Vorbis codebooks), in bytes.
 pub const MAX_HEADER_BYTES: u64 = 32 << 20;

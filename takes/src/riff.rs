@@ -5,9 +5,10 @@
 
 use std::io::{Read, Seek, SeekFrom};
 
-use crate::audio::Damage;
+use crate::Damage;
+use crate::bytes::{Chunk, bytes_at};
 use crate::error::Cause;
-use crate::limits::{MAX_HEADER_BYTES, MAX_WAV_CHUNKS};
+use crate::limits::MAX_WAV_CHUNKS;
 
 const FILE_HEADER: u64 = 12;
 pub(crate) const CHUNK_HEADER: u64 = 8;
@@ -20,32 +21,6 @@ pub(crate) const FLOAT: u16 = 3;
 /// A whole chunk: its name, size and contents, padded to an even length.
 pub(crate) fn encode_chunk(id: &[u8; 4], contents: &[u8]) -> Vec<u8> {
     [id, &(contents.len() as u32).to_le_bytes(), contents, &[0][..contents.len() % 2]].concat()
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Chunk {
-    pub id: [u8; 4],
-    /// Where its contents start.
-    pub start: u64,
-    /// How many bytes of its contents the file really holds.
-    pub len: u64,
-}
-
-impl Chunk {
-    pub fn open<R: Read + Seek>(&self, mut file: R) -> std::io::Result<std::io::Take<R>> {
-        file.seek(SeekFrom::Start(self.start))?;
-        Ok(file.take(self.len))
-    }
-
-    pub fn read(&self, file: impl Read + Seek) -> Result<Vec<u8>, Cause> {
-        if self.len > MAX_HEADER_BYTES {
-            let (id, limit) = (self.id.escape_ascii(), MAX_HEADER_BYTES >> 20);
-            return Err(Cause::Limit(format!("its '{id}' chunk is larger than the limit of {limit} MB")));
-        }
-        let mut contents = Vec::new();
-        self.open(file)?.read_to_end(&mut contents)?;
-        Ok(contents)
-    }
 }
 
 #[derive(Debug)]
@@ -108,16 +83,6 @@ impl Wave {
         let damage = damage.or((!is_size_right).then_some(Damage::WrongSize));
         Ok(Some(Self { chunks, format, data, damage }))
     }
-}
-
-pub(crate) fn bytes_at<const N: usize>(
-    file: &mut (impl Read + Seek),
-    position: u64,
-) -> Result<[u8; N], Cause> {
-    let mut bytes = [0; N];
-    file.seek(SeekFrom::Start(position))?;
-    file.read_exact(&mut bytes)?;
-    Ok(bytes)
 }
 
 fn header_at(file: &mut (impl Read + Seek), position: u64) -> Result<([u8; 4], u32), Cause> {

@@ -45,12 +45,12 @@ fn no_recording_is_written_over() {
     let (scratch, recording) = (Scratch::new(), wav(&[0.1; 100], RATE, &[1.0]));
     scratch.write("song.wav", &recording);
     scratch.write("other/song.flac", wav(&[0.2; 100], RATE, &[1.0]));
-    for input in ["song.wav", "other/song.flac"] {
-        let run = scratch.run(&format!("tag {input} --out . --format wav,json"));
-        assert_has(&run.messages, "song.wav: an original recording is never written over");
-        assert!(run.status == Some(1) && scratch.read("song.wav") == recording);
-        std::fs::remove_file(scratch.path("song.json")).expect("the other formats are still written");
-    }
+    let run = scratch.run("tag song.wav --out . --format wav,json");
+    assert_has(&run.messages, "song.wav: an original recording is never written over");
+    assert!(run.status == Some(1) && scratch.read("song.wav") == recording);
+    std::fs::remove_file(scratch.path("song.json")).expect("the other formats are still written");
+    assert_has(&scratch.run("tag other/song.flac --out . --format wav").messages, "song.wav.bak");
+    assert!(scratch.read("song.wav.bak") == recording);
 
     // Our own copies are replaced, and are not taken for takes.
     scratch.succeed("tag other --out other/tagged --format wav");

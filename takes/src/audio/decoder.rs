@@ -1,79 +1,110 @@
-//! Any audio file as a stream of samples, within our limits.
+//! Any recording as a stream of samples, timed as a player shows them.
 
 use std::fs::{self, File};
+use std::io::Seek;
+use std::ops::Range;
 use std::path::Path;
 
-use tactus_engine::Resampler;
-
-use super::Damage;
-use super::packets::Packets;
-use super::pcm::Pcm;
+use super::demux;
+use super::edits::{EditList, Next};
+use super::errors::contain_panics;
+use super::media::{Media, SILENCE_BLOCK};
+use super::track::Layout;
+use crate::Damage;
 use crate::error::Cause;
-use crate::limits::{MAX_CHANNELS, MAX_SECONDS};
-use crate::riff::Wave;
 
-pub(crate) trait Decoder: Send {
-    fn layout(&self) -> Layout;
+pub(crate) struct Decoder {
+    /// Shares its position with the demuxer's handle.
+    file: File,
+    file_bytes: u64,
+    media: Media,
+    edits: EditList,
+    /// The frames of the media that its planes hold.
+    at_hand: Range<u64>,
+    silence_owed: u64,
+    played: u64,
+    has_ended: bool,
+    planes: Vec<Vec<f32>>,
+}
+
+impl Decoder {
+    pub fn open(path: &Path) -> Result<Self, Cause> {
+        // Asked first, since opening a pipe would wait for a writer.
+        let metadata = fs::metadata(path)?;
+        if !metadata.is_file() {
+            return Err(Cause::invalid("it is not an ordinary file"));
+        }
+        if metadata.len() == 0 {
+            return Err(Cause::invalid("the file is empty"));
+        }
+        let file = File::open(path)?;
+        contain_panics(|| {
+            let (demuxer, track) = demux::open(file.try_clone()?)?;
+            let media = Media::new(demuxer, &track)?;
+            Ok(Self {
+                file,
+                file_bytes: metadata.len(),
+                edits: EditList::new(&track.edits, media.layout())?,
+                at_hand: 0..0,
+                silence_owed: 0,
+                played: 0,
+                has_ended: false,
+                planes: media.planes.clone(),
+                media,
+            })
+        })
+    }
+
+    pub fn layout(&self) -> Layout {
+        self.media.layout()
+    }
 
     /// The share that has been read, from 0 to 1.
-    fn progress(&self) -> f32;
+    pub fn progress(&self) -> f32 {
+        match (self.has_ended, self.at_hand.end) {
+            (true, _) => 1.0,
+            (false, 0) => 0.0,
+            _ => ((&self.file).stream_position().unwrap_or(0) as f32 / self.file_bytes as f32).min(1.0),
+        }
+    }
 
-    fn damage(&self) -> Option<Damage>;
+    pub fn damage(&self) -> Option<Damage> {
+        self.media.damage()
+    }
 
     /// The next few thousand samples, a vector for each channel.
-    fn next_planes(&mut self) -> Result<Option<&[Vec<f32>]>, Cause>;
-}
-
-pub(crate) fn open(path: &Path) -> Result<Box<dyn Decoder>, Cause> {
-    // Asked first, since opening a pipe would wait for a writer.
-    let metadata = fs::metadata(path)?;
-    if !metadata.is_file() {
-        return Err(Cause::invalid("it is not an ordinary file"));
-    }
-    if metadata.len() == 0 {
-        return Err(Cause::invalid("the file is empty"));
-    }
-    let mut file = File::open(path)?;
-    let wave = Wave::scan(&mut file)?;
-    if let Some(wave) = &wave
-        && let Some(pcm) = Pcm::open(wave, file.try_clone()?)?
-    {
-        return Ok(Box::new(pcm));
-    }
-    Ok(Box::new(Packets::open(file, wave)?))
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Layout {
-    pub sample_rate: u32,
-    pub channels: usize,
-}
-
-impl Layout {
-    pub(super) fn new(sample_rate: u32, channels: usize) -> Result<Self, Cause> {
-        if !Resampler::RATES.contains(&sample_rate) {
-            return Err(tactus_engine::Error::SampleRate(sample_rate).into());
+    pub fn next_planes(&mut self) -> Result<Option<&[Vec<f32>]>, Cause> {
+        self.has_ended = self.has_ended || !contain_panics(|| self.fill_planes())?;
+        if self.has_ended {
+            return self.media.finish().map(|()| None);
         }
-        if channels == 0 {
-            return Err(Cause::invalid("the file holds no audio"));
-        }
-        Self::check_channels(channels).map(|()| Self { sample_rate, channels })
+        self.played += self.planes[0].len() as u64;
+        self.layout().check_length(self.played)?;
+        Ok(Some(&self.planes))
     }
 
-    pub(super) fn check_channels(channels: usize) -> Result<(), Cause> {
-        if channels > MAX_CHANNELS {
-            return Err(Cause::Limit(format!("it has more than the limit of {MAX_CHANNELS} channels")));
+    /// Whether there was more audio.
+    fn fill_planes(&mut self) -> Result<bool, Cause> {
+        while self.silence_owed == 0 {
+            match self.edits.next(&self.at_hand) {
+                Next::Silence(frames) => self.silence_owed = frames,
+                Next::Media(frames) if frames == self.at_hand => {
+                    std::mem::swap(&mut self.planes, &mut self.media.planes);
+                    return Ok(true);
+                }
+                Next::Media(frames) => {
+                    let [start, end] =
+                        [frames.start, frames.end].map(|frame| (frame - self.at_hand.start) as usize);
+                    self.planes = self.media.planes.iter().map(|plane| plane[start..end].to_vec()).collect();
+                    return Ok(true);
+                }
+                Next::Later if self.media.advance()? => self.at_hand = self.at_hand.end..self.media.position,
+                Next::Later | Next::End => return Ok(false),
+            }
         }
-        Ok(())
-    }
-
-    pub(super) fn check_length(self, frames: u64) -> Result<(), Cause> {
-        if frames as f64 > MAX_SECONDS * f64::from(self.sample_rate) {
-            return Err(Cause::Limit(format!(
-                "it is longer than the limit of {} hours",
-                MAX_SECONDS / 3600.0
-            )));
-        }
-        Ok(())
+        let frames = self.silence_owed.min(SILENCE_BLOCK);
+        self.silence_owed -= frames;
+        self.planes.fill(vec![0.0; frames as usize]);
+        Ok(true)
     }
 }

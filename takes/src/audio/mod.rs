@@ -1,51 +1,37 @@
 //! Audio files, read as a stream of mono blocks.
 
-mod codebooks;
-mod container;
-pub(crate) mod decoder;
-mod packets;
-mod pcm;
-mod priming;
+mod codec;
+mod decoder;
+mod demux;
+mod edits;
+mod errors;
+mod media;
+mod track;
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 
 use tactus_engine::{Downmix, Resampler};
 
+pub(crate) use self::decoder::Decoder;
+pub(crate) use self::track::Layout;
+use crate::Damage;
 use crate::error::{InFile, Result};
-use decoder::Decoder;
 
-const EXTENSIONS: [&str; 13] =
-    ["wav", "wave", "bwf", "rf64", "flac", "ogg", "oga", "mp3", "aif", "aiff", "aifc", "m4a", "aac"];
+const EXTENSIONS: [&str; 31] = [
+    "3g2", "3gp", "aac", "aif", "aifc", "aiff", "bwf", "caf", "flac", "m4a", "m4b", "m4r", "m4v", "mka",
+    "mkv", "mov", "mp2", "mp3", "mp4", "oga", "ogg", "ogv", "opus", "qt", "qta", "rf64", "w64", "wav",
+    "wave", "weba", "webm",
+];
 
-/// Whether the file's extension is that of a supported audio format.
+/// Whether the file's extension is that of a recording or video that can be read.
 pub fn is_audio_file(path: &Path) -> bool {
     path.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)))
 }
 
-/// A fault that did not stop the audio from being read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Damage {
-    WrongSize,
-    CutOff,
-    Gaps,
-}
-
-impl fmt::Display for Damage {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::WrongSize => "its header gives the wrong size; the audio that is there was used",
-            Self::CutOff => "the file is cut off; the audio that is there was used",
-            Self::Gaps => "parts of the file are damaged; they were taken as silence",
-        })
-    }
-}
-
-/// Reads WAV, FLAC, Ogg Vorbis, MP3, AIFF or M4A at the file's own rate, mixed to mono as in the plugin.
+/// Reads the sound of a recording or video at its own rate, mixed to mono as in the plugin.
 pub struct AudioReader {
     path: PathBuf,
-    decoder: Box<dyn Decoder>,
+    decoder: Decoder,
     downmix: Downmix,
     mono: Vec<f32>,
 }
@@ -53,7 +39,7 @@ pub struct AudioReader {
 impl AudioReader {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let decoder = decoder::open(path).in_file(path)?;
+        let decoder = Decoder::open(path).in_file(path)?;
         Ok(Self {
             path: path.to_owned(),
             downmix: Downmix::new(decoder.layout().sample_rate),
@@ -66,7 +52,7 @@ impl AudioReader {
         self.decoder.layout().sample_rate
     }
 
-    /// The share that has been read, from 0 to 1, by the length that the file claims.
+    /// The share that has been read, from 0 to 1.
     pub fn progress(&self) -> f32 {
         self.decoder.progress()
     }

@@ -7,9 +7,10 @@ use std::path::Path;
 use super::cues::Cues;
 use crate::Tags;
 use crate::atomic::replace;
-use crate::audio::decoder::{self, Decoder, Layout};
+use crate::audio::{Decoder, Layout};
+use crate::bytes::bytes_at;
 use crate::error::{Cause, InFile, Result};
-use crate::riff::{CHUNK_HEADER, FLOAT, Wave, bytes_at, encode_chunk};
+use crate::riff::{CHUNK_HEADER, FLOAT, Wave, encode_chunk};
 
 /// A chunk of our own, holding a version, marks a file as a copy that may be replaced.
 const MARK: [u8; 4] = *b"tcts";
@@ -22,7 +23,7 @@ pub fn is_untagged_wav(path: &Path) -> bool {
 }
 
 pub(super) fn export(tags: &Tags, audio: &Path, to: &Path) -> Result<Option<&'static str>> {
-    let mut decoder = decoder::open(audio).in_file(audio)?;
+    let mut decoder = Decoder::open(audio).in_file(audio)?;
     let mut file = File::open(audio).in_file(audio)?;
     let wave = Wave::scan(&mut file).in_file(audio)?;
     let acid = acid(tags);
@@ -30,7 +31,7 @@ pub(super) fn export(tags: &Tags, audio: &Path, to: &Path) -> Result<Option<&'st
         out.write_all(b"RIFF\0\0\0\0WAVE")?;
         let mut cues = match wave {
             Some(wave) => copy_chunks(&wave, &mut file, acid.is_some(), out)?,
-            None => transcode(decoder.as_mut(), out).map(|()| Cues::default())?,
+            None => transcode(&mut decoder, out).map(|()| Cues::default())?,
         };
         let remark = cues.add(tags, decoder.layout().sample_rate);
         out.write_all(&cues.encode())?;
@@ -70,7 +71,7 @@ fn copy_chunks(wave: &Wave, file: &mut File, has_tempo: bool, out: &mut impl Wri
 }
 
 /// Writes a take of another format as 32-bit floats, which hold any 24-bit sample exactly.
-fn transcode(decoder: &mut dyn Decoder, out: &mut (impl Write + Seek)) -> Result<(), Cause> {
+fn transcode(decoder: &mut Decoder, out: &mut (impl Write + Seek)) -> Result<(), Cause> {
     let Layout { sample_rate: rate, channels } = decoder.layout();
     let channels = channels as u16;
     let format = [

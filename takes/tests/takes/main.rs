@@ -2,6 +2,7 @@
 
 mod audio;
 mod beat_files;
+mod containers;
 mod exports;
 mod scores;
 mod support;
