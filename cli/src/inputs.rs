@@ -74,12 +74,18 @@ fn search(folder: &Path, out: &Path, files: &mut Vec<PathBuf>, console: &Console
                     "skipped: this kind of file is not read; convert its sound to WAV or FLAC",
                 );
             }
-            files.extend(tactus_takes::is_audio_file(&path).then_some(path));
+            files.extend((tactus_takes::is_audio_file(&path) && !is_our_click(&path)).then_some(path));
         } else if !path.is_symlink() && identity(&path) != identity(out) {
             search(&path, out, files, console)?;
         }
     }
     Ok(())
+}
+
+/// A second run into the takes' own folder must not tag what the first one wrote.
+fn is_our_click(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(tactus_takes::CLICK_SUFFIX.as_bytes())
+        && !tactus_takes::is_untagged_wav(path)
 }
 
 /// The same for all paths to one file.

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use tactus_engine::Model;
-use tactus_takes::{Format, TaggedFile, export, plot_take, tag_file_with_pins};
+use tactus_takes::{CLICK_SUFFIX, Format, TaggedFile, export, export_click, plot_take, tag_file_with_pins};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
@@ -24,6 +24,7 @@ Examples:
   tactus tag take.wav --out tagged                        writes tagged/take.beats
   tactus tag take.wav --out tagged --format midi,wav      a tempo map, and a copy with cues
   tactus tag takes --out tagged --plot --tempo 60-90      a folder of ballads, with pictures
+  tactus tag takes --out tagged --format beats,click      and a copy of each to check by ear
   tactus tag take.wav --out tagged --pins sure.txt        fit again through a few known beats";
 
 /// Find the beats, bars and tempo curve of whole takes, and export them
@@ -34,7 +35,7 @@ pub struct Tag {
     batch: Batch,
     /// What to write for each take, separated by commas
     #[arg(short, long, value_delimiter = ',', value_parser = format_parser(), default_value = "beats")]
-    format: Vec<Format>,
+    format: Vec<Output>,
     /// Also draw the waveform, beats and tempo, as NAME.svg
     #[arg(long)]
     plot: bool,
@@ -47,17 +48,37 @@ pub struct Tag {
     depth: Depth,
 }
 
-fn format_parser() -> impl TypedValueParser<Value = Format> {
-    let choices = Format::ALL.map(|format| PossibleValue::new(format.name()).help(format.description()));
+#[derive(Clone, Copy, PartialEq)]
+enum Output {
+    Export(Format),
+    Click,
+}
+
+impl Output {
+    fn all() -> impl Iterator<Item = Self> {
+        Format::ALL.into_iter().map(Self::Export).chain([Self::Click])
+    }
+
+    /// Its name on the command line, its file's suffix, and what it is.
+    fn facts(self) -> [&'static str; 3] {
+        match self {
+            Self::Export(format) => [format.name(), format.suffix(), format.description()],
+            Self::Click => ["click", CLICK_SUFFIX, "The audio with a click on each beat, to check by ear"],
+        }
+    }
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Output> {
+    let choices = Output::all().map(Output::facts).map(|[name, _, help]| PossibleValue::new(name).help(help));
     PossibleValuesParser::new(choices)
-        .try_map(|name| Format::ALL.into_iter().find(|format| format.name() == name).ok_or("no such format"))
+        .try_map(|name| Output::all().find(|output| output.facts()[0] == name).ok_or("no such format"))
 }
 
 impl Tag {
     pub fn run(self, console: &Console) -> Result<()> {
         let (settings, model) = self.music.prepare(Model::take()?, Profile::take_model, console)?;
         // All suffixes, so that a take's results have the same name whichever formats are asked for.
-        let suffixes = [&Format::ALL.map(Format::suffix)[..], &[PLOT_SUFFIX]].concat();
+        let suffixes: Vec<_> = Output::all().map(|output| output.facts()[1]).chain([PLOT_SUFFIX]).collect();
         let takes = self.batch.takes(&suffixes, console)?;
         let pins = self.pins.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default();
         ensure!(
@@ -88,23 +109,23 @@ impl Tag {
         if let Some(damage) = damage {
             console.warning(&take.path, damage);
         }
-        let write = |format: Format| -> Result<()> {
-            let to = take.result(format.suffix());
+        let write = |output: Output| -> Result<()> {
+            let to = take.result(output.facts()[1]);
             ensure!(
-                format != Format::Wav || !results.is_input(&to),
+                output != Output::Export(Format::Wav) || !results.is_input(&to),
                 "{}: an original recording is never written over; choose another folder with --out",
                 to.display()
             );
-            if let Some(remark) =
-                results.write(&to, console, || export(format, &tags, Some(&take.path), &to))?
-            {
-                console.warning(&to, remark);
-            }
+            let remark = results.write(&to, console, || match output {
+                Output::Export(format) => export(format, &tags, Some(&take.path), &to),
+                Output::Click => export_click(&tags, &take.path, &to).map(|()| None),
+            })?;
+            remark.inspect(|remark| console.warning(&to, remark));
             Ok(())
         };
         // One export that fails costs none of the others.
-        let formats = Format::ALL.into_iter().filter(|format| self.format.contains(format));
-        formats.filter_map(|format| write(format).err()).for_each(|error| console.error(&error));
+        let outputs = Output::all().filter(|output| self.format.contains(output));
+        outputs.filter_map(|output| write(output).err()).for_each(|error| console.error(&error));
         if self.plot {
             let to = take.result(PLOT_SUFFIX);
             results.write(&to, console, || plot_take(&tags, &waveform, &to))?;

@@ -43,6 +43,8 @@ pub use frontend::{BANDS, Downmix, Resampler};
 pub use live::Live;
 pub use model::{Model, Runtime};
 pub use settings::{LongRest, Settings, Source, TempoRange, TrackerKind};
+#[doc(hidden)]
+pub use tagger::Guide;
 pub use tagger::{Evidence, Pin, PinError, Tagged, TaggedBeat, Tagger};
 
 /// The rate at which all audio is analysed, in hertz.

@@ -1,5 +1,6 @@
 //! One instance, taken apart into the ends that each thread owns.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use ringbuf::HeapRb;
@@ -11,6 +12,7 @@ use crate::editor::Remote;
 use crate::params::TactusParams;
 use crate::ports::{MidiSystem, SystemPorts};
 use crate::state::{Project, State};
+use crate::take::recordings_folder;
 
 /// More than anyone presses in a block.
 const WAITING_PRESSES: usize = 64;
@@ -24,14 +26,18 @@ pub struct Instance {
 
 impl Default for Instance {
     fn default() -> Self {
-        Self::new(analysis::follower, Box::new(SystemPorts::default()))
+        Self::new(analysis::follower, Box::new(SystemPorts::default()), recordings_folder())
     }
 }
 
 impl Instance {
-    pub fn new(new_analyser: NewAnalyser, midi_system: Box<dyn MidiSystem>) -> Self {
+    pub fn new(
+        new_analyser: NewAnalyser,
+        midi_system: Box<dyn MidiSystem>,
+        recordings_folder: PathBuf,
+    ) -> Self {
         let params = Arc::new(TactusParams::default());
-        let (state, scores) = State::new(Arc::clone(&params));
+        let (state, scores) = State::new(Arc::clone(&params), recordings_folder);
         let project = Project { params: Arc::clone(&params), state: Arc::new(state) };
         let (pressed, presses) = HeapRb::new(WAITING_PRESSES).split();
         let (readings, read) = triple_buffer::triple_buffer(&Reading::default());
@@ -46,6 +52,7 @@ impl Instance {
             monitor: Arc::clone(&worker.monitor),
             ports: Arc::clone(&ports),
             session: None,
+            has_system_dialogs: !cfg!(test),
         };
         let processor =
             ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system };

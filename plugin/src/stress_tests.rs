@@ -90,17 +90,31 @@ struct Rig<H> {
     played: usize,
     sounding: HashSet<u8>,
     notes: usize,
+    _folder: tempfile::TempDir,
 }
 
 impl<H: Host> Rig<H> {
     fn new(new_host: fn() -> H) -> Self {
-        let instance = Instance::default();
+        let folder = tempfile::tempdir().unwrap();
+        let instance = Instance::new(
+            crate::analysis::follower,
+            Box::new(crate::ports::SystemPorts::default()),
+            folder.path().into(),
+        );
         let state = Arc::clone(&instance.project.state);
         PREPARED.set(Some(instance));
         let mut host = new_host();
         host.activate(RATE);
         host.locate(0);
-        Self { state, host, music: the_loop(RATE).samples, played: 0, sounding: HashSet::new(), notes: 0 }
+        Self {
+            state,
+            host,
+            music: the_loop(RATE).samples,
+            played: 0,
+            sounding: HashSet::new(),
+            notes: 0,
+            _folder: folder,
+        }
     }
 
     fn play_block(&mut self) {
@@ -164,8 +178,9 @@ fn stress<H: Host>(mut rig: Rig<H>, seed: u64, folder: &Path, mut toggle_editor:
                     1 => rig.take(TagAgain),
                     2 => rig.take(TagRecording),
                     3 => rig.take(Open(DEMO.into())),
-                    4 => rig.take(TakeCommand::Edit(Edit::Delete(rng.usize(..8)))),
-                    5 => rig.take(Export(Format::Beats, folder.join("take.beats"))),
+                    4 => rig.take(TakeCommand::Edit(Edit::Add(8.0 * rng.f64()))),
+                    5 => rig
+                        .take(Export(crate::take::Export::Format(Format::Beats), folder.join("take.beats"))),
                     6 => rig.state.send(Command::Profile(ProfileCommand::BeginTapping)),
                     7 => rig.state.send(Command::Profile(ProfileCommand::DiscardTaps)),
                     8 => rig.host.reset(),
@@ -234,7 +249,13 @@ fn remove_during_each_job<H: Host>(new_host: fn() -> H, folder: &Path) {
         (Some("Teaching"), vec![Command::Profile(teach)]),
         (Some("Opening"), vec![Command::Profile(ProfileCommand::Open(PROFILE.into()))]),
         (Some("Updating the profile"), vec![load_profile()]),
-        (None, vec![Command::Take(Export(Format::Beats, folder.join("take.beats")))]),
+        (
+            None,
+            vec![Command::Take(Export(
+                crate::take::Export::Format(Format::Beats),
+                folder.join("take.beats"),
+            ))],
+        ),
         (None, vec![load_profile(), Command::Profile(ProfileCommand::Save(folder.join("saved.tactus")))]),
         (None, vec![Command::Take(Arm)]),
     ];

@@ -27,7 +27,7 @@ use crate::params::{TactusParams, by_id};
 use crate::ports::{MidiPort, MidiSystem, PortStatus};
 use crate::routing::{OscTarget, PortChoice, Routing};
 use crate::state::{Command, JobStatus, ProfileCommand, Project, Snapshot, TakeCommand};
-use crate::take::Take;
+use crate::take::{Edit, Take};
 
 pub const RATE: u32 = 48_000;
 /// Samples in a beat of the [`Metronome`].
@@ -169,12 +169,14 @@ pub struct Rehearsal {
     pub drums: Drums,
     pub output: Vec<f32>,
     pub wall: Instant,
+    pub folder: tempfile::TempDir,
 }
 
 impl Rehearsal {
     pub fn new(new_analyser: NewAnalyser, values: &[(&str, f32)]) -> Self {
-        let drums = Drums::default();
-        let Instance { project, processor, remote } = Instance::new(new_analyser, Box::new(drums.clone()));
+        let (drums, folder) = (Drums::default(), tempfile::tempdir().unwrap());
+        let Instance { project, processor, remote } =
+            Instance::new(new_analyser, Box::new(drums.clone()), folder.path().join("recordings"));
         values.iter().for_each(|(id, value)| by_id::set_value(&project, id, *value));
         Self {
             processor: Processor::new(processor, activation(RATE, Mode::Unknown)),
@@ -187,6 +189,7 @@ impl Rehearsal {
             drums,
             output: Vec::new(),
             wall: Instant::now(),
+            folder,
         }
     }
 
@@ -259,6 +262,13 @@ impl Rehearsal {
 
     pub fn take(&self) -> Arc<Take> {
         self.snapshot().take().unwrap().clone()
+    }
+
+    /// Makes an edit, and waits until the beats around it have followed.
+    pub fn edit(&self, edit: Edit) -> Arc<Take> {
+        self.take_command(TakeCommand::Edit(edit));
+        eventually("the take is fitted", || self.take().fitted_to.is_none());
+        self.take()
     }
 
     pub fn take_outcome(&self) -> Result<String, String> {

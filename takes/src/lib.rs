@@ -6,6 +6,8 @@ mod backup;
 mod beats;
 mod bytes;
 mod damage;
+#[doc(hidden)]
+pub mod edit;
 mod error;
 mod export;
 pub mod limits;
@@ -22,6 +24,8 @@ pub use backup::with_backup;
 pub use beats::{Beat, read_beats, read_beats_with_remark, read_spans, tempo, write_beats};
 pub use damage::Damage;
 pub use error::{Cause, Error, Result};
+#[doc(hidden)]
+pub use export::click::{CLICK_SECONDS, CLICK_SUFFIX, click, export_click};
 pub use export::{Format, export, is_same_file, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
 pub use tagging::{TaggedFile, tag_file, tag_file_with_pins};

@@ -48,6 +48,20 @@ impl Tags {
         self.beats.iter().map(|tag| Beat { time: tag.time, place: Some(tag.place) }).collect()
     }
 
+    /// As if the take had begun `seconds` later. What would fall before zero is left out.
+    #[doc(hidden)]
+    pub fn delayed(&self, seconds: f64) -> Self {
+        let beats = self.beats.iter().map(|tag| Tag { time: tag.time + seconds, ..*tag });
+        let sung = self.sung.iter().map(|span| (span.start + seconds).max(0.0)..span.end + seconds);
+        Self {
+            name: self.name.clone(),
+            duration: (self.duration + seconds).max(0.0),
+            meter: self.meter,
+            beats: beats.filter(|tag| tag.time >= 0.0).collect(),
+            sung: sung.filter(|span| !span.is_empty()).collect(),
+        }
+    }
+
     /// Tags can be edited and restored from a project, so every writer asks first.
     pub(crate) fn check(&self) -> Result<(), Cause> {
         let is_time = |time: f64| (0.0..=MAX_SECONDS).contains(&time);

@@ -41,6 +41,31 @@ fn a_waltz_with_an_awkward_name_reaches_every_export() {
 }
 
 #[test]
+fn a_click_copy_has_a_click_on_each_beat_and_is_not_tagged_by_the_next_run() {
+    let (scratch, take) = (Scratch::new(), the_loop(RATE));
+    scratch.record("loop.wav", &take);
+    (0..2).for_each(|_| _ = scratch.succeed("tag . --out . --format beats,click"));
+    assert_eq!(scratch.list("."), ["loop.beats", "loop.click.wav", "loop.wav"]);
+    let (mut reader, mut mixed) =
+        (tactus_takes::AudioReader::open(scratch.path("loop.click.wav")).unwrap(), Vec::<f32>::new());
+    while let Some(block) = reader.next_block().unwrap() {
+        mixed.extend(block);
+    }
+    let (gain, mut clicks) =
+        (0.6 / take.samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak)), Vec::<f64>::new());
+    for (index, _) in mixed
+        .iter()
+        .zip(&take.samples)
+        .enumerate()
+        .filter(|(_, (mixed, own))| (*mixed - gain * *own).abs() > 0.1)
+    {
+        let time = index as f64 / f64::from(RATE);
+        clicks.extend(clicks.last().is_none_or(|last| time - last > 0.1).then_some(time));
+    }
+    assert_close(&clicks, &scratch.times("loop.beats"), 0.001, "clicks");
+}
+
+#[test]
 fn no_recording_is_written_over() {
     let (scratch, recording) = (Scratch::new(), wav(&[0.1; 100], RATE, &[1.0]));
     scratch.write("song.wav", &recording);

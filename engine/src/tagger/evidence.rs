@@ -2,13 +2,17 @@
 
 use std::ops::Range;
 
+use super::salience::step_at;
 use super::smoother::Smoother;
-use super::{Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
+use super::{Guide, Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
 use crate::Settings;
 use crate::accents::Timbre;
+use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells};
 use crate::math::sigmoid;
-use crate::network::{BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, Outputs, PULSE, STEP_FRAMES};
+use crate::network::{
+    BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, NOTE_DELAY, Outputs, PULSE, STEP_FRAMES,
+};
 use crate::params::Params;
 
 /// The bar's outputs are kept in steps of this size, to halve the memory of a long take.
@@ -95,13 +99,46 @@ impl Evidence {
     }
 
     #[doc(hidden)]
+    pub fn fit_guided(&self, guide: Guide) -> Result<Tagged, PinError> {
+        self.decode(guide, &Params::SHIPPED)
+    }
+
+    #[doc(hidden)]
     pub fn fit_with(&self, pins: &[Pin], params: &Params) -> Result<Tagged, PinError> {
-        let pins = pins::checked(pins, self.duration, self.settings.meter)?;
+        self.decode(Guide { pins, gaps: &[], bpm: None }, params)
+    }
+
+    /// In seconds.
+    #[doc(hidden)]
+    pub fn duration(&self) -> f64 {
+        self.duration
+    }
+
+    /// When a voice begins a note, or a band has a sharp onset, in seconds.
+    #[doc(hidden)]
+    pub fn onsets(&self) -> Vec<f64> {
+        const LEAST_ACTIVATION: f32 = 0.15;
+        let notes = self.steps.array_windows::<3>().enumerate().filter_map(|(index, steps)| {
+            let [before, own, after] = steps.each_ref().map(|step| step.note);
+            let centre = (index + 2) as f64 + f64::from((after - before) / (before + own + after));
+            let is_peak = own > LEAST_ACTIVATION && own > before && own >= after;
+            is_peak.then_some((centre * STEP_FRAMES as f64 - NOTE_DELAY as f64).max(0.0) * FRAME_SECONDS)
+        });
+        // A singer's sharp onsets are consonants, which come before the beat.
+        let is_band = |time: &f64| self.steps[step_at(&self.steps, *time)].sound.band > 0.5;
+        let mut onsets: Vec<f64> =
+            notes.filter(|time| !is_band(time)).chain(self.onsets.iter().copied().filter(is_band)).collect();
+        onsets.sort_by(f64::total_cmp);
+        onsets
+    }
+
+    fn decode(&self, guide: Guide, params: &Params) -> Result<Tagged, PinError> {
+        let pins = pins::checked(guide.pins, self.duration, self.settings.meter)?;
         let (mut beats, mut bar_beats) = (Vec::<TaggedBeat>::new(), [0_usize; 8]);
         for span in songs::find(self, &pins, params) {
             let within = |pin: &&Pin| span.start <= pin.time && pin.time <= span.end;
             let pins: Vec<Pin> = pins.iter().filter(within).copied().collect();
-            for (beat, meter) in fit::song(self, span, &pins, params)? {
+            for (beat, meter) in fit::song(self, span, Guide { pins: &pins, ..guide }, params)? {
                 bar_beats[usize::from(meter)] += 1;
                 beats.push(beat);
             }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::path::{self, Bars, Fixed};
-use super::salience::{Interpretation, Song};
-use super::{Evidence, Pin, PinError, TaggedBeat, bar_pattern, fermata, places, timing};
+use super::salience::{Interpretation, Salience, Song};
+use super::{Evidence, Guide, Pin, PinError, TaggedBeat, bar_pattern, fermata, places, timing};
 use crate::TempoRange;
 use crate::frontend::FRAME_SECONDS;
 use crate::math::{gaussian, wrap};
@@ -24,14 +24,15 @@ const CLOSE_BEATS: f32 = 2.5;
 pub fn song(
     evidence: &Evidence,
     span: Range<f64>,
-    pins: &[Pin],
+    guide @ Guide { pins, gaps, .. }: Guide,
     params: &Params,
 ) -> Result<Vec<(TaggedBeat, u8)>, PinError> {
     let (song, meter) = (Song::new(evidence, &span), evidence.settings.meter);
     let frame = |pin: &Pin| ((pin.time / FRAME_SECONDS).round() as isize - song.frames.start) as usize;
     let fixed: Vec<Fixed> = pins.iter().map(|pin| (frame(pin), pin.place.map(|place| place - 1))).collect();
-    let interpretation = interpret(&song, evidence.settings.tempo, pins, &fixed, params);
-    let salience = song.salience(interpretation, params);
+    let interpretation = interpret(&song, evidence.settings.tempo, guide, &fixed, params);
+    let mut salience = song.salience(interpretation, params);
+    gaps.iter().for_each(|gap| avoid(gap, &song, &fixed, &mut salience));
     let unreachable = |index: usize| {
         let earlier = pins[..index].iter().rfind(|pin| pin.place.is_some()).filter(|_| meter.is_some());
         match earlier.zip(meter) {
@@ -49,7 +50,8 @@ pub fn song(
         let is_kept = |(index, (time, pin)): &(usize, (f64, Option<&Pin>))| {
             pin.is_some()
                 || (*time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
-                    && is_held.get(*index) != Some(&true))
+                    && is_held.get(*index) != Some(&true)
+                    && !gaps.iter().any(|gap| gap.contains(time)))
         };
         let (times, pinned): (Vec<_>, Vec<_>) =
             times.into_iter().zip(pinned).enumerate().filter(is_kept).map(|(_, beat)| beat).unzip();
@@ -86,17 +88,38 @@ pub fn song(
     Ok(times.iter().zip(&pinned).zip(places).map(beat).collect())
 }
 
+/// Keeps the path out of a gap, wherever one beat can span it. Elsewhere it counts on, and its beats are dropped.
+fn avoid(gap: &Range<f64>, song: &Song, pins: &[Fixed], salience: &mut [Salience]) {
+    const LONGEST_BEATS: f32 = 2.6;
+    const COST: f32 = 20.0;
+    let frame = |time: f64| {
+        (((time / FRAME_SECONDS).round() - song.frames.start as f64) as usize).min(salience.len())
+    };
+    let (mut start, end) = (frame(gap.start), frame(gap.end + FRAME_SECONDS));
+    let within = pins.iter().map(|pin| pin.0).filter(move |pin| (start..end).contains(pin));
+    for stop in within.chain([end]) {
+        let piece = &mut salience[start.min(stop)..stop];
+        if piece.first().is_some_and(|first| (piece.len() as f32) < LONGEST_BEATS * first.period) {
+            piece.iter_mut().for_each(|frame| frame.beat -= COST);
+        }
+        start = stop + 1;
+    }
+}
+
 /// The octave that `range` asks for, unless another, or another phase, suits the pins far better.
 fn interpret(
     song: &Song,
     range: TempoRange,
-    pins: &[Pin],
+    Guide { pins, bpm, .. }: Guide,
     fixed: &[Fixed],
     params: &Params,
 ) -> Interpretation {
     let is_open = TempoPrior { range, tapped_bpm: None }.is_open();
     let slack = if is_open { params.free_range_slack } else { params.steady_range_slack };
     let miss = |ratio: &f32| {
+        if let Some(bpm) = bpm {
+            return (f64::from(ratio * song.bpm) / bpm).ln().abs();
+        }
         (range.distance((ratio * song.bpm).into()) - f64::from(slack)).max(0.0)
             + if *ratio == 1.0 { 0.0 } else { 0.05 }
     };
@@ -117,7 +140,7 @@ fn interpret(
     };
     let octaves = [0.5 * ratio, 2.0 * ratio]
         .into_iter()
-        .filter(|ratio| TempoRange::WIDEST.distance((ratio * song.bpm).into()) == 0.0);
+        .filter(|ratio| bpm.is_none() && TempoRange::WIDEST.distance((ratio * song.bpm).into()) == 0.0);
     let mut candidates = vec![(plain, 0.0)];
     candidates.extend(octaves.map(|ratio| (Interpretation { ratio, phase: 0.0 }, octave_cost(ratio))));
     // A free singer's one late note says nothing of the others.

@@ -16,7 +16,7 @@ use std::ops::Range;
 
 pub use self::evidence::Evidence;
 use self::evidence::Sound;
-pub use self::pins::{Pin, PinError};
+pub use self::pins::{Guide, Pin, PinError};
 use self::smoother::Smoother;
 use crate::accents::{self, Timbre};
 use crate::detector::{Detector, Presence};

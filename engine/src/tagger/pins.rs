@@ -13,6 +13,16 @@ pub struct Pin {
     pub place: Option<u8>,
 }
 
+/// All that an editor's user has said of a take.
+#[derive(Clone, Copy, Debug)]
+pub struct Guide<'a> {
+    pub pins: &'a [Pin],
+    /// Spans of seconds that have no beats but their pins.
+    pub gaps: &'a [std::ops::Range<f64>],
+    /// A tempo that settles the octave.
+    pub bpm: Option<f64>,
+}
+
 /// Why no beats can pass through some pins. Times are in seconds.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]

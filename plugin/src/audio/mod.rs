@@ -1,5 +1,6 @@
 //! The audio thread. It owns Stop, Hold and the question of whether this is a bounce.
 
+mod audition;
 mod bar_grid;
 mod latch;
 mod offline;

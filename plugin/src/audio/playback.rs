@@ -62,6 +62,11 @@ impl Playback {
         true
     }
 
+    /// As of the last block.
+    pub fn score(&self) -> &Score {
+        self.scores.output_buffer()
+    }
+
     /// The beat that is sounding, and the position in its bar.
     pub fn sounding(&mut self) -> Option<(Beat, f64)> {
         let ((now, tick), score) = (self.cursor?, self.scores.output_buffer());

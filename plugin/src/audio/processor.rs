@@ -8,6 +8,7 @@ use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 use tactus_engine::{Beat, Downmix, Estimate, Flywheel, Pulse, State};
 
+use super::audition::AuditionPlayer;
 use super::latch::{self, Latch};
 use super::offline::{Mode, OfflineDetector};
 use super::outputs::{Block, Outputs};
@@ -61,6 +62,7 @@ pub struct Processor {
     analysis: Analysis,
     flywheel: Flywheel,
     playback: Playback,
+    audition: AuditionPlayer,
     offline: OfflineDetector,
     outputs: Outputs,
     reading: Reading,
@@ -84,6 +86,7 @@ impl Processor {
             analysis: Analysis::spawn(worker.clone(), sample_rate, max_block, params.setup()),
             flywheel: Flywheel::new(sample_rate),
             playback: Playback::new(scores),
+            audition: AuditionPlayer::default(),
             offline: OfflineDetector::new(mode),
             outputs: Outputs::new(Arc::clone(&params), ports),
             reading: Reading::default(),
@@ -114,6 +117,7 @@ impl Processor {
         self.analysis.reset();
         self.flywheel.reset();
         self.playback.reset();
+        self.audition.stop();
         self.offline.reset();
         self.outputs.reset();
         self.reading = Reading::default();
@@ -183,7 +187,9 @@ impl Processor {
 
     /// Sends the take's tags where the host is playing it, and the flywheel's beats everywhere else.
     fn play(&mut self, block: &mut Block) {
-        let Self { params, analysis, latch, flywheel, playback, outputs, reading, beats_sent, .. } = self;
+        let Self {
+            params, analysis, latch, flywheel, playback, audition, outputs, reading, beats_sent, ..
+        } = self;
         let (start, end, sample_rate) = (block.start, block.end, block.sample_rate);
         let is_silent = params.controls.bypass.value() || self.status.is_closing.load(Relaxed);
         reading.timeline = block.host.transport().sample().map(|sample| sample as f64 / sample_rate);
@@ -217,6 +223,11 @@ impl Processor {
         latch.overrule(flywheel, end);
         flywheel.pulse_to(end, send_live);
         outputs.finish(block);
+        // A bounce must never hold it, and a host that plays has the take's audio already.
+        let may_listen = block.is_live && !is_silent && reading.timeline.is_none();
+        let click_gain = nice_plug::util::db_to_gain(params.outputs.click_level.value());
+        reading.audition =
+            audition.mix(playback.score(), may_listen, click_gain, block).map(|time| (time, block.now));
 
         (reading.estimate, reading.position) = match plays_tags {
             true => {

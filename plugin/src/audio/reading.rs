@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use atomic_float::AtomicF32;
 use tactus_engine::Estimate;
@@ -19,6 +20,8 @@ pub struct Reading {
     /// Where the host is playing, in seconds on its own timeline.
     pub timeline: Option<f64>,
     pub plays_tags: bool,
+    /// While the user is listening to the take: where in it a block began, in seconds, and when.
+    pub audition: Option<(f64, Instant)>,
     pub held: bool,
     pub nudge_ms: i16,
     pub lag: Option<Lag>,

@@ -1,4 +1,4 @@
-//! Picks a file inside the editor. A system dialog would run its own event loop inside the host's.
+//! Picks a file inside the editor, on a system that has no dialog to offer.
 
 use std::path::{Path, PathBuf};
 
@@ -42,6 +42,11 @@ impl Browser {
 
     pub fn is_saving(&self) -> bool {
         self.is_saving
+    }
+
+    /// The folder on show, and the name that has been typed.
+    pub fn suggestion(&self) -> (&Path, &str) {
+        (&self.folder, &self.typed)
     }
 
     fn enter(&mut self, folder: PathBuf) {

@@ -2,11 +2,14 @@
 
 mod actions;
 mod browser;
+#[cfg(target_os = "linux")]
+mod drag_out;
 mod form;
 mod header;
 mod keys;
 mod outputs;
 mod pages;
+mod picker;
 mod setup;
 mod spectrogram;
 mod stage;

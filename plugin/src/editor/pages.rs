@@ -53,7 +53,11 @@ impl Pages {
             now,
             presses: self.keys.presses(ui, now).into(),
         };
+        let page = self.page;
         self.draw(ui, &view);
+        if page == Page::Take && self.page != page {
+            self.take.leave(&view);
+        }
         if view.params.bindings.was_edited() {
             view.send(Command::MarkEdited);
         }
@@ -62,7 +66,11 @@ impl Pages {
         remote.presses.push_iter(presses);
 
         let frames_a_second =
-            if matches!(self.page, Page::Stage | Page::Teach) && is_running { 60 } else { 20 };
+            if (matches!(self.page, Page::Stage | Page::Teach) && is_running) || reading.audition.is_some() {
+                60
+            } else {
+                20
+            };
         ui.ctx().request_repaint_after(Duration::from_secs(1) / frames_a_second);
     }
 

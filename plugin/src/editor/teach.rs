@@ -6,8 +6,8 @@ use egui::{Align2, Button, Label, Rect, RichText, Role, Sense, Ui, WidgetInfo, p
 use tactus_train::teach::{Gain, Profile};
 
 use super::actions;
-use super::browser::Browser;
 use super::form::{card, fill, job_status, menu, primary, row, text, two_columns};
+use super::picker::Picker;
 use super::theme::{BACKGROUND, CORNER, DIM, LINE, MINT, TEXT, bold, regular};
 use super::view::View;
 use crate::action::Action;
@@ -26,7 +26,7 @@ pub struct TeachPage {
     folder: PathBuf,
     /// What was in that folder, and the editor's time then.
     listed: Option<(f64, Vec<PathBuf>)>,
-    browser: Option<Browser>,
+    picker: Option<Picker>,
 }
 
 impl Default for TeachPage {
@@ -37,7 +37,7 @@ impl Default for TeachPage {
 
 impl TeachPage {
     pub fn new(folder: PathBuf) -> Self {
-        Self { name: "My voice".into(), folder, listed: None, browser: None }
+        Self { name: "My voice".into(), folder, listed: None, picker: None }
     }
 
     pub fn show(&mut self, ui: &mut Ui, view: &View) {
@@ -78,15 +78,18 @@ impl TeachPage {
         });
         ui.horizontal(|ui| {
             if ui.button("Open…").on_hover_text("Use a profile from any folder.").clicked() {
-                self.browser =
-                    Some(Browser::to_open(Some(self.folder.clone()).filter(|it| it.is_dir()), is_profile));
+                self.picker = Some(Picker::to_open(
+                    view,
+                    Some(self.folder.clone()).filter(|it| it.is_dir()),
+                    is_profile,
+                ));
             }
             let save = ui.add_enabled(loaded.is_some(), Button::new("Save…"));
             if save.on_hover_text("Keep it for other projects, and for the command line.").clicked() {
-                // If this fails, the browser says so.
+                // If this fails, the picker says so.
                 _ = std::fs::create_dir_all(&self.folder);
                 let name = format!("{current}.{}", Profile::SUFFIX);
-                self.browser = Some(Browser::to_save(Some(self.folder.clone()), name));
+                self.picker = Some(Picker::to_save(view, Some(self.folder.clone()), name));
             }
             let undo = ui.add_enabled(view.state.profiles.can_undo, Button::new("Undo"));
             if undo.on_hover_text("Go back to the profile before this one.").clicked() {
@@ -96,14 +99,14 @@ impl TeachPage {
     }
 
     fn browse(&mut self, ui: &Ui, view: &View) {
-        let Some(browser) = &mut self.browser else { return };
-        match browser.show(ui.ctx()) {
+        let Some(picker) = &mut self.picker else { return };
+        match picker.show(ui.ctx()) {
             None => return,
             Some(None) => {}
-            Some(Some(path)) if browser.is_saving() => view.profile_command(ProfileCommand::Save(path)),
+            Some(Some(path)) if picker.is_saving() => view.profile_command(ProfileCommand::Save(path)),
             Some(Some(path)) => view.profile_command(ProfileCommand::Open(path)),
         }
-        self.browser = None;
+        self.picker = None;
     }
 }
 

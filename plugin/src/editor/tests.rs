@@ -64,6 +64,8 @@ pub(super) fn open_pages(size: Vec2, mut pages: Pages, rehearsal: &Rehearsal) ->
     let builder = Harness::builder().with_size(size).with_step_dt(0.01).with_context_setup(theme::apply);
     builder.build_ui(move |ui| {
         let now = start + Duration::from_secs_f64(ui.input(|input| input.time));
+        // For tests that run the audio by the same clock.
+        ui.data_mut(|data| data.insert_temp(egui::Id::NULL, now));
         pages.show(ui, &mut remote.borrow_mut(), &ParamSetter::new(&gestures), now);
         gestures.1.state.flush();
     })
@@ -80,7 +82,7 @@ pub(super) fn open(page: Page, rehearsal: &Rehearsal) -> Harness<'static> {
 }
 
 /// Each call gives what the editor has pressed since the last.
-fn watch_presses(rehearsal: &Rehearsal) -> impl FnMut() -> Vec<Action> + use<> {
+pub fn watch_presses(rehearsal: &Rehearsal) -> impl FnMut() -> Vec<Action> + use<> {
     let (pressed, mut presses) = HeapRb::new(16).split();
     rehearsal.remote.borrow_mut().presses = pressed;
     move || presses.pop_iter().map(|press| press.action).collect()

@@ -14,6 +14,7 @@ use crate::params::TactusParams;
 use crate::ports::{PortHealth, PortStatus};
 use crate::session::Session;
 use crate::state::{Command, ProfileCommand, Project, Snapshot, TakeCommand};
+use crate::take::Edit;
 
 /// The editor's ends of an instance.
 pub struct Remote {
@@ -25,6 +26,7 @@ pub struct Remote {
     pub ports: Arc<PortStatus>,
     /// In the standalone.
     pub session: Option<Arc<Session>>,
+    pub has_system_dialogs: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,6 +69,10 @@ impl View<'_> {
 
     pub fn take_command(&self, command: TakeCommand) {
         self.send(Command::Take(command));
+    }
+
+    pub fn edit(&self, edit: Edit) {
+        self.take_command(TakeCommand::Edit(edit));
     }
 
     pub fn profile_command(&self, command: ProfileCommand) {

@@ -17,9 +17,8 @@ use nice_plug_egui::{
 use super::pages::Pages;
 use super::theme;
 use super::view::Remote;
-use crate::params::TactusParams;
 use crate::session::Session;
-use crate::state::Command;
+use crate::state::{Command, Project, TakeCommand};
 
 pub const SIZE: Vec2 = vec2(1000.0, 660.0);
 pub const MIN_SIZE: Vec2 = vec2(800.0, 520.0);
@@ -53,8 +52,10 @@ pub struct App {
 impl NiceEguiApp for App {
     fn build(&mut self, context: Context, gui: GuiContext, _: &mut Frame) -> Result<(), HandlerError> {
         theme::apply(&context);
+        // For names in scripts that our own font lacks.
+        context.add_font_provider(Arc::new(egui_system_font_provider::SystemFontProvider::new()));
         let Remote { project, session, .. } = &self.remote;
-        let on_close = OnClose { params: Arc::clone(&project.params), session: session.clone() };
+        let on_close = OnClose { project: project.clone(), session: session.clone() };
         context.data_mut(|data| data.insert_temp(Id::unique("on close"), Arc::new(on_close)));
         // This outlasts the window, as a recording or a job may.
         let (mark_edited, its_gui) = (Arc::clone(&self.mark_edited), gui.clone());
@@ -85,13 +86,14 @@ impl NiceEguiApp for App {
 
 /// nice-plug-egui never calls `editor_closed`. The window's context holds this, and drops it as it closes.
 struct OnClose {
-    params: Arc<TactusParams>,
+    project: Project,
     session: Option<Arc<Session>>,
 }
 
 impl Drop for OnClose {
     fn drop(&mut self) {
-        self.params.bindings.learn(None);
+        self.project.params.bindings.learn(None);
+        self.project.state.send(Command::Take(TakeCommand::StopListening));
         if let Some(session) = &self.session {
             session.window_closed();
         }

@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crossbeam_channel::Sender;
-use tactus_takes::Format;
 
 use crate::chunk::AudioChunk;
 use crate::routing::Routing;
-use crate::take::Edit;
+use crate::take::{Edit, Export, Listen};
 
 pub enum Command {
     Take(TakeCommand),
@@ -36,15 +35,26 @@ pub enum TakeCommand {
     /// Disarm, and tag whatever was recorded.
     Finish,
     Open(PathBuf),
-    /// Tag the take afresh, with the settings and the profile as they are now.
+    /// Tag the take afresh, with the settings and the profile as they are now. Its pins stay.
     TagAgain,
+    /// Read the take's audio, so that corrections can be fitted and snapped.
+    ReadAudio,
+    /// The take's audio is now in this file.
+    Locate(PathBuf),
+    Listen(Listen),
+    StopListening,
     /// Tag the latest recording that has not been tagged.
     TagRecording,
     DiscardRecording,
     Edit(Edit),
+    /// Where the take begins on the host's timeline, in seconds.
+    SetStart(f64),
     Undo,
     Redo,
-    Export(Format, PathBuf),
+    Export(Export, PathBuf),
+    /// Show a failure of the editor's own.
+    #[cfg(target_os = "linux")]
+    Report(String),
     Cancel,
 }
 

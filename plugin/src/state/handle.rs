@@ -1,5 +1,6 @@
 //! The way to the state's thread.
 
+use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
 use arc_swap::{ArcSwap, Guard};
@@ -23,13 +24,19 @@ pub struct State {
 
 impl State {
     /// Also gives the audio thread's end of the take. Old scores are freed by the owner.
-    pub fn new(params: Arc<TactusParams>) -> (Self, triple_buffer::Output<Score>) {
+    pub fn new(
+        params: Arc<TactusParams>,
+        recordings_folder: PathBuf,
+    ) -> (Self, triple_buffer::Output<Score>) {
         let (commands, inbox) = crossbeam_channel::unbounded();
         let (scores, reader) = triple_buffer::triple_buffer(&Score::default());
         let snapshot = Arc::new(ArcSwap::default());
         let published = Arc::clone(&snapshot);
-        let start =
-            move || Thread::spawn("tactus-state", move |_| Owner::new(params, scores, published).run(&inbox));
+        let start = move || {
+            Thread::spawn("tactus-state", move |_| {
+                Owner::new(params, scores, published, recordings_folder).run(&inbox)
+            })
+        };
         (Self { commands, thread: LazyLock::new(Box::new(start)), snapshot }, reader)
     }
 

@@ -4,12 +4,14 @@
 mod command;
 mod handle;
 mod job;
+mod listening;
 mod owner;
 mod persisted;
 mod profile;
 mod profiles;
 mod project;
 mod recorder;
+mod refit;
 mod snapshot;
 mod tagging;
 mod takes;
@@ -20,8 +22,10 @@ pub use self::handle::State;
 pub use self::job::JobStatus;
 pub use self::profile::LoadedProfile;
 pub use self::project::Project;
-pub use self::snapshot::Snapshot;
+pub use self::snapshot::{Snapshot, TakeAudio};
 
+#[cfg(test)]
+mod correction_tests;
 #[cfg(test)]
 mod mutation_tests;
 #[cfg(test)]

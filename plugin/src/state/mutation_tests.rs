@@ -68,7 +68,7 @@ fn a_mutated_project_plays_draws_edits_exports_and_saves() {
         takes_loaded += 1;
         let format = Format::ALL[seed as usize % Format::ALL.len()];
         _ = tactus_takes::export(format, &take.tags, None, &folder.path().join("export"));
-        for edit in [Edit::Add { time: 0.1 }, Edit::Double, Edit::Downbeat(1)] {
+        for edit in [Edit::Add(0.1), Edit::Double(None), Edit::Downbeat(0.1), Edit::Shift(None)] {
             rehearsal.take_command(TakeCommand::Edit(edit));
         }
         let saved = project.serialize_fields();

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -44,10 +45,11 @@ impl Owner {
         params: Arc<TactusParams>,
         scores: triple_buffer::Input<Score>,
         published: Arc<ArcSwap<Snapshot>>,
+        recordings_folder: PathBuf,
     ) -> Self {
         Self {
             params,
-            takes: Takes::new(scores),
+            takes: Takes::new(scores, recordings_folder),
             profiles: Profiles::default(),
             routing: Routing::default(),
             deep: false,
@@ -75,6 +77,8 @@ impl Owner {
         };
         select_biased! {
             recv(self.takes.job_result()) -> result => self.takes.finish_job(result),
+            recv(self.takes.refit_result()) -> result => self.takes.finish_refit(result),
+            recv(self.takes.excerpt_result()) -> result => self.takes.finish_excerpt(result),
             recv(self.profiles.job_result()) -> result => self.profiles.finish_job(result),
             recv(inbox) -> command => match command {
                 Ok(command) => self.obey(command),
@@ -137,7 +141,8 @@ impl Owner {
     }
 
     fn publish(&mut self) {
-        self.takes.publish_score();
+        let options = self.tag_options();
+        self.takes.propagate(options);
         self.published.store(Arc::new(Snapshot {
             takes: self.takes.snapshot(),
             profiles: self.profiles.snapshot(),

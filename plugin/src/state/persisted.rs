@@ -113,6 +113,12 @@ impl<T: Persist> Persisted<T> {
         self.current = Stored::new(value);
     }
 
+    /// Finishes the user's last change, within its step to undo.
+    pub fn complete(&mut self, value: T) {
+        self.amend(value);
+        self.is_edited = true;
+    }
+
     /// Loads what a project holds, as a step to undo. Gives whether it differs: hosts often load the state that
     /// they have just saved. `complete` can restore what projects do not keep.
     pub fn load(&mut self, json: &str, complete: impl FnOnce(&mut T, &Self)) -> bool {

@@ -1,5 +1,7 @@
 //! Records one pass of the host's transport.
 
+use std::path::Path;
+
 use crate::chunk::AudioChunk;
 use crate::host::Transport;
 use crate::take::Recording;
@@ -29,15 +31,24 @@ impl TakeRecorder {
         }
     }
 
-    /// Gives whether the pass is over.
-    pub fn record(&mut self, chunk: &AudioChunk) -> Result<bool, tactus_engine::Error> {
-        let (is_playing, timeline) = (chunk.transport != Transport::Stopped, chunk.transport.sample());
+    /// Gives whether the pass is over. A recording is kept in `folder`.
+    pub fn record(&mut self, chunk: &AudioChunk, folder: &Path) -> Result<bool, tactus_engine::Error> {
+        // A host that makes up for latency plays from before its zero. The project has nothing there.
+        let early = chunk
+            .transport
+            .sample()
+            .filter(|_| matches!(self, Self::Armed))
+            .map_or(0, |sample| sample.min(0).unsigned_abs());
+        let Some(audio) = chunk.audio().get(early as usize..) else { return Ok(false) };
+        let (start, timeline) = (chunk.start + early, chunk.transport.after(early as usize).sample());
+        let is_playing = chunk.transport != Transport::Stopped;
         if matches!(self, Self::Armed) && is_playing {
             *self = Self::Off;
-            *self = Self::Rolling(Box::new(Recording::new(chunk.sample_rate, chunk.start, timeline)?));
+            *self =
+                Self::Rolling(Box::new(Recording::new(chunk.sample_rate, start, timeline)?.kept_in(folder)));
         }
         let Self::Rolling(recording) = self else { return Ok(false) };
-        Ok(!(is_playing && recording.add(chunk.start, timeline, chunk.audio())))
+        Ok(!(is_playing && recording.add(start, timeline, audio)))
     }
 
     /// Disarms, and gives whatever was recorded.

@@ -27,7 +27,27 @@ pub struct TakeSnapshot {
     pub recorded: Option<f64>,
     /// The length of the latest recording that has not been tagged, in seconds.
     pub untagged: Option<f64>,
+    pub audio: TakeAudio,
     pub job: JobStatus,
+}
+
+#[derive(Clone, Default)]
+pub enum TakeAudio {
+    #[default]
+    Unread,
+    Reading,
+    Ready {
+        /// In seconds.
+        onsets: Arc<[f64]>,
+    },
+    /// With the cause.
+    Missing(Arc<str>),
+}
+
+impl TakeAudio {
+    pub fn onsets(&self) -> &[f64] {
+        if let Self::Ready { onsets } = self { onsets } else { &[] }
+    }
 }
 
 #[derive(Clone, Default)]

@@ -1,15 +1,14 @@
 //! One job of tagging, with the project's settings, its profile and its Deep switch.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use tactus_deep::{Deep, Download};
-use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
-use tactus_takes::{Tags, tag_file};
+use tactus_engine::{Evidence, Model, SAMPLE_RATE, Settings, Tagger};
+use tactus_takes::{TaggedFile, tag_file_with_pins};
 
 use super::job::Reporter;
 use super::profile::LoadedProfile;
-use crate::take::Take;
+use crate::take::{NO_AUDIO, Take};
 
 pub struct TagOptions {
     pub settings: Settings,
@@ -20,6 +19,7 @@ pub struct TagOptions {
 
 pub struct Tagged {
     pub take: Take,
+    pub evidence: Evidence,
     /// What did not go as asked, though the take was tagged.
     pub remarks: Vec<String>,
 }
@@ -59,29 +59,46 @@ impl<'a> Tagging<'a> {
         Ok(Deep::load(speech_model, report)?.fuse(&self.model)?)
     }
 
-    /// Tags `audio`, which is at the analysis rate, as a take that is otherwise like `take`.
-    pub fn recording(self, audio: &[f32], take: &Take) -> Result<Tagged, String> {
+    /// Tags a take afresh, through its pins.
+    pub fn again(mut self, take: &Take) -> Result<Tagged, String> {
+        let (heard, evidence) = self.listen(take)?;
+        let mut take = heard.repaired();
+        take.tags =
+            take.corrections.fit(&evidence, &take.tags).map_err(|error| format!("Not tagged: {error}"))?;
+        self.reporter.check(1.0)?;
+        Ok(Tagged { take: Take { fitted_to: None, ..take }.repaired(), evidence, remarks: self.remarks })
+    }
+
+    /// The evidence for a take whose tags are to stay.
+    pub fn evidence(mut self, take: &Take) -> Result<Evidence, String> {
+        /// Codecs pad a file by less than this many seconds.
+        const SAME_LENGTH: f64 = 0.1;
+        let (heard, evidence) = self.listen(take)?;
+        let [own, found] = [take, &heard].map(|take| take.tags.duration);
+        if (own - found).abs() > SAME_LENGTH {
+            let file = take.file.as_deref().unwrap_or_default();
+            return Err(format!("{file}: it lasts {found:.1} s, and the take {own:.1} s"));
+        }
+        Ok(evidence)
+    }
+
+    /// Also gives the take with the length and outline that its audio has now.
+    fn listen(&mut self, take: &Take) -> Result<(Take, Evidence), String> {
+        let Some(audio) = &take.recording else {
+            let (file, report) = (take.file.as_ref().ok_or(NO_AUDIO)?, |share| self.reporter.report(share));
+            let tagged = tag_file_with_pins(file, self.settings, &self.model, &[], report);
+            let (TaggedFile { tags, waveform, damage }, evidence) =
+                tagged.map_err(|error| error.to_string())?;
+            self.remarks.extend(damage.map(|damage| damage.to_string()));
+            return Ok((Take { tags, waveform: waveform.into(), ..take.clone() }, evidence));
+        };
         let mut tagger =
             Tagger::with_model(SAMPLE_RATE, self.settings, &self.model).map_err(|error| error.to_string())?;
-        let seconds = audio.len() as f64 / f64::from(SAMPLE_RATE);
-        for (index, second) in audio.chunks(SAMPLE_RATE as usize).enumerate() {
-            self.reporter.check((index as f64 / seconds) as f32)?;
+        let seconds = audio.chunks(SAMPLE_RATE as usize);
+        for (index, second) in seconds.clone().enumerate() {
+            self.reporter.check(index as f32 / seconds.len() as f32)?;
             tagger.feed(second);
         }
-        let tags = Tags::new("Recorded take", seconds, tagger.finish());
-        self.finish(Take { tags, ..take.clone() })
-    }
-
-    pub fn file(mut self, path: &Path, start: f64) -> Result<Tagged, String> {
-        let tagged = tag_file(path, self.settings, &self.model, |share| self.reporter.report(share));
-        let tagged = tagged.map_err(|error| error.to_string())?;
-        self.remarks.extend(tagged.damage.map(|damage| damage.to_string()));
-        let (file, waveform) = (path.to_str().map(String::from), tagged.waveform.into());
-        self.finish(Take { tags: tagged.tags, waveform, start, file, recording: None })
-    }
-
-    fn finish(self, take: Take) -> Result<Tagged, String> {
-        self.reporter.check(1.0)?;
-        Ok(Tagged { take: take.repaired(), remarks: self.remarks })
+        Ok((take.clone(), tagger.into_evidence()))
     }
 }

@@ -82,7 +82,7 @@ fn a_running_job_does_not_overwrite_a_take_just_loaded_and_its_recording_is_kept
 fn a_hosts_loading_of_what_it_saved_keeps_undo_and_the_job() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
     rehearsal.load_take(&steady_take());
-    rehearsal.take_command(TakeCommand::Edit(Edit::Halve));
+    rehearsal.take_command(TakeCommand::Edit(Edit::Halve(None)));
     record(&mut rehearsal);
     finish_then(&rehearsal, Command::Load([("take".into(), rehearsal.saved("take"))].into()));
     rehearsal.take_outcome().unwrap();
@@ -92,11 +92,12 @@ fn a_hosts_loading_of_what_it_saved_keeps_undo_and_the_job() {
 }
 
 #[test]
-fn another_state_is_a_step_to_undo_and_a_recording_outlasts_it() {
+fn another_state_is_a_step_to_undo_and_a_recording_that_is_in_no_file_outlasts_it() {
     let mut rehearsal = Rehearsal::new(metronome, &[]);
+    std::fs::write(rehearsal.folder.path().join("recordings"), "in the way").unwrap();
     record(&mut rehearsal);
     rehearsal.take_command(Finish);
-    rehearsal.take_outcome().unwrap();
+    assert!(rehearsal.take_outcome().unwrap_err().contains("audio will be lost"));
     let recorded = rehearsal.take();
     rehearsal.load_take(&Take { waveform: Waveform::new(RATE).into(), ..steady_take() });
     assert!(rehearsal.take().recording.is_none());
@@ -145,9 +146,9 @@ fn a_recording_is_still_tagged_if_the_speech_model_is_missing() {
     let (mut jobs, empty) = (Jobs::default(), tempfile::tempdir().unwrap());
     let speech_model = empty.path().to_str().map(String::from);
     jobs.start("Tagging", move |reporter| {
+        let take = crate::take::tests::corrected_take();
         let options = TagOptions { settings: Settings::default(), profile: None, speech_model };
-        Tagging::new(options, reporter)?
-            .recording(&the_loop(tactus_engine::SAMPLE_RATE).samples, &Take::default())
+        Tagging::new(options, reporter)?.again(&take)
     });
     let tagged = jobs.result().recv().unwrap().unwrap();
     assert!(tagged.remarks[0].starts_with("without Deep: ") && tagged.take.tags.beats.len() > 20);

@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, RecvError};
 use serde::Deserialize;
-use tactus_takes::Format;
+use tactus_engine::Evidence;
 
 use super::command::TakeCommand;
 use super::job::{JobResult, Jobs, Outcome, write_file};
+use super::listening::Listening;
 use super::persisted::{Persist, Persisted, Stored};
 use super::recorder::TakeRecorder;
+use super::refit::{self, Refitter};
 use super::snapshot::TakeSnapshot;
 use super::tagging::{TagOptions, Tagged, Tagging};
 use crate::chunk::AudioChunk;
-use crate::take::{AUDIO_IS_GONE, Score, Take};
+use crate::take::{Excerpt, Export, Score, Take};
 
 /// A take that names no version has this one.
 const VERSION: u32 = 1;
@@ -46,29 +48,38 @@ impl Persist for Take {
 
 pub enum Finished {
     Tagged(Box<Tagged>),
+    /// The take's audio is in this file.
+    Located(String, Box<Evidence>),
     Exported(String),
 }
 
 pub struct Takes {
     take: Persisted<Take>,
     recorder: TakeRecorder,
-    /// Recordings stay here until they have become the take, so that no failure or cancel loses one.
-    untagged: Vec<Arc<Take>>,
+    recordings_folder: PathBuf,
+    /// Recordings stay here until they have become the take, so that no failure or cancel loses one. Each has the
+    /// reason why it is in no file, if so.
+    untagged: Vec<(Arc<Take>, Option<String>)>,
     jobs: Jobs<Finished>,
+    refitter: Refitter,
+    listening: Listening,
     scores: triple_buffer::Input<Score>,
-    /// The take that the audio thread has.
-    scored: Option<Arc<Take>>,
+    /// The take that the audio thread has, and the number and state of its audition.
+    scored: (Option<Arc<Take>>, Option<(u64, bool)>),
 }
 
 impl Takes {
-    pub fn new(scores: triple_buffer::Input<Score>) -> Self {
+    pub fn new(scores: triple_buffer::Input<Score>, recordings_folder: PathBuf) -> Self {
         Self {
             take: Persisted::default(),
             recorder: TakeRecorder::Off,
+            recordings_folder,
             untagged: Vec::new(),
             jobs: Jobs::default(),
+            refitter: Refitter::default(),
+            listening: Listening::default(),
             scores,
-            scored: None,
+            scored: (None, None),
         }
     }
 
@@ -77,33 +88,47 @@ impl Takes {
     }
 
     pub fn obey(&mut self, command: TakeCommand, options: TagOptions) {
-        match command {
-            TakeCommand::Arm if self.recorder.seconds().is_some() => {}
-            TakeCommand::Arm => {
+        match (command, self.current().cloned()) {
+            (TakeCommand::Arm, _) if self.recorder.seconds().is_some() => {}
+            (TakeCommand::Arm, _) => {
                 self.recorder = TakeRecorder::Armed;
+                self.listening.stop();
                 self.jobs.announce(None);
             }
-            TakeCommand::Finish => self.finish_recording(options),
-            TakeCommand::Open(path) => self.tag(options, move |tagging| tagging.file(&path, 0.0)),
-            TakeCommand::TagAgain => self.tag_again(self.current().cloned(), options),
-            TakeCommand::TagRecording => self.tag_recording(options),
-            TakeCommand::DiscardRecording => drop(self.untagged.pop()),
-            TakeCommand::Edit(edit) => {
-                if let Some(edited) = self.current().and_then(|take| take.edited(edit)) {
-                    self.take.replace(Stored::new(edited));
-                }
+            (TakeCommand::Finish, _) => self.finish_recording(options),
+            (TakeCommand::Open(path), _) => match path_text(path) {
+                Ok(file) => self.tag(Arc::new(Take { file: Some(file), ..Take::default() }), options),
+                Err(cause) => self.jobs.announce(Some(Err(cause))),
+            },
+            (TakeCommand::TagRecording, _) => self.tag_recording(options),
+            (TakeCommand::DiscardRecording, _) => drop(self.untagged.pop()),
+            (TakeCommand::StopListening, _) => self.listening.stop(),
+            (TakeCommand::Undo, _) => self.take.undo(),
+            (TakeCommand::Redo, _) => self.take.redo(),
+            (TakeCommand::Cancel, _) => self.jobs.cancel(),
+            #[cfg(target_os = "linux")]
+            (TakeCommand::Report(failure), _) => self.jobs.announce(Some(Err(failure))),
+            (_, None) => {}
+            (TakeCommand::TagAgain, Some(take)) => self.tag(take, options),
+            (TakeCommand::ReadAudio, Some(take)) => self.refitter.analyse(&take, options),
+            (TakeCommand::Locate(path), Some(take)) => self.locate(path, take, options),
+            (TakeCommand::Listen(listen), Some(take)) => self.listening.start(listen, &take),
+            (TakeCommand::Edit(edit), Some(take)) => {
+                take.edited(&edit).into_iter().for_each(|edited| self.take.replace(Stored::new(edited)));
+                self.jobs.announce(None);
             }
-            TakeCommand::Undo => self.take.undo(),
-            TakeCommand::Redo => self.take.redo(),
-            TakeCommand::Export(format, path) => self.export(format, path),
-            TakeCommand::Cancel => self.jobs.cancel(),
+            (TakeCommand::SetStart(start), Some(take)) if start == take.start => {}
+            (TakeCommand::SetStart(start), Some(take)) => {
+                self.take.replace(Stored::new(Take { start, ..Take::clone(&take) }))
+            }
+            (TakeCommand::Export(export, path), Some(take)) => self.export(export, path, take),
         }
     }
 
     pub fn load(&mut self, json: &str) {
         // A host's undo loads an earlier state of a take whose audio is still here.
         let find_audio = |take: &mut Take, known: &Persisted<Take>| {
-            let mut same = known.history().filter(|old| old.waveform == take.waveform);
+            let mut same = known.history().filter(|old| old.sounds_like(take));
             take.recording = same.find_map(|old| old.recording.clone());
         };
         if self.take.load(json, find_audio) {
@@ -119,7 +144,7 @@ impl Takes {
 
     /// Gives whether the host's pass is over.
     pub fn record(&mut self, chunk: &AudioChunk) -> bool {
-        self.recorder.record(chunk).unwrap_or_else(|error| {
+        self.recorder.record(chunk, &self.recordings_folder).unwrap_or_else(|error| {
             self.jobs.announce(Some(Err(format!("Cannot record: {error}"))));
             false
         })
@@ -133,46 +158,40 @@ impl Takes {
     /// Disarms, and tags whatever was recorded.
     pub fn finish_recording(&mut self, options: TagOptions) {
         if let Some(recording) = self.recorder.finish() {
-            self.untagged.push(Arc::new(recording.finish()));
+            let (take, unsaved) = recording.finish();
+            self.untagged.push((Arc::new(take), unsaved));
             self.tag_recording(options);
         }
     }
 
     fn tag_recording(&mut self, options: TagOptions) {
-        self.tag_again(self.untagged.last().cloned(), options);
+        if let Some((take, _)) = self.untagged.last() {
+            self.tag(Arc::clone(take), options);
+        }
     }
 
-    fn tag_again(&mut self, take: Option<Arc<Take>>, options: TagOptions) {
-        let Some(take) = take else { return };
-        self.tag(options, move |tagging| match (&take.recording, &take.file) {
-            (Some(audio), _) => tagging.recording(audio, &take),
-            (_, Some(file)) => tagging.file(Path::new(file), take.start),
-            _ => Err(format!("Not tagged: {AUDIO_IS_GONE}")),
-        });
-    }
-
-    fn tag(
-        &mut self,
-        options: TagOptions,
-        work: impl FnOnce(Tagging) -> Result<Tagged, String> + Send + 'static,
-    ) {
+    fn tag(&mut self, take: Arc<Take>, options: TagOptions) {
         self.jobs.start("Tagging", move |reporter| {
-            Ok(Finished::Tagged(Box::new(work(Tagging::new(options, reporter)?)?)))
+            Ok(Finished::Tagged(Box::new(Tagging::new(options, reporter)?.again(&take)?)))
         });
     }
 
-    fn export(&mut self, format: Format, path: PathBuf) {
-        let Some(take) = self.current().cloned() else { return };
+    fn locate(&mut self, path: PathBuf, take: Arc<Take>, options: TagOptions) {
+        self.jobs.start("Reading", move |reporter| {
+            let file = path_text(path)?;
+            let moved = Take { file: Some(file.clone()), recording: None, ..Take::clone(&take) };
+            Ok(Finished::Located(file, Box::new(Tagging::new(options, reporter)?.evidence(&moved)?)))
+        });
+    }
+
+    fn export(&mut self, export: Export, path: PathBuf, take: Arc<Take>) {
         self.jobs.start("Exporting", move |_| {
-            let audio = take.file.as_deref().map(Path::new);
-            // Asked here too, since the backup would move the original before `export` saw it.
-            if audio.is_some_and(|audio| tactus_takes::is_same_file(audio, &path)) {
+            // Asked here too, since the backup would move the original before the export saw it.
+            if take.file.as_ref().is_some_and(|audio| tactus_takes::is_same_file(Path::new(audio), &path)) {
                 return Err(format!("{}: this is the original, which is never written over", path.display()));
             }
-            let (remark, news) =
-                write_file(&path, || tactus_takes::export(format, &take.tags, audio, &path))?;
-            let remark = remark.map(|remark| format!(": {remark}")).unwrap_or_default();
-            Ok(Finished::Exported(news + &remark))
+            let (remark, news) = write_file(&path, || export.write(&take, &path))?;
+            Ok(Finished::Exported(news + &remark.map(|remark| format!(": {remark}")).unwrap_or_default()))
         });
     }
 
@@ -181,22 +200,81 @@ impl Takes {
     }
 
     pub fn finish_job(&mut self, result: Result<JobResult<Finished>, RecvError>) {
-        self.jobs.finish(result, |finished| match finished {
-            Finished::Tagged(tagged) => adopt(*tagged, &mut self.take, &mut self.untagged),
+        let mut jobs = std::mem::take(&mut self.jobs);
+        jobs.finish(result, |finished| match finished {
+            Finished::Tagged(tagged) => self.adopt(*tagged),
+            Finished::Located(file, evidence) => {
+                let (news, take) =
+                    (format!("The audio is in {file}"), self.current().ok_or("There is no take")?);
+                self.replace(Take { file: Some(file), recording: None, ..Take::clone(take) }, *evidence);
+                Ok(news)
+            }
             Finished::Exported(news) => Ok(news),
         });
+        self.jobs = jobs;
+    }
+
+    fn replace(&mut self, take: Take, evidence: Evidence) {
+        let take = Arc::new(take);
+        self.take.replace(Stored::Value(Arc::clone(&take)));
+        self.refitter.adopt(take, Ok(evidence));
+    }
+
+    fn adopt(&mut self, Tagged { take, evidence, mut remarks }: Tagged) -> Outcome {
+        let count = take.tags.beats.len();
+        let mut news = format!("Tagged {count} beats");
+        // A slip of the transport must not replace a good take with nothing.
+        if count > 0 || matches!(self.take.current(), Stored::Empty) {
+            for (recorded, unsaved) in
+                self.untagged.extract_if(.., |(recorded, _)| recorded.sounds_like(&take))
+            {
+                news.extend(recorded.file.as_ref().map(|file| format!(". The audio is kept in {file}")));
+                remarks.extend(
+                    unsaved.map(|cause| format!("its audio will be lost when the project closes: {cause}")),
+                );
+            }
+            self.replace(take, evidence);
+        }
+        match (count, &remarks[..]) {
+            (0, _) => Err("No beats were found".into()),
+            (_, []) => Ok(news),
+            (_, remarks) => Err(format!("Tagged {count} beats, but {}", remarks.join(", and "))),
+        }
+    }
+
+    pub fn refit_result(&self) -> &Receiver<JobResult<refit::Finished>> {
+        self.refitter.job_result()
+    }
+
+    pub fn finish_refit(&mut self, result: Result<JobResult<refit::Finished>, RecvError>) {
+        if let Some(fitted) = self.refitter.finish_job(result, self.take.current().value()) {
+            self.take.complete(fitted);
+        }
+    }
+
+    pub fn excerpt_result(&self) -> &Receiver<JobResult<Excerpt>> {
+        self.listening.job_result()
+    }
+
+    pub fn finish_excerpt(&mut self, result: Result<JobResult<Excerpt>, RecvError>) {
+        if let Some(cause) = self.listening.finish_job(result) {
+            self.jobs.announce(Some(Err(format!("Cannot play: {cause}"))));
+        }
     }
 
     pub fn was_edited(&mut self) -> bool {
         self.take.was_edited()
     }
 
-    /// Passes any change of take on to the audio thread.
-    pub fn publish_score(&mut self) {
-        let current = self.current().cloned();
-        if current.as_ref().map(Arc::as_ptr) != self.scored.as_ref().map(Arc::as_ptr) {
-            self.scores.write(current.as_deref().map(Score::of).unwrap_or_default());
-            self.scored = current;
+    /// Has any new correction fitted, and passes any change on to the audio thread.
+    pub fn propagate(&mut self, options: TagOptions) {
+        let current = self.take.current().value();
+        current.inspect(|take| self.refitter.follow(take, options));
+        let audition = self.listening.audition(current);
+        let state = audition.map(|audition| (audition.number, audition.is_stopped));
+        if (current.map(Arc::as_ptr), state) != (self.scored.0.as_ref().map(Arc::as_ptr), self.scored.1) {
+            self.scores.write(current.map(|take| Score::of(take, audition.cloned())).unwrap_or_default());
+            self.scored = (current.cloned(), state);
         }
     }
 
@@ -206,26 +284,15 @@ impl Takes {
             can_undo: self.take.can_undo(),
             can_redo: self.take.can_redo(),
             recorded: self.recorder.seconds(),
-            untagged: self.untagged.last().map(|take| take.tags.duration),
+            untagged: self.untagged.last().map(|(take, _)| take.tags.duration),
+            audio: self.refitter.audio(self.current()),
             job: self.jobs.status().clone(),
         }
     }
 }
 
-fn adopt(
-    Tagged { take, remarks }: Tagged,
-    slot: &mut Persisted<Take>,
-    untagged: &mut Vec<Arc<Take>>,
-) -> Outcome {
-    let count = take.tags.beats.len();
-    // A slip of the transport must not replace a good take with nothing.
-    if count > 0 || matches!(slot.current(), Stored::Empty) {
-        untagged.retain(|recorded| !Arc::ptr_eq(&recorded.waveform, &take.waveform));
-        slot.replace(Stored::new(take));
-    }
-    match (count, &remarks[..]) {
-        (0, _) => Err("No beats were found".into()),
-        (_, []) => Ok(format!("Tagged {count} beats")),
-        (_, remarks) => Err(format!("Tagged {count} beats, but {}", remarks.join(", and "))),
-    }
+fn path_text(path: PathBuf) -> Result<String, String> {
+    let complaint =
+        || format!("{}: a project can only refer to a file whose path is Unicode; rename it", path.display());
+    path.to_str().map(String::from).ok_or_else(complaint)
 }

@@ -46,8 +46,10 @@ impl Tapping {
     }
 
     pub fn lesson(self) -> Result<Lesson, String> {
-        let audio =
-            self.recording.and_then(|recording| recording.finish().recording).ok_or("no audio was heard")?;
+        let audio = self
+            .recording
+            .and_then(|recording| recording.finish().0.recording)
+            .ok_or("no audio was heard")?;
         let beats: Vec<_> = self.taps.into_iter().map(|time| Beat { time, place: None }).collect();
         Lesson::new(&audio, SAMPLE_RATE, &beats).map_err(|cause| cause.to_string())
     }

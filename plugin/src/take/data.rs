@@ -3,12 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use tactus_takes::edit::{self, Corrections, Edit};
 use tactus_takes::limits::MAX_SECONDS;
 use tactus_takes::{Tags, Waveform};
-
-use super::edit::{self, Edit};
-
-pub const AUDIO_IS_GONE: &str = "the project does not keep audio, so record or open the take again";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Take {
@@ -17,9 +14,14 @@ pub struct Take {
     pub waveform: Arc<Waveform>,
     /// Where its first sample lies on the host's timeline, in seconds.
     pub start: f64,
-    /// The file that it was read from.
+    /// The file that it was read from, or recorded into.
     pub file: Option<String>,
-    /// What was recorded, at the analysis rate. The project has that audio already, so it is not saved.
+    #[serde(default, skip_serializing_if = "Corrections::is_empty")]
+    pub corrections: Corrections,
+    /// The corrections that the beats around the pins still follow, until they have been fitted again.
+    #[serde(skip)]
+    pub fitted_to: Option<Corrections>,
+    /// A recording that could not be written to a file, at the analysis rate.
     #[serde(skip)]
     pub recording: Option<Arc<Vec<f32>>>,
 }
@@ -28,27 +30,19 @@ impl Take {
     /// Safe to play, draw and edit, wherever it came from.
     pub fn repaired(mut self) -> Self {
         edit::repair(&mut self.tags);
+        self.corrections.repair(self.tags.duration);
         self.start = self.start.clamp(-MAX_SECONDS, MAX_SECONDS);
         self
     }
 
     /// `None` if the edit changes nothing.
-    pub fn edited(&self, edit: Edit) -> Option<Self> {
+    pub fn edited(&self, edit: &Edit) -> Option<Self> {
         let mut new = self.clone();
-        let tags = &mut new.tags;
-        match edit {
-            Edit::Move { index, time } => edit::move_beat(tags, index, time),
-            Edit::Add { time } => _ = edit::add(tags, time),
-            Edit::AddAfter(index) => edit::add_after(tags, index),
-            Edit::Delete(index) => edit::delete(tags, index),
-            Edit::Downbeat(index) => edit::set_downbeat(tags, index),
-            Edit::NewBar(index) => edit::start_bar(tags, index),
-            Edit::Meter(meter) => edit::set_meter(tags, meter),
-            Edit::Halve => edit::halve(tags),
-            Edit::Double => edit::double(tags),
-            Edit::Start(start) => new.start = start,
+        edit.apply(&mut new.tags, &mut new.corrections);
+        if edit.moves_others() {
+            new.fitted_to.get_or_insert_with(|| self.corrections.clone());
         }
-        ((&new.tags, new.start) != (&self.tags, self.start)).then_some(new)
+        ((&new.tags, &new.corrections) != (&self.tags, &self.corrections)).then_some(new)
     }
 }
 

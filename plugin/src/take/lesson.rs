@@ -5,7 +5,8 @@ use std::ops::Range;
 use tactus_engine::SAMPLE_RATE;
 use tactus_train::teach::Lesson;
 
-use super::data::{AUDIO_IS_GONE, Take};
+use super::audio::NO_AUDIO;
+use super::data::Take;
 
 pub const LESSON_SECONDS: f64 = 10.0;
 
@@ -25,7 +26,7 @@ impl Take {
         match (&self.recording, &self.file) {
             (Some(audio), _) => Lesson::new(audio, SAMPLE_RATE, beats).map_err(|cause| cause.to_string()),
             (_, Some(file)) => Lesson::read(file, beats).map_err(|error| error.to_string()),
-            _ => Err(AUDIO_IS_GONE.into()),
+            _ => Err(NO_AUDIO.into()),
         }
     }
 }

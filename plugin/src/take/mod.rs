@@ -1,16 +1,24 @@
-//! A tagged take as plain data: its edits, its recording, its lessons and its score.
+//! A tagged take as plain data: its audio, its recording, its lessons, its exports and its score.
 
+mod audio;
 mod data;
-pub mod edit;
+mod export;
 mod lesson;
 mod recording;
+mod recording_file;
 mod score;
+mod taps;
 
-pub use self::data::{AUDIO_IS_GONE, Take};
-pub use self::edit::Edit;
+pub use tactus_takes::edit::Edit;
+
+pub use self::audio::{Excerpt, NO_AUDIO};
+pub use self::data::Take;
+pub use self::export::Export;
 pub use self::lesson::LESSON_SECONDS;
 pub use self::recording::Recording;
-pub use self::score::Score;
+pub use self::recording_file::recordings_folder;
+pub use self::score::{Audition, Listen, Score};
+pub use self::taps::{nearest_onset, settle_taps};
 
 #[cfg(test)]
 pub mod tests;

@@ -1,11 +1,13 @@
 //! The input's audio during one pass of the host's transport.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use tactus_engine::{Resampler, SAMPLE_RATE};
 use tactus_takes::{Tags, Waveform};
 
 use super::data::Take;
+use super::recording_file::RecordingFile;
 
 /// The longest recording, in minutes. It takes 230 MB.
 pub const MAX_MINUTES: usize = 60;
@@ -25,6 +27,8 @@ pub struct Recording {
     last_added: Instant,
     audio: Vec<f32>,
     waveform: Waveform,
+    /// Where it is also written at its own rate, if it is to be kept.
+    file: Option<Result<RecordingFile, String>>,
 }
 
 impl Recording {
@@ -38,7 +42,12 @@ impl Recording {
             last_added: Instant::now(),
             audio: Vec::new(),
             waveform: Waveform::new(sample_rate),
+            file: None,
         })
+    }
+
+    pub fn kept_in(self, folder: &Path) -> Self {
+        Self { file: Some(RecordingFile::create(folder, self.sample_rate)), ..self }
     }
 
     pub fn seconds(&self) -> f64 {
@@ -70,17 +79,26 @@ impl Recording {
         self.resampler.feed(mono, &mut self.audio);
         self.waveform.feed(mono);
         self.len += mono.len() as u64;
+        if let Some(Ok(file)) = &mut self.file
+            && let Err(cause) = file.write(mono)
+        {
+            self.file = Some(Err(cause));
+        }
     }
 
-    /// A take with no beats yet.
-    pub fn finish(mut self) -> Take {
+    /// A take with no beats yet, and why its file could not be written, if so. It is then held in memory.
+    pub fn finish(mut self) -> (Take, Option<String>) {
         self.resampler.finish(&mut self.audio);
-        Take {
-            tags: Tags { duration: self.seconds(), ..Tags::default() },
+        let (duration, written) = (self.seconds(), self.file.map(|file| file?.finish()).transpose());
+        let file = written.clone().ok().flatten();
+        let take = Take {
+            tags: Tags { name: "Recorded take".into(), duration, ..Tags::default() },
             start: self.start.unwrap_or(0) as f64 / f64::from(self.sample_rate),
             waveform: self.waveform.into(),
-            file: None,
-            recording: Some(self.audio.into()),
-        }
+            recording: file.is_none().then(|| self.audio.into()),
+            file,
+            ..Take::default()
+        };
+        (take, written.err())
     }
 }

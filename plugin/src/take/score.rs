@@ -1,9 +1,11 @@
 //! A take's beats on the host's timeline, in the form that the audio thread plays.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use tactus_engine::{Beat, TICKS_PER_BEAT};
 
+use super::audio::Excerpt;
 use super::data::Take;
 
 const TICKS: usize = TICKS_PER_BEAT as usize;
@@ -19,9 +21,29 @@ struct Entry {
     confidence: f32,
 }
 
+/// What the user has asked to hear of a take.
+#[derive(Clone, Debug)]
+pub struct Listen {
+    /// In seconds of the take.
+    pub span: Range<f64>,
+    pub is_looped: bool,
+    pub has_click: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Audition {
+    /// Each request has a new one.
+    pub number: u64,
+    pub listen: Listen,
+    pub excerpt: Arc<Excerpt>,
+    /// It stays here once stopped, so that it can fade out.
+    pub is_stopped: bool,
+}
+
 /// Ticks count from the first beat.
 #[derive(Clone, Debug, Default)]
 pub struct Score {
+    pub audition: Option<Audition>,
     entries: Vec<Entry>,
     meter: u8,
     start: f64,
@@ -29,7 +51,7 @@ pub struct Score {
 }
 
 impl Score {
-    pub fn of(take: &Take) -> Self {
+    pub fn of(take: &Take, audition: Option<Audition>) -> Self {
         let (beats, meter) = (&take.tags.beats, take.tags.meter.max(1));
         // The last beat lasts as long as the one before it, and a lone one as at 120 BPM.
         let (mut length, mut next) =
@@ -50,12 +72,18 @@ impl Score {
         let end = entries
             .last()
             .map_or(f64::MIN, |last| (last.time + last.length).max(take.start + take.tags.duration));
-        Self { entries, meter, start: take.start, end }
+        Self { audition, entries, meter, start: take.start, end }
     }
 
     /// The seconds of the timeline that the take covers.
     pub fn span(&self) -> Range<f64> {
         self.start..self.end
+    }
+
+    /// The time and place of the last beat up to `time`, both in seconds of the take.
+    pub fn last_beat(&self, time: f64) -> Option<(f64, u8)> {
+        let passed = self.entries.partition_point(|entry| entry.time <= self.start + time);
+        self.entries[..passed].last().map(|entry| (entry.time - self.start, entry.place))
     }
 
     /// The tick after the last is the end of the count.

@@ -1,5 +1,6 @@
 //! A take's tags, in the formats of other programs.
 
+pub(crate) mod click;
 mod cues;
 mod midi;
 mod text;
@@ -61,9 +62,7 @@ impl Format {
 /// Gives a remark for the user if the format could not hold every beat.
 pub fn export(format: Format, tags: &Tags, audio: Option<&Path>, to: &Path) -> Result<Option<&'static str>> {
     tags.check().in_file(to)?;
-    if audio.is_some_and(|audio| is_same_file(audio, to)) {
-        return Err(Cause::invalid("this is the original, which is never written over")).in_file(to);
-    }
+    refuse_original(audio, to)?;
     let write = match format {
         Format::Beats => return write_beats(to, &tags.plain_beats()).map(|()| None),
         Format::Wav => {
@@ -78,6 +77,13 @@ pub fn export(format: Format, tags: &Tags, audio: Option<&Path>, to: &Path) -> R
         Format::Json => text::write_json,
     };
     write_atomically(to, |out| write(tags, out)).map(|()| None)
+}
+
+fn refuse_original(audio: Option<&Path>, to: &Path) -> Result<()> {
+    if audio.is_some_and(|audio| is_same_file(audio, to)) {
+        return Err(Cause::invalid("this is the original, which is never written over")).in_file(to);
+    }
+    Ok(())
 }
 
 /// Whether both paths lead to one file that exists.

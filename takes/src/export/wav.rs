@@ -13,8 +13,10 @@ use crate::error::{Cause, InFile, Result};
 use crate::riff::{CHUNK_HEADER, FLOAT, Wave, encode_chunk};
 
 /// A chunk of our own, holding a version, marks a file as a copy that may be replaced.
-const MARK: [u8; 4] = *b"tcts";
-const MARK_VERSION: u32 = 1;
+pub(super) const MARK: [u8; 4] = *b"tcts";
+pub(super) const MARK_VERSION: u32 = 1;
+/// The format chunk's code for integer samples.
+pub(super) const INTEGER: u16 = 1;
 
 /// Whether `path` is a WAV file that Tactus did not write, and so may be somebody's only recording.
 pub fn is_untagged_wav(path: &Path) -> bool {
@@ -73,17 +75,7 @@ fn copy_chunks(wave: &Wave, file: &mut File, has_tempo: bool, out: &mut impl Wri
 /// Writes a take of another format as 32-bit floats, which hold any 24-bit sample exactly.
 fn transcode(decoder: &mut Decoder, out: &mut (impl Write + Seek)) -> Result<(), Cause> {
     let Layout { sample_rate: rate, channels } = decoder.layout();
-    let channels = channels as u16;
-    let format = [
-        &FLOAT.to_le_bytes()[..],
-        &channels.to_le_bytes(),
-        &rate.to_le_bytes(),
-        &(rate * 4 * u32::from(channels)).to_le_bytes(),
-        &(4 * channels).to_le_bytes(),
-        &32_u16.to_le_bytes(),
-        &0_u16.to_le_bytes(),
-    ];
-    out.write_all(&encode_chunk(b"fmt ", &format.concat()))?;
+    out.write_all(&format_chunk(FLOAT, 32, rate, channels as u16))?;
     let start = out.stream_position()?;
     out.write_all(&encode_chunk(b"data", &[]))?;
     let mut written = 0;
@@ -98,8 +90,22 @@ fn transcode(decoder: &mut Decoder, out: &mut (impl Write + Seek)) -> Result<(),
     close_chunk(start, out)
 }
 
+pub(super) fn format_chunk(encoding: u16, bits: u16, rate: u32, channels: u16) -> Vec<u8> {
+    let frame_bytes = bits / 8 * channels;
+    let fields = [
+        &encoding.to_le_bytes()[..],
+        &channels.to_le_bytes(),
+        &rate.to_le_bytes(),
+        &(rate * u32::from(frame_bytes)).to_le_bytes(),
+        &frame_bytes.to_le_bytes(),
+        &bits.to_le_bytes(),
+        &0_u16.to_le_bytes(),
+    ];
+    encode_chunk(b"fmt ", &fields.concat())
+}
+
 /// Fills in the size of the chunk that began at `start` and ends here.
-fn close_chunk(start: u64, out: &mut (impl Write + Seek)) -> Result<(), Cause> {
+pub(super) fn close_chunk(start: u64, out: &mut (impl Write + Seek)) -> Result<(), Cause> {
     let end = out.stream_position()?;
     out.seek(SeekFrom::Start(start + 4))?;
     out.write_all(&size(end - start - CHUNK_HEADER)?)?;

@@ -1,5 +1,6 @@
 //! `cargo xtask eval`: every accuracy figure in the manual.
 
+mod gestures;
 mod live;
 pub mod recording;
 pub mod song;
@@ -39,6 +40,8 @@ enum Table {
     Detector,
     /// Whole takes, with and without pins
     Tag,
+    /// How many gestures in the editor put a take right
+    Gestures,
     /// Teaching from the first ten seconds of each song
     Taught,
     /// Adapters trained on a singer's other songs
@@ -164,6 +167,7 @@ pub fn run(args: &Args) -> Result<()> {
             Table::Trackers => live::print_trackers(&sets, &inputs.live_model()?)?,
             Table::Detector => crate::detector::report(&workspace().join("models"), &dev)?,
             Table::Tag => takes::print_tagged(&sets, &inputs.take_model()?)?,
+            Table::Gestures => gestures::print(&sets[..1], &inputs.take_model()?)?,
             Table::Taught => teach(teaching::print_taught, &taught)?,
             Table::Adapted => teach(teaching::print_adapted, &taught[1..])?,
             Table::Methods => teach(teaching::print_methods, &taught)?,

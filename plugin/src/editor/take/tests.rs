@@ -1,14 +1,20 @@
+use std::time::Instant;
+
 use egui::{Pos2, Role, pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
-use tactus_takes::Tags;
+use tactus_takes::{Format, Tags};
 
 use super::*;
-use crate::editor::tests::{click, open, type_path};
+use crate::audio::Mode;
+use crate::editor::tests::{click, open, type_path, watch_presses};
 use crate::editor::view::Page;
+use crate::host::Transport;
+use crate::state::Command;
 use crate::state::take_tests::record;
 use crate::take::tests::{places, steady_take, times};
-use crate::testing::{Rehearsal, metronome};
+use crate::testing::Speed::Pretend;
+use crate::testing::{RATE, Rehearsal, eventually, metronome};
 
 fn with_take() -> (Rehearsal, Harness<'static>) {
     let rehearsal = Rehearsal::new(metronome, &[]);
@@ -22,7 +28,7 @@ fn tags(rehearsal: &Rehearsal) -> Tags {
 }
 
 fn point_at(harness: &Harness, time: f32) -> Pos2 {
-    let rect = harness.get_by_role_and_label(Role::Canvas, "Beats").rect().shrink(timeline::MARGIN);
+    let rect = harness.get_by_role_and_label(Role::Canvas, "Beats").rect().shrink(scale::MARGIN);
     pos2(rect.left() + rect.width() * time / steady_take().tags.duration as f32, rect.center().y)
 }
 
@@ -65,7 +71,7 @@ fn a_double_click_adds_a_beat_and_the_keyboard_selects_nudges_and_deletes() {
     harness.key_press(Key::ArrowRight);
     harness.key_press_modifiers(Modifiers::SHIFT, Key::ArrowRight);
     harness.run_steps(3);
-    assert_eq!(times(&tags(&rehearsal))[..3], [1.0, 1.505, 2.0]);
+    assert_eq!(times(&tags(&rehearsal))[..3], [1.005, 1.5, 2.0]);
 }
 
 #[test]
@@ -145,4 +151,69 @@ fn a_file_that_is_not_audio_is_named_and_the_take_is_kept() {
     harness.run_steps(2);
     harness.get_by_label_contains("lyrics.wav");
     assert_eq!(tags(&rehearsal), steady_take().tags);
+}
+
+fn type_text(harness: &mut Harness, text: &str) {
+    harness.event(egui::Event::Text(text.into()));
+    harness.run_steps(3);
+}
+
+#[test]
+fn a_stretch_is_marked_with_keys_and_changed_alone() {
+    let (rehearsal, mut harness) = with_take();
+    stroke(&mut harness, &[2.0]);
+    type_text(&mut harness, "i");
+    harness.key_press(Key::ArrowRight);
+    harness.key_press(Key::ArrowRight);
+    type_text(&mut harness, "o");
+    click(&mut harness, Role::Button, "Double");
+    assert_eq!(times(&tags(&rehearsal))[1..8], [1.5, 2.0, 2.25, 2.5, 2.75, 3.0, 3.5]);
+}
+
+#[test]
+fn one_key_goes_round_the_doubtful_bars() {
+    let (rehearsal, mut take) = (Rehearsal::new(metronome, &[]), steady_take());
+    [(2, 0.4), (3, 0.2), (7, 0.3)]
+        .into_iter()
+        .for_each(|(index, confidence)| take.tags.beats[index].confidence = confidence);
+    rehearsal.load_take(&take);
+    let mut harness = open(Page::Take, &rehearsal);
+    (0..3).for_each(|_| type_text(&mut harness, "n"));
+    click(&mut harness, Role::Button, "Delete");
+    assert_eq!(times(&tags(&rehearsal))[2..4], [2.0, 3.0]);
+}
+
+#[test]
+fn taps_over_a_take_become_its_beats_and_do_not_reach_the_follower() {
+    let mut rehearsal = Rehearsal::new(metronome, &[]);
+    record(&mut rehearsal);
+    rehearsal.take_command(TakeCommand::Finish);
+    rehearsal.take_outcome().unwrap();
+    let (mut harness, mut presses) = (open(Page::Take, &rehearsal), watch_presses(&rehearsal));
+    (rehearsal.host.transport, rehearsal.wall) = (Transport::Stopped, Instant::now());
+    rehearsal.activate(RATE, Mode::Realtime);
+    let (first, mut run) = (tags(&rehearsal).beats[0].time, |harness: &mut Harness, seconds: f64| {
+        for _ in 0..(seconds * 50.0).round() as usize {
+            harness.run_steps(2);
+            rehearsal.wall = harness.ctx.data(|data| data.get_temp(egui::Id::NULL)).unwrap();
+            rehearsal.process(&[0.0; RATE as usize / 50], Pretend);
+        }
+        rehearsal.reading().audition.map(|(time, _)| time)
+    });
+    run(&mut harness, 0.1);
+    click(&mut harness, Role::Button, "Tap over");
+    eventually("it plays", || run(&mut harness, 0.02).is_some());
+    // Every third beat, 60 ms late.
+    for tap in [1.5, 3.0, 4.5] {
+        while run(&mut harness, 0.02).unwrap() < first + tap + 0.04 {}
+        harness.event(egui::Event::Text("t".into()));
+    }
+    run(&mut harness, 0.2);
+    click(&mut harness, Role::Button, "Done");
+    let pins: Vec<f64> = rehearsal.take().corrections.pins.iter().map(|pin| pin.time - first).collect();
+    assert!(
+        pins.len() == 3 && pins.iter().zip([1.5, 3.0, 4.5]).all(|(pin, tap)| (pin - tap).abs() < 0.02),
+        "{pins:?}"
+    );
+    assert_eq!(presses(), []);
 }

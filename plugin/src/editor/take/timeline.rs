@@ -1,105 +1,140 @@
-//! A take's waveform with its beats, bars, sung regions and tempo, and the gestures that edit it.
+//! The gestures that select and correct a take's beats.
+
+use std::ops::Range;
 
 use egui::{
-    Align2, CursorIcon, EventFilter, Key, Mesh, Painter, Rangef, Rect, Response, Role, Sense, Stroke,
-    StrokeKind, Ui, WidgetInfo, pos2, vec2,
+    CursorIcon, EventFilter, Key, Modifiers, Pos2, Rect, Response, Role, Sense, StrokeKind, Ui, WidgetInfo,
+    vec2,
 };
-use tactus_takes::{Tag, Tags};
+use tactus_takes::Tags;
+use tactus_takes::edit::{beat_at, reachable};
 
-use crate::editor::theme::{
-    AMBER, BACKGROUND, CORNER, DIM, LINE, MINT, RAISED, SKY, TEXT, VIOLET, beat_colour, bold, regular, shade,
-};
+use super::draw;
+use super::scale::{MARGIN, Scale};
+use crate::editor::theme::{BACKGROUND, CORNER, DIM, LINE, SKY, TEXT};
 use crate::editor::view::View;
-use crate::state::TakeCommand;
-use crate::take::{Edit, Take, edit};
+use crate::take::{Edit, Take, nearest_onset};
 
 const NARROWEST_SECONDS: f64 = 1.0;
-/// How near the pointer has to be to a beat, in points.
+/// How near the pointer has to be to a beat, or a dragged beat to an onset, in points.
 const REACH: f32 = 6.0;
+/// The seconds over which a drag snaps, however far the view is zoomed in or out.
+const SNAP_SECONDS: (f64, f64) = (0.02, 0.1);
 const NUDGE_SECONDS: f64 = 0.005;
-/// Room at the sides, so that a beat on the first sample can be seen and grabbed.
-pub const MARGIN: f32 = 14.0;
 
 #[derive(Default)]
 pub struct Timeline {
-    pub selected: Option<usize>,
+    /// The time of the selected beat, which unlike its index outlasts a new fit.
+    beat: Option<f64>,
+    pub stretch: Option<Range<f64>>,
+    /// Where listening starts, in seconds.
+    pub cursor: f64,
     /// The seconds at the left edge and across the width. `None` shows the whole take.
     zoom: Option<(f64, f64)>,
-    /// Where the selected beat has been dragged to. It moves on release, as one step to undo.
-    dragged_to: Option<f64>,
+    drag: Option<Drag>,
 }
 
-/// Seconds to points and back.
 #[derive(Clone, Copy)]
-struct Scale {
-    x: Rangef,
-    left: f64,
-    span: f64,
-}
-
-impl Scale {
-    fn x_of(self, time: f64) -> f32 {
-        self.x.min + self.x.span() * ((time - self.left) / self.span) as f32
-    }
-
-    fn time_at(self, x: f32) -> f64 {
-        self.left + self.span * f64::from((x - self.x.min) / self.x.span())
-    }
-
-    fn shows(self, time: f64) -> bool {
-        self.x.expand(2.0 * MARGIN).contains(self.x_of(time))
-    }
-}
-
-pub fn clock(seconds: f64) -> String {
-    format!("{}:{:02}", seconds as u64 / 60, seconds as u64 % 60)
+enum Drag {
+    /// The selected beat is shown at this time. It moves on release, as one step to undo.
+    Beat(f64),
+    /// A stretch is being selected from this time.
+    Stretch(f64),
+    Pan,
 }
 
 impl Timeline {
-    pub fn show(&mut self, ui: &Ui, rect: Rect, view: &View, take: &Take) {
+    /// The index of the selected beat.
+    pub fn selected(&self, tags: &Tags) -> Option<usize> {
+        beat_at(tags, self.beat?)
+    }
+
+    fn select(&mut self, time: f64) {
+        (self.beat, self.cursor) = (Some(time), time);
+    }
+
+    /// Puts `time` in the middle, if it is out of sight.
+    fn reveal(&mut self, time: f64) {
+        if let Some((left, span)) =
+            self.zoom.as_mut().filter(|(left, span)| !(*left..left + span).contains(&time))
+        {
+            *left = time - *span / 2.0;
+        }
+    }
+
+    /// Selects the least sure beat of the next bar that has a doubtful one, going round at the end. Listening will
+    /// start a bar earlier.
+    pub fn next_doubt(&mut self, tags: &Tags) {
+        let bars: Vec<_> = tags.beats.chunk_by(|_, next| next.place != 1).collect();
+        let current = self.beat.map_or(0, |time| bars.partition_point(|bar| bar[0].time <= time));
+        let doubt = |index: usize| {
+            let least = bars[index].iter().min_by(|a, b| a.confidence.total_cmp(&b.confidence))?;
+            (least.confidence < draw::DOUBTFUL).then_some((least.time, bars[index.saturating_sub(1)][0].time))
+        };
+        let Some((time, lead_in)) = (current..bars.len()).chain(0..current).find_map(doubt) else { return };
+        (self.beat, self.cursor, self.stretch) = (Some(time), lead_in, None);
+        self.reveal(time);
+    }
+
+    /// `taps` are those of a stretch that is being tapped over.
+    pub fn show(&mut self, ui: &Ui, rect: Rect, view: &View, take: &Take, taps: &[f64]) {
         let (tags, whole) = (&take.tags, take.tags.duration.max(NARROWEST_SECONDS));
+        let playhead = view.reading.audition.map(|(time, _)| time);
+        if let Some(time) = playhead.filter(|_| self.drag.is_none() && self.stretch.is_none()) {
+            self.reveal(time);
+        }
         let (left, span) = self.zoom.unwrap_or((0.0, whole));
         let span = span.clamp(NARROWEST_SECONDS, whole);
         let scale = Scale { x: rect.x_range().shrink(MARGIN), left: left.clamp(0.0, whole - span), span };
-        self.selected = self.selected.filter(|&index| index < tags.beats.len());
+        self.zoom = self.zoom.map(|_| (scale.left, span));
+        let (rest, ruler) = rect.split_top_bottom_at_y(rect.bottom() - 24.0);
+        let (rest, curve) = rest.split_top_bottom_at_fraction(0.74);
+        let (wave, sung) = rest.split_top_bottom_at_y(rest.bottom() - 22.0);
 
         let response = ui.interact(rect, ui.make_persistent_id("timeline"), Sense::click_and_drag());
         response.widget_info(|| WidgetInfo::labeled(Role::Canvas, true, "Beats"));
-        self.obey_pointer(ui, &response, scale, view, tags);
+        self.obey_pointer(ui, &response, wave, scale, view, tags);
         if response.has_focus() {
             self.obey_keys(ui, &response, scale, view, tags);
             ui.painter().rect_stroke(rect, CORNER, (1.0, LINE), StrokeKind::Inside);
         }
 
-        let painter = ui.painter().with_clip_rect(rect.shrink(2.0));
-        let (rest, ruler) = rect.split_top_bottom_at_y(rect.bottom() - 24.0);
-        let (rest, curve) = rest.split_top_bottom_at_fraction(0.74);
-        let (wave, sung) = rest.split_top_bottom_at_y(rest.bottom() - 22.0);
-        if let Some(first) = self.selected {
-            draw_lesson(
-                &painter,
-                wave.with_min_y(wave.top() + 32.0),
-                scale,
-                &tags.beats[take.stretch(first)],
-            );
+        let (painter, below_heads) =
+            (ui.painter().with_clip_rect(rect.shrink(2.0)), wave.with_min_y(wave.top() + 32.0));
+        for gap in &take.corrections.gaps {
+            draw::band(&painter, below_heads, scale, gap, BACKGROUND.gamma_multiply(0.6));
         }
-        draw_waveform(&painter, wave.with_min_y(wave.top() + 38.0), scale, take);
-        draw_sung(&painter, sung, scale, tags);
-        draw_tempo(&painter, curve, scale, tags);
-        draw_ruler(&painter, ruler, scale);
-        self.draw_beats(&painter, wave, scale, tags);
-        if let Some(now) = view.reading.timeline {
-            painter.vline(scale.x_of(now - take.start), rect.y_range(), (1.5, TEXT));
+        if let Some(stretch) = &self.stretch {
+            draw::band(&painter, rect, scale, stretch, SKY.gamma_multiply(0.16));
+        }
+        draw::waveform(&painter, wave.with_min_y(wave.top() + 44.0), scale, take);
+        draw::ticks(&painter, wave, scale, view.state.takes.audio.onsets(), 6.0, DIM);
+        draw::sung(&painter, sung, scale, tags);
+        draw::tempo(&painter, curve, scale, tags);
+        draw::ruler(&painter, ruler, scale);
+        let shown_at =
+            |index: usize| if let Some(Drag::Beat(time)) = self.drag { time } else { tags.beats[index].time };
+        draw::beats(&painter, wave, scale, take, self.selected(tags).map(|index| (index, shown_at(index))));
+        draw::ticks(&painter, wave, scale, taps, below_heads.height(), SKY);
+        draw::ticks(&painter, rect, scale, &[self.cursor], ruler.height(), TEXT);
+        if let Some(time) = playhead.or(view.reading.timeline.map(|time| time - take.start)) {
+            painter.vline(scale.x_of(time), rect.y_range(), (1.5, TEXT));
         }
     }
 
-    fn obey_pointer(&mut self, ui: &Ui, response: &Response, scale: Scale, view: &View, tags: &Tags) {
-        let beat_at = |x: f32| {
-            let distances = tags.beats.iter().map(|tag| (scale.x_of(tag.time) - x).abs()).enumerate();
-            distances
-                .filter(|(_, distance)| *distance <= REACH)
-                .min_by(|a, b| a.1.total_cmp(&b.1))
-                .map(|(index, _)| index)
+    fn obey_pointer(
+        &mut self,
+        ui: &Ui,
+        response: &Response,
+        wave: Rect,
+        scale: Scale,
+        view: &View,
+        tags: &Tags,
+    ) {
+        let beat_under = |pointer: Pos2| {
+            let distance = |time: &f64| (scale.x_of(*time) - pointer.x).abs();
+            let near = tags.beats.iter().map(|tag| tag.time).filter(|time| distance(time) <= REACH);
+            near.min_by(|a, b| distance(a).total_cmp(&distance(b))).filter(|_| pointer.y < wave.bottom())
         };
         if let Some(pointer) = response.hover_pos() {
             let (scroll, pinch) = ui.input(|input| (input.smooth_scroll_delta, input.zoom_delta()));
@@ -109,170 +144,104 @@ impl Timeline {
                     - (scale.time_at(pointer.x) - scale.left) * span / scale.span;
                 self.zoom = Some((left, span));
             }
-            if beat_at(pointer.x).is_some() {
+            if beat_under(pointer).is_some() {
                 ui.ctx().set_cursor_icon(CursorIcon::ResizeHorizontal);
             }
         }
+        let (modifiers, origin) = ui.input(|input| (input.modifiers, input.pointer.press_origin()));
         if let Some(pointer) = response.interact_pointer_pos() {
             response.request_focus();
-            if response.drag_started() || response.clicked() {
-                self.selected = beat_at(ui.input(|input| input.pointer.press_origin()).unwrap_or(pointer).x);
+            let time_at = |pointer: Pos2| scale.time_at(pointer.x).clamp(0.0, tags.duration);
+            let (origin, time) = (origin.unwrap_or(pointer), time_at(pointer));
+            let reach =
+                (scale.span * f64::from(REACH / scale.x.span())).clamp(SNAP_SECONDS.0, SNAP_SECONDS.1);
+            let onset =
+                nearest_onset(view.state.takes.audio.onsets(), time, reach).filter(|_| !modifiers.shift);
+            if response.drag_started() {
+                self.drag = Some(match beat_under(origin) {
+                    Some(beat) => {
+                        self.select(beat);
+                        Drag::Beat(beat)
+                    }
+                    None if modifiers.shift || origin.y >= wave.bottom() => Drag::Stretch(time_at(origin)),
+                    None => Drag::Pan,
+                });
+            } else if response.double_clicked() && beat_under(origin).is_none() {
+                self.select(onset.unwrap_or(time));
+                view.edit(Edit::Add(onset.unwrap_or(time)));
+            } else if response.clicked() {
+                (self.beat, self.stretch) = (beat_under(origin), None);
+                self.cursor = self.beat.unwrap_or(time);
             }
-            match self.selected {
-                Some(index) if response.dragged() => {
-                    self.dragged_to = Some(edit::reachable(tags, index, scale.time_at(pointer.x)));
+            match (self.drag, self.selected(tags)) {
+                (Some(Drag::Beat(_)), Some(index)) => {
+                    self.drag = Some(Drag::Beat(reachable(tags, index, onset.unwrap_or(time))))
                 }
-                None if response.dragged() => {
-                    self.zoom = Some((scale.time_at(scale.x.min - response.drag_delta().x), scale.span));
+                (Some(Drag::Stretch(from)), _) => {
+                    self.stretch = Some(from.min(time)..from.max(time)).filter(|span| !span.is_empty())
                 }
-                None if response.double_clicked() => {
-                    let time = scale.time_at(pointer.x);
-                    self.selected = edit::add(&mut tags.clone(), time);
-                    view.take_command(TakeCommand::Edit(Edit::Add { time }));
+                (Some(Drag::Pan), _) => {
+                    self.zoom = Some((scale.time_at(scale.x.min - response.drag_delta().x), scale.span))
                 }
                 _ => {}
             }
         }
-        if let (Some(time), Some(index)) = (self.dragged_to.take_if(|_| !response.dragged()), self.selected) {
-            view.take_command(TakeCommand::Edit(Edit::Move { index, time }));
+        if let Some(Drag::Beat(to)) = self.drag.take_if(|_| !response.dragged()) {
+            self.move_selected(to, modifiers, view);
         }
+    }
+
+    fn move_selected(&mut self, to: f64, modifiers: Modifiers, view: &View) {
+        let Some(from) = self.beat else { return };
+        // Some window managers keep Alt with a drag for themselves.
+        view.edit(if modifiers.alt || modifiers.command {
+            Edit::MoveAlone { from, to }
+        } else {
+            Edit::Move { from, to }
+        });
+        self.select(to);
     }
 
     /// Left and right select; with Shift they move the beat. Up and down zoom.
     fn obey_keys(&mut self, ui: &Ui, response: &Response, scale: Scale, view: &View, tags: &Tags) {
         let arrows = EventFilter { horizontal_arrows: true, vertical_arrows: true, ..EventFilter::default() };
         ui.memory_mut(|memory| memory.set_focus_lock_filter(response.id, arrows));
-        let pressed = |key| ui.input(|input| input.key_pressed(key));
+        let (pressed, modifiers) =
+            (|key| ui.input(|input| input.key_pressed(key)), ui.input(|input| input.modifiers));
         let step = isize::from(pressed(Key::ArrowRight)) - isize::from(pressed(Key::ArrowLeft));
         let zoom = i32::from(pressed(Key::ArrowDown)) - i32::from(pressed(Key::ArrowUp));
-        match self.selected {
-            Some(index) if pressed(Key::Delete) || pressed(Key::Backspace) => {
-                view.take_command(TakeCommand::Edit(Edit::Delete(index)));
+        let deletes = pressed(Key::Delete) || pressed(Key::Backspace);
+        match (self.selected(tags), &self.stretch) {
+            (_, Some(stretch)) if deletes => view.edit(Edit::Clear(stretch.clone())),
+            (Some(index), _) if deletes => view.edit(Edit::Delete(tags.beats[index].time)),
+            (Some(index), _) if step != 0 && modifiers.shift => {
+                let to = reachable(tags, index, tags.beats[index].time + NUDGE_SECONDS * step as f64);
+                self.move_selected(to, modifiers, view);
             }
-            Some(index) if step != 0 && ui.input(|input| input.modifiers.shift) => {
-                let time = tags.beats[index].time + NUDGE_SECONDS * step as f64;
-                view.take_command(TakeCommand::Edit(Edit::Move { index, time }));
-            }
-            _ if step != 0 || zoom != 0 => {
-                let index = self.selected.map_or(0, |index| index.saturating_add_signed(step));
+            (selected, _) if step != 0 || zoom != 0 => {
+                let after_cursor = tags.beats.partition_point(|tag| tag.time < self.cursor);
+                let index = selected.map_or(after_cursor.saturating_add_signed(step.min(0)), |index| {
+                    index.saturating_add_signed(step)
+                });
                 let Some(tag) = tags.beats.get(index) else { return };
-                self.selected = Some(index);
-                if zoom != 0 || !scale.x.contains(scale.x_of(tag.time)) {
+                self.select(tag.time);
+                if zoom != 0 {
                     let span = (scale.span * 2_f64.powi(zoom)).max(NARROWEST_SECONDS);
                     self.zoom = Some((tag.time - span / 2.0, span));
                 }
+                self.reveal(tag.time);
             }
             _ => {}
         }
     }
 
-    fn draw_beats(&self, painter: &Painter, rect: Rect, scale: Scale, tags: &Tags) {
-        let beat_width = scale.x.span() * (60.0 / tags.tempo().unwrap_or(60.0) / scale.span) as f32;
-        // Zoomed out, only every so many bars have a number, and at last only those have a line.
-        let bars_apart = ((34.0 / (beat_width * f32::from(tags.meter))).ceil() as u32)
-            .clamp(1, 1 << 20)
-            .next_power_of_two();
-        let mut bar = 0_u32;
-        for (index, tag) in tags.beats.iter().enumerate() {
-            bar += u32::from(tag.place == 1);
-            let is_selected = self.selected == Some(index);
-            let time = self.dragged_to.filter(|_| is_selected).unwrap_or(tag.time);
-            let is_numbered = tag.place == 1 && (bar - 1).is_multiple_of(bars_apart);
-            if !scale.shows(time) || !(is_selected || is_numbered || beat_width > 3.0) {
-                continue;
-            }
-            let head = pos2(scale.x_of(time), rect.top() + 19.0);
-            let (width, colour) = match tag.place {
-                _ if is_selected => (2.5, TEXT),
-                1 => (1.5, AMBER),
-                _ => (1.0, MINT.gamma_multiply(0.25 + 0.55 * tag.confidence)),
-            };
-            painter.vline(head.x, head.y + 10.0..=rect.bottom(), (width, colour));
-            if is_numbered {
-                painter.rect_filled(Rect::from_center_size(head, vec2(27.0, 20.0)), 5, colour);
-                painter.text(head, Align2::CENTER_CENTER, bar, bold(12.0), BACKGROUND);
-            } else if beat_width > 22.0 {
-                let ink = if is_selected { TEXT } else { beat_colour(tag.place) };
-                painter.text(head, Align2::CENTER_CENTER, tag.place, regular(12.0), ink);
-            }
-        }
-    }
-}
-
-fn draw_waveform(painter: &Painter, rect: Rect, scale: Scale, take: &Take) {
-    let loudest = take.waveform.peak(0.0..take.tags.duration).max(1e-4);
-    let (mut mesh, middle) = (Mesh::default(), rect.center().y);
-    for x in (scale.x.min as i32..scale.x.max as i32).map(|x| x as f32) {
-        let level = take.waveform.peak(scale.time_at(x)..scale.time_at(x + 1.0)) / loudest;
-        let (half, tip) =
-            ((0.46 * rect.height() * level).max(0.5), VIOLET.lerp_to_gamma(RAISED, 0.15 + 0.6 * level));
-        shade(&mut mesh, Rect::from_x_y_ranges(x..=x + 1.0, middle - half..=middle), tip, VIOLET);
-        shade(&mut mesh, Rect::from_x_y_ranges(x..=x + 1.0, middle..=middle + half), VIOLET, tip);
-    }
-    painter.add(mesh);
-}
-
-/// The stretch that Teach would learn from.
-fn draw_lesson(painter: &Painter, rect: Rect, scale: Scale, beats: &[Tag]) {
-    let (Some(first), Some(last)) = (beats.first(), beats.last()) else { return };
-    let band = Rect::from_x_y_ranges(scale.x_of(first.time)..=scale.x_of(last.time), rect.y_range());
-    painter.rect_filled(band.intersect(rect), 0, SKY.gamma_multiply(0.09));
-}
-
-fn draw_sung(painter: &Painter, rect: Rect, scale: Scale, tags: &Tags) {
-    for span in &tags.sung {
-        let x = Rangef::new(scale.x_of(span.start), scale.x_of(span.end)).intersection(rect.x_range());
-        let strip = Rect::from_x_y_ranges(x, rect.y_range().shrink(3.0));
-        if x.span() > 0.0 {
-            painter.rect_filled(strip, 4, RAISED);
-        }
-        if x.span() > 44.0 {
-            painter.text(
-                strip.left_center() + vec2(7.0, 0.0),
-                Align2::LEFT_CENTER,
-                "sung",
-                regular(11.0),
-                DIM,
-            );
-        }
-    }
-}
-
-fn draw_tempo(painter: &Painter, rect: Rect, scale: Scale, tags: &Tags) {
-    let Some(usual) = tags.tempo() else { return };
-    painter.hline(rect.x_range(), rect.top() + 4.0, (1.0, RAISED));
-    let reach =
-        tags.tempo_curve().fold(4.0, |reach, (_, bpm)| (bpm - usual).abs().max(reach)).min(0.6 * usual);
-    let half = rect.height() / 2.0 - 16.0;
-    let y_of = |bpm: f64| rect.center().y - half * ((bpm - usual) / reach).clamp(-1.0, 1.0) as f32;
-    painter.hline(rect.x_range(), y_of(usual), (1.0, RAISED));
-    let points: Vec<_> = tags.tempo_curve().map(|(time, bpm)| pos2(scale.x_of(time), y_of(bpm))).collect();
-    let first = points.partition_point(|point| point.x < rect.left()).saturating_sub(1);
-    let last = points.len().min(points.partition_point(|point| point.x < rect.right()) + 1);
-    painter.line(points[first..last].to_vec(), Stroke::new(1.75, SKY));
-    for (bpm, unit) in [(usual + reach, " BPM"), (usual - reach, "")] {
-        painter.text(
-            pos2(scale.x.min, y_of(bpm)),
-            Align2::LEFT_CENTER,
-            format!("{bpm:.0}{unit}"),
-            regular(11.0),
-            DIM,
-        );
-    }
-}
-
-fn draw_ruler(painter: &Painter, rect: Rect, scale: Scale) {
-    painter.hline(rect.x_range(), rect.top(), (1.0, RAISED));
-    let steps = [1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 300.0, 600.0];
-    let step = steps.into_iter().find(|step| scale.span / step < 14.0).unwrap_or(3600.0);
-    for time in ((scale.left / step) as u32..).map(|count| f64::from(count) * step).take(16) {
-        painter.vline(scale.x_of(time), rect.top()..=rect.top() + 6.0, (1.0, LINE));
-        painter.text(
-            pos2(scale.x_of(time) + 4.0, rect.center().y),
-            Align2::LEFT_CENTER,
-            clock(time),
-            regular(11.0),
-            DIM,
-        );
+    /// Makes the stretch start or end at the cursor, with any beat that is there.
+    pub fn mark(&mut self, is_start: bool, duration: f64) {
+        const ROOM: f64 = 0.05;
+        let Range { start, end } = self.stretch.clone().unwrap_or(0.0..duration);
+        self.stretch = Some(match is_start {
+            true => (self.cursor - ROOM).max(0.0)..if end > self.cursor { end } else { duration },
+            false => (if start < self.cursor { start } else { 0.0 })..(self.cursor + ROOM).min(duration),
+        });
     }
 }
