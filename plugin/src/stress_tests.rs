@@ -90,7 +90,7 @@ struct Rig<H> {
     played: usize,
     sounding: HashSet<u8>,
     notes: usize,
-    _folder: tempfile::TempDir,
+    folder: tempfile::TempDir,
 }
 
 impl<H: Host> Rig<H> {
@@ -113,7 +113,7 @@ impl<H: Host> Rig<H> {
             played: 0,
             sounding: HashSet::new(),
             notes: 0,
-            _folder: folder,
+            folder,
         }
     }
 
@@ -209,13 +209,19 @@ fn stress<H: Host>(mut rig: Rig<H>, seed: u64, folder: &Path, mut toggle_editor:
     }
     loop {
         let snapshot = rig.snapshot();
-        tagged.extend(snapshot.take().and_then(|take| take.recording.as_ref()).map(Arc::as_ptr));
+        tagged.extend(
+            snapshot
+                .take()
+                .and_then(|take| take.file.clone())
+                .filter(|file| Path::new(file).starts_with(&rig.folder)),
+        );
         if !snapshot.takes.can_undo {
             break;
         }
         rig.take(Undo);
     }
     assert_eq!(untagged + tagged.len(), ROUNDS, "seed {seed}: {untagged} of those kept are untagged");
+    assert_eq!(std::fs::read_dir(&rig.folder).unwrap().count(), ROUNDS, "each recording has its file");
 }
 
 /// Saves all the time, and loads a take with each start that is `wanted`, and then what it saved before.

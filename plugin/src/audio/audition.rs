@@ -51,7 +51,7 @@ impl AuditionPlayer {
             self.position = match time + step {
                 _ if self.gain <= 0.0 => None,
                 next if next < end => Some(next),
-                _ => listen.is_looped.then_some(start),
+                next => listen.is_looped.then_some((start + next - end).min(end)),
             };
         }
         self.position.map(|_| began)

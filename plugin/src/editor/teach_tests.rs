@@ -87,5 +87,5 @@ fn teaching_from_a_take_turns_the_page_and_says_if_its_audio_is_gone() {
     harness.run_steps(2);
     rehearsal.profile_outcome().unwrap_err();
     harness.run_steps(2);
-    harness.get_by_label_contains("record or open the take again");
+    harness.get_by_label_contains("has no audio for this take");
 }
