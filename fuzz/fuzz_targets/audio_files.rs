@@ -29,6 +29,10 @@ fn check(bytes: &[u8]) -> tactus_takes::Result<()> {
         }
     }
 
+    // Other formats are only decoded again, which is slow.
+    if bytes.get(8..12) != Some(b"WAVE") {
+        return Ok(());
+    }
     let beats = [(0.0, 1), (0.5, 2)].map(|(time, place)| Tag { time, place, confidence: 1.0 }).into();
     let tags = Tags { duration: 1.0, meter: 2, beats, ..Tags::default() };
     export(Format::Wav, &tags, Some(&take), &once)?;

@@ -110,11 +110,14 @@ impl Browser {
         None
     }
 
+    fn path(&self) -> PathBuf {
+        // Explorer's "Copy as path" adds quotes.
+        self.folder.join(self.typed.trim().trim_matches('"'))
+    }
+
     fn footer(&mut self, ui: &mut Ui) -> Option<Option<PathBuf>> {
         let buttons = |ui: &mut Ui| {
-            // Explorer's "Copy as path" adds quotes.
-            let path = self.folder.join(self.typed.trim().trim_matches('"'));
-            let replaces = self.is_saving && path.is_file();
+            let replaces = self.is_saving && self.path().is_file();
             let verb = match self.is_saving {
                 true if replaces => RichText::new("Replace").color(AMBER),
                 true => RichText::new("Save"),
@@ -125,9 +128,12 @@ impl Browser {
                 .hint_text("A name, or a whole path")
                 .margin(vec2(8.0, 4.0));
             let field = ui.add(field.desired_width(ui.available_width())).accessible_name("File");
+            // The field may have taken more text in this frame.
+            let path = self.path();
             // Enter never replaces a file: that takes the button that says so.
-            let is_entered =
-                field.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter)) && !replaces;
+            let is_entered = field.lost_focus()
+                && ui.input(|input| input.key_pressed(Key::Enter))
+                && !(self.is_saving && path.is_file());
             if !(is_clicked || is_entered) {
                 return is_cancelled.then_some(None);
             }

@@ -51,9 +51,8 @@ pub struct App {
 
 impl NiceEguiApp for App {
     fn build(&mut self, context: Context, gui: GuiContext, _: &mut Frame) -> Result<(), HandlerError> {
+        // Nothing here may ask for a frame: see `REPAINT_POLL`.
         theme::apply(&context);
-        // For names in scripts that our own font lacks.
-        context.add_font_provider(Arc::new(egui_system_font_provider::SystemFontProvider::new()));
         let Remote { project, session, .. } = &self.remote;
         let on_close = OnClose { project: project.clone(), session: session.clone() };
         context.data_mut(|data| data.insert_temp(Id::unique("on close"), Arc::new(on_close)));
@@ -66,6 +65,10 @@ impl NiceEguiApp for App {
 
     fn ui(&mut self, ui: &mut Ui, frame: &mut Frame) {
         let Some((gui, pages)) = &mut self.open else { return };
+        if ui.ctx().cumulative_pass_nr() == 0 {
+            // For names in scripts that our own font lacks.
+            ui.ctx().add_font_provider(Arc::new(egui_system_font_provider::SystemFontProvider::new()));
+        }
         if self.remote.session.as_deref().is_some_and(Session::should_close) {
             ui.ctx().send_viewport_cmd(ViewportCommand::Close);
         }

@@ -40,7 +40,7 @@ fn mutate(value: &mut Value, rng: &mut fastrand::Rng) {
 #[test]
 fn a_mutated_project_plays_draws_edits_exports_and_saves() {
     let state: Value =
-        serde_json::from_str(include_str!("../../../tests/fixtures/state-0.1.0.json")).unwrap();
+        serde_json::from_str(include_str!("../../../tests/fixtures/state-with-pins.json")).unwrap();
     let count = std::env::var("TACTUS_MUTATIONS").map_or(MUTATIONS, |count| count.parse().unwrap());
     let (folder, mut takes_loaded) = (tempfile::tempdir().unwrap(), 0);
     let mut rehearsal = Rehearsal::counting(&[("clock", 1.0), ("tempo_cc", 1.0), ("subdivision", 4.0)]);

@@ -13,6 +13,8 @@ pub use self::corrections::{CLOSEST, Corrections, Pin};
 use crate::limits::MAX_SECONDS;
 use crate::{Tag, Tags};
 
+/// A beat with less confidence than this is worth the user's look.
+pub const DOUBTFUL: f32 = 0.8;
 /// The confidence of a beat that the user placed.
 const SURE: f32 = 1.0;
 /// A beat within this many seconds of a time is the one that it names.

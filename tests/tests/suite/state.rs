@@ -11,17 +11,20 @@ use tactus_tests::{BEAT, Clap, DOWNBEAT, Host, among_others, both, followed, fol
 const RATE: u32 = 48_000;
 /// Saved by the first release, with its settings away from their defaults. Never edit it.
 const FIRST_RELEASE: &str = include_str!("../../fixtures/state-0.1.0.json");
+/// Saved by the first release whose takes have pins. Never edit it.
+const WITH_PINS: &str = include_str!("../../fixtures/state-with-pins.json");
 
 fn parse(json: impl AsRef<[u8]>) -> Value {
     serde_json::from_slice(json.as_ref()).unwrap()
 }
 
 #[test]
-fn the_first_releases_state_opens_and_loses_nothing() {
+fn each_released_state_opens_and_loses_nothing() {
     let _lock = among_others();
-    let old = parse(FIRST_RELEASE);
-    for mut host in both(RATE) {
-        assert!(host.load(FIRST_RELEASE.as_bytes()));
+    let states = [FIRST_RELEASE, WITH_PINS].into_iter();
+    for (state, mut host) in states.flat_map(|state| both(RATE).into_iter().map(move |host| (state, host))) {
+        let old = parse(state);
+        assert!(host.load(state.as_bytes()));
         let new = parse(host.save());
         for (id, value) in old["params"].as_object().unwrap() {
             assert_eq!(&new["params"][id], value, "{id}");

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use rayon::prelude::*;
 use tactus_engine::{Evidence, Model};
-use tactus_takes::edit::{Corrections, Edit};
+use tactus_takes::edit::{Corrections, DOUBTFUL, Edit};
 use tactus_takes::{Beat, Tags};
 
 use super::recording::{Recording, Scores, has_beat_near};
@@ -14,8 +14,13 @@ const GOOD_ENOUGH: f64 = 0.95;
 const MOST_GESTURES: usize = 200;
 
 pub fn print(sets: &[Set], model: &Model) -> Result<()> {
-    let rows = ["Median (mean)", "The same, if no other beat follows a correction"];
-    Table::print("Gestures to beat F 95", sets, rows, |recordings| {
+    let rows = [
+        "Gestures to beat F 95: median (mean)",
+        "The same, if no other beat follows a correction",
+        "Bars that are doubtful",
+        "Wrong beats that are in those",
+    ];
+    Table::print("Correcting", sets, rows, |recordings| {
         let evidence = takes::evidence(recordings, model)?;
         let [following, alone] = [true, false].map(|refits| {
             let each =
@@ -25,8 +30,23 @@ pub fn print(sets: &[Set], model: &Model) -> Result<()> {
             let median = (counts[counts.len() / 2] + counts[(counts.len() - 1) / 2]) as f64 / 2.0;
             anyhow::Ok(format!("{median} ({:.1})", counts.iter().sum::<usize>() as f64 / counts.len() as f64))
         });
-        Ok([following?, alone?])
+        let [bars, wrong] = doubts(recordings, &evidence)?.map(|share| format!("{:.0}%", 100.0 * share));
+        Ok([following?, alone?, bars, wrong])
     })
+}
+
+/// The share of bars that have a doubtful beat, and the share of wrong beats that lie in those bars.
+fn doubts(recordings: &[Recording], evidence: &[Evidence]) -> Result<[f64; 2]> {
+    let (mut bars, mut wrong) = ([0.0; 2], [0.0; 2]);
+    for (recording, evidence) in recordings.iter().zip(evidence) {
+        for bar in evidence.fit(&[])?.beats.chunk_by(|_, next| next.place != 1) {
+            let is_doubtful = usize::from(bar.iter().any(|beat| beat.confidence < DOUBTFUL));
+            bars[is_doubtful] += 1.0;
+            wrong[is_doubtful] +=
+                bar.iter().filter(|beat| !has_beat_near(&recording.beats, beat.time)).count() as f64;
+        }
+    }
+    Ok([bars, wrong].map(|[sure, doubtful]| doubtful / (sure + doubtful)))
 }
 
 fn count(recording: &Recording, evidence: &Evidence, refits: bool) -> Result<usize> {

@@ -4,15 +4,13 @@ use std::ops::Range;
 
 use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Shape, Stroke, pos2, vec2};
 use tactus_takes::Tags;
+use tactus_takes::edit::DOUBTFUL;
 
 use super::scale::{Scale, clock};
 use crate::editor::theme::{
     AMBER, BACKGROUND, DIM, LINE, MINT, RAISED, RED, SKY, TEXT, VIOLET, beat_colour, bold, regular, shade,
 };
 use crate::take::Take;
-
-/// A beat that is less likely than this to be right is marked.
-pub const DOUBTFUL: f32 = 0.5;
 
 /// `selected` is a beat's index, and the time at which to show it.
 pub fn beats(painter: &Painter, rect: Rect, scale: Scale, take: &Take, selected: Option<(usize, f64)>) {

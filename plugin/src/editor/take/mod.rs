@@ -107,7 +107,7 @@ impl TakePage {
             }
         }
         listen::play_button(ui, view, &self.timeline, take, typed("P"));
-        let has_doubts = take.tags.beats.iter().any(|tag| tag.confidence < draw::DOUBTFUL);
+        let has_doubts = take.tags.beats.iter().any(|tag| tag.confidence < tactus_takes::edit::DOUBTFUL);
         let help = "Go to the next bar with a beat that the tagger is unsure of. N";
         if tool(ui, has_doubts, "Next doubt", help).clicked() || typed("N") {
             self.timeline.next_doubt(&take.tags);

@@ -1,13 +1,14 @@
 //! The gestures that select and correct a take's beats.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use egui::{
     CursorIcon, EventFilter, Key, Modifiers, Pos2, Rect, Response, Role, Sense, StrokeKind, Ui, WidgetInfo,
     vec2,
 };
-use tactus_takes::Tags;
-use tactus_takes::edit::{beat_at, reachable};
+use tactus_takes::edit::{DOUBTFUL, beat_at, reachable};
+use tactus_takes::{Tags, Waveform};
 
 use super::draw;
 use super::scale::{MARGIN, Scale};
@@ -32,6 +33,8 @@ pub struct Timeline {
     /// The seconds at the left edge and across the width. `None` shows the whole take.
     zoom: Option<(f64, f64)>,
     drag: Option<Drag>,
+    /// The outline of the take that all this belongs to.
+    waveform: Arc<Waveform>,
 }
 
 #[derive(Clone, Copy)]
@@ -69,7 +72,7 @@ impl Timeline {
         let current = self.beat.map_or(0, |time| bars.partition_point(|bar| bar[0].time <= time));
         let doubt = |index: usize| {
             let least = bars[index].iter().min_by(|a, b| a.confidence.total_cmp(&b.confidence))?;
-            (least.confidence < draw::DOUBTFUL).then_some((least.time, bars[index.saturating_sub(1)][0].time))
+            (least.confidence < DOUBTFUL).then_some((least.time, bars[index.saturating_sub(1)][0].time))
         };
         let Some((time, lead_in)) = (current..bars.len()).chain(0..current).find_map(doubt) else { return };
         (self.beat, self.cursor, self.stretch) = (Some(time), lead_in, None);
@@ -78,6 +81,9 @@ impl Timeline {
 
     /// `taps` are those of a stretch that is being tapped over.
     pub fn show(&mut self, ui: &Ui, rect: Rect, view: &View, take: &Take, taps: &[f64]) {
+        if self.waveform != take.waveform {
+            *self = Self { waveform: Arc::clone(&take.waveform), ..Self::default() };
+        }
         let (tags, whole) = (&take.tags, take.tags.duration.max(NARROWEST_SECONDS));
         let playhead = view.reading.audition.map(|(time, _)| time);
         if let Some(time) = playhead.filter(|_| self.drag.is_none() && self.stretch.is_none()) {
