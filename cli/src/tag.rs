@@ -81,6 +81,10 @@ impl Tag {
         let suffixes: Vec<_> = Output::all().map(|output| output.facts()[1]).chain([PLOT_SUFFIX]).collect();
         let takes = self.batch.takes(&suffixes, console)?;
         let pins = self.pins.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default();
+        self.pins
+            .as_ref()
+            .filter(|_| pins.is_empty())
+            .inspect(|path| console.warning(path, "it holds no pins"));
         ensure!(
             self.pins.is_none() || takes.len() <= 1,
             "--pins belong to one take, and {} were given",

@@ -3,6 +3,7 @@
 //! A [`Follower`] turns audio into [`Estimate`]s, and a flywheel turns those into beats on time.
 
 mod accents;
+mod ensemble;
 mod error;
 mod estimate;
 mod flywheel;

@@ -138,6 +138,26 @@ params! {
     /// How many times as likely another place has to be to take over.
     jump_bar_hysteresis = 1.3,
 
+    // Both trackers together.
+    /// Added to the log odds of the jump-back space being the one that is right, in steady timing.
+    ensemble_steady_bias = -1.5,
+    /// Likewise in free timing.
+    ensemble_free_bias = 1.0,
+    /// The seconds over which those are averaged.
+    ensemble_memory = 0.5,
+    /// The log odds at which it takes the lead.
+    ensemble_margin = 0.3,
+    /// A factor on those, if it is at another tempo.
+    ensemble_tempo_margin = 4.0,
+    /// The trackers agree if their beats are within this many seconds.
+    ensemble_seconds = 0.15,
+    /// The logit of the jump-back space's share in the phase then, in steady timing.
+    ensemble_steady_share_bias = -2.0,
+    /// Likewise in free timing.
+    ensemble_free_share_bias = 0.0,
+    /// A factor on the probability of being right, while they do not agree.
+    ensemble_doubt = 0.7,
+
     // The user's tempo.
     /// What counts against an octave of the tempo range, in nats a second.
     octave_penalty = 1.6,

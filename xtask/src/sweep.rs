@@ -31,11 +31,13 @@ const TALK_COST: f64 = 25.0;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Goal {
-    /// Beat F and downbeat F of the HMM, live
+    /// Beat F and downbeat F, live
+    Live,
+    /// Likewise of the HMM alone
     Hmm,
     /// Likewise of the jump-back space
     JumpBack,
-    /// Likewise of the HMM after four taps
+    /// Likewise of both after four taps
     CountIn,
     /// Likewise of the jump-back space after four taps
     JumpBackCountIn,
@@ -229,10 +231,10 @@ fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
 fn replay(recording: &Recording, steps: &[Observation], goal: Goal, params: &Params) -> Vec<Beat> {
     let (mut controller, mut flywheel) =
         (Controller::new(Settings::default(), *params), Flywheel::with_params(SAMPLE_RATE, *params));
-    controller.set_tracker(if matches!(goal, Goal::JumpBack | Goal::JumpBackCountIn) {
-        TrackerKind::JumpBack
-    } else {
-        TrackerKind::Hmm
+    controller.set_tracker(match goal {
+        Goal::JumpBack | Goal::JumpBackCountIn => TrackerKind::JumpBack,
+        Goal::Hmm => TrackerKind::Hmm,
+        _ => TrackerKind::Auto,
     });
     let (rate, mut beats) = (f64::from(SAMPLE_RATE), Vec::new());
     let mut taps = recording

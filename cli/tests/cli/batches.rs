@@ -157,6 +157,9 @@ fn headers_that_lie_are_refused_within_a_gigabyte() {
         ("picture.flac", [b"fLaC\x06\xFF\xFF\xFF\0\0\0\0", huge, &[0; 99]].concat()),
         ("index.m4a", [b"\0\0\0\x10ftypM4A \0\0\0\0", huge, b"moov", &[0; 99]].concat()),
         ("name.aiff", [b"FORM", huge, b"AIFFNAME\xF0\0\0\0", &[0; 99]].concat()),
+        ("table.caf", [b"caff\0\x01\0\0pakt\0\0\0\0", huge, &[0; 99]].concat()),
+        ("format.w64", [&b"riff\x2E\x91\xCF\x11"[..], &[0; 32], b"fmt ", &[0; 12], huge, &[0; 99]].concat()),
+        ("tracks.mkv", [b"\x1A\x45\xDF\xA3\x80\x16\x54\xAE\x6B\x08", huge, &[0; 99]].concat()),
         ("track.mid", [b"MThd\0\0\0\x06\0\x01\xFF\xFF\x01\xE0MTrk", huge].concat()),
         ("header.tactus", [&[0xFF, 0xFF, 0xFF, 0x05, 0, 0, 0, 0], &b"{}"[..]].concat()),
     ];

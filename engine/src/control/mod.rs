@@ -19,6 +19,7 @@ use self::overrides::{Hold, Overrides};
 pub use self::press::Control;
 use self::tempo_fit::TempoFit;
 use self::transport::Transport;
+use crate::ensemble::Ensemble;
 use crate::frontend::ActivityGate;
 use crate::frontend::onsets::Trim;
 use crate::hmm::HmmTracker;
@@ -69,7 +70,7 @@ impl Controller {
             params,
             settings,
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
-            tracker: (TrackerKind::Hmm, Box::new(HmmTracker::new(settings.meter))),
+            tracker: (TrackerKind::Auto, Box::new(Ensemble::new(settings.meter))),
             tracked: Count { meter: settings.meter.unwrap_or(DEFAULT_COUNT.meter), ..DEFAULT_COUNT },
             tempo_fit: TempoFit::default(),
             bar_pattern: BarPattern::default(),
@@ -105,13 +106,13 @@ impl Controller {
 
     /// A new tracker takes the count over where it stands.
     pub fn set_tracker(&mut self, kind: TrackerKind) {
-        let kind = if kind == TrackerKind::Auto { TrackerKind::Hmm } else { kind };
         if kind == self.tracker.0 {
             return;
         }
         let mut tracker: Box<dyn Tracker> = match kind {
             TrackerKind::JumpBack => Box::new(JumpBackTracker::new(self.meter)),
-            _ => Box::new(HmmTracker::new(self.meter)),
+            TrackerKind::Hmm => Box::new(HmmTracker::new(self.meter)),
+            TrackerKind::Auto => Box::new(Ensemble::new(self.meter)),
         };
         if self.transport.is_following() {
             let (Count { bpm, meter, .. }, position) = (self.tracked, self.tracked.position());

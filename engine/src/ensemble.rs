@@ -1,0 +1,96 @@
+//! Both trackers at once. Where they agree their phases are averaged, and where they do not the surer one leads.
+
+use crate::hmm::HmmTracker;
+use crate::jump_back::JumpBackTracker;
+use crate::math::{lerp, ln, sigmoid, wrap};
+use crate::network::{Outputs, STEP_SECONDS};
+use crate::params::Params;
+use crate::tracker::{Context, CountIn, Reading, Tracker};
+
+/// Tempos within this fraction of each other are the same.
+const SAME_TEMPO: f64 = 0.18;
+
+pub struct Ensemble {
+    hmm: HmmTracker,
+    jump_back: JumpBackTracker,
+    /// The log odds, averaged over time, that the jump-back space is the one that is right.
+    log_odds: f32,
+    /// Whether the jump-back space leads.
+    is_jump_back: bool,
+}
+
+impl Ensemble {
+    pub fn new(meter: Option<u8>) -> Self {
+        Self {
+            hmm: HmmTracker::new(meter),
+            jump_back: JumpBackTracker::new(meter),
+            log_odds: 0.0,
+            is_jump_back: false,
+        }
+    }
+}
+
+impl Tracker for Ensemble {
+    fn step(&mut self, outputs: &Outputs, context: &Context) -> Reading {
+        let (hmm, jump, params) =
+            (self.hmm.step(outputs, context), self.jump_back.step(outputs, context), context.params);
+        let ratio = ln((jump.probability + 0.02) / (hmm.probability + 0.02));
+        let now = lerp(params.ensemble_steady_bias, params.ensemble_free_bias, hmm.freedom) + ratio;
+        self.log_odds = lerp(self.log_odds, now, (STEP_SECONDS as f32 / params.ensemble_memory).min(1.0));
+
+        let (lead, is_same_tempo) =
+            (wrap(jump.phase - hmm.phase, 1.0), (jump.bpm / hmm.bpm).ln().abs() < SAME_TEMPO);
+        let was_jump_back = self.is_jump_back;
+        let needed = params.ensemble_margin * if is_same_tempo { 1.0 } else { params.ensemble_tempo_margin };
+        if !context.is_resting {
+            self.is_jump_back = self.log_odds > if was_jump_back { 0.0 } else { needed };
+        }
+        let agree = is_same_tempo && lead.abs() * 60.0 / hmm.bpm < params.ensemble_seconds.into();
+        let jumped = (self.is_jump_back != was_jump_back && !agree)
+            || if self.is_jump_back { jump.jumped } else { hmm.jumped };
+        if self.is_jump_back && !is_same_tempo {
+            return Reading { idle: hmm.idle, freedom: hmm.freedom, jumped, ..jump };
+        }
+
+        // The HMM's bars are the better ones, so its count is moved towards the other's phase.
+        let share = match agree {
+            true => sigmoid(
+                lerp(params.ensemble_steady_share_bias, params.ensemble_free_share_bias, hmm.freedom) + ratio,
+            ),
+            false => self.is_jump_back.into(),
+        };
+        let meter = f64::from(hmm.meter);
+        let position = (f64::from(hmm.beat) + hmm.phase + f64::from(share) * lead + meter) % meter;
+        Reading {
+            bpm: hmm.bpm * (jump.bpm / hmm.bpm).powf(share.into()),
+            phase: position.fract(),
+            beat: position as u8,
+            probability: lerp(hmm.probability, jump.probability, share)
+                * if agree { 1.0 } else { params.ensemble_doubt },
+            jumped,
+            ..hmm
+        }
+    }
+
+    fn tap(&mut self, age: f64, params: &Params) {
+        self.hmm.tap(age, params);
+        self.jump_back.tap(age, params);
+    }
+
+    fn count_in(&mut self, count_in: &CountIn, params: &Params) {
+        self.hmm.count_in(count_in, params);
+        self.jump_back.count_in(count_in, params);
+        (self.log_odds, self.is_jump_back) = (0.0, false);
+    }
+
+    fn set_meter(&mut self, meter: Option<u8>) {
+        self.hmm.set_meter(meter);
+        self.jump_back.set_meter(meter);
+    }
+
+    fn reset(&mut self) {
+        self.hmm.reset();
+        self.jump_back.reset();
+        (self.log_odds, self.is_jump_back) = (0.0, false);
+    }
+}
