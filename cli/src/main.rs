@@ -6,6 +6,7 @@ mod deep;
 mod eval;
 mod follow;
 mod inputs;
+mod listen;
 mod results;
 mod settings;
 mod tag;
@@ -25,6 +26,7 @@ const INTERRUPTED: i32 = 130;
 const EXAMPLES: &str = "\
 Examples:
   tactus follow song.wav --out beats                  the beats that the plugin would send
+  tactus listen --midi-port TR-8S --clock             follow the microphone, with no screen
   tactus tag takes --out tagged --format midi --plot  a tempo map and a picture for each take
   tactus teach song.wav --beats taps.txt --out anna   a profile from ten seconds of taps
   tactus eval tapped.txt tagged/song.beats            how well two sets of beats agree
@@ -45,6 +47,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Follow(follow::Follow),
+    Listen(listen::Listen),
     Tag(tag::Tag),
     Teach(teach::Teach),
     Eval(eval::Eval),
@@ -61,12 +64,16 @@ fn main() -> ExitCode {
     let Arguments { command, quiet } = Arguments::parse();
     let console = Console::new(quiet);
     // Without the handler, Ctrl-C would only leave a hidden draft behind, so its absence stops nothing.
-    let _ = ctrlc::set_handler(|| {
-        tactus_takes::abandon_drafts();
-        std::process::exit(INTERRUPTED);
-    });
+    // `listen` has its own, since it has a clock to stop.
+    if !matches!(command, Command::Listen(_)) {
+        let _ = ctrlc::set_handler(|| {
+            tactus_takes::abandon_drafts();
+            std::process::exit(INTERRUPTED);
+        });
+    }
     let outcome = match command {
         Command::Follow(follow) => follow.run(&console),
+        Command::Listen(listen) => listen.run(&console),
         Command::Tag(tag) => tag.run(&console),
         Command::Teach(teach) => teach.run(&console),
         Command::Eval(eval) => eval.run(&console),

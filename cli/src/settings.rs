@@ -1,11 +1,11 @@
-//! The flags that tell `follow` and `tag` about the music.
+//! The flags that tell `follow`, `listen` and `tag` about the music, and how to follow it.
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
-use tactus_engine::{Model, Settings, Source, TempoRange};
+use tactus_engine::{Follower, LongRest, Model, Settings, Source, TempoRange, TrackerKind};
 use tactus_takes::Cause;
 use tactus_train::teach::Profile;
 
@@ -71,6 +71,80 @@ impl Music {
             tempo: TempoRange::new(self.tempo.0, self.tempo.1),
             ..Settings::default()
         }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "On stage")]
+pub struct Tracking {
+    /// How closely to follow changes of tempo, from 0 (steady) to 1 (every push and pull)
+    #[arg(long, value_name = "AMOUNT", default_value_t = Settings::default().tightness,
+        value_parser = |text: &str| parse_within(text, 0.0..=1.0))]
+    tightness: f32,
+    /// What to do in a rest that is longer than any in a song
+    #[arg(long, value_name = "ACTION", value_enum, default_value = "stop")]
+    long_rest: LongRestName,
+    /// The seconds of a singer's rest that end a song; a band's song ends within four bars
+    #[arg(long, value_name = "SECONDS", default_value_t = Settings::DEFAULT_LONGEST_REST,
+        value_parser = |text: &str| parse_within(text, Settings::LONGEST_RESTS))]
+    longest_rest: f32,
+    /// The tracker that follows the beat
+    #[arg(long, value_enum, default_value = "auto")]
+    tracker: TrackerName,
+    /// Move every beat later (positive) or earlier, by up to 100 milliseconds
+    #[arg(long, value_name = "MS", default_value_t = 0.0, allow_negative_numbers = true,
+        value_parser = |text: &str| parse_within(text, -Settings::MAX_OFFSET_MS..=Settings::MAX_OFFSET_MS))]
+    offset: f32,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LongRestName {
+    Stop,
+    KeepGoing,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum TrackerName {
+    /// Both at once, with the surer one leading
+    Auto,
+    /// The one-dimensional jump-back state space
+    JumpBack,
+    /// The hidden Markov model over tempo and phase
+    Hmm,
+}
+
+/// All that a follower is made from, but for its sample rate.
+pub struct Recipe {
+    settings: Settings,
+    model: Model,
+    tracker: TrackerKind,
+    longest_rest: f32,
+}
+
+impl Tracking {
+    pub fn prepare(&self, music: &Music, console: &Console) -> anyhow::Result<Recipe> {
+        let Self { tightness, long_rest, longest_rest, tracker, offset } = *self;
+        let tracker = match tracker {
+            TrackerName::Auto => TrackerKind::Auto,
+            TrackerName::JumpBack => TrackerKind::JumpBack,
+            TrackerName::Hmm => TrackerKind::Hmm,
+        };
+        let long_rest = match long_rest {
+            LongRestName::Stop => LongRest::Stop,
+            LongRestName::KeepGoing => LongRest::KeepGoing,
+        };
+        let (settings, model) = music.prepare(Model::live()?, Profile::live_model, console)?;
+        let settings = Settings { tightness, long_rest, offset_ms: offset, ..settings };
+        Ok(Recipe { settings, model, tracker, longest_rest })
+    }
+}
+
+impl Recipe {
+    pub fn follower(&self, sample_rate: u32) -> Result<Follower, tactus_engine::Error> {
+        let mut follower = Follower::with_model(sample_rate, self.settings, &self.model)?;
+        follower.set_tracker(self.tracker);
+        follower.set_longest_rest(self.longest_rest);
+        Ok(follower)
     }
 }
 

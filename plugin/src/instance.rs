@@ -20,7 +20,8 @@ const WAITING_PRESSES: usize = 64;
 /// Making one starts no thread.
 pub struct Instance {
     pub project: Project,
-    pub processor: ProcessorParts,
+    /// `None` once the standalone has taken it, to run the audio itself.
+    pub processor: Option<ProcessorParts>,
     pub remote: Remote,
 }
 
@@ -56,6 +57,6 @@ impl Instance {
         };
         let processor =
             ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system };
-        Self { project, processor, remote }
+        Self { project, processor: Some(processor), remote }
     }
 }

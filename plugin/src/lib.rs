@@ -1,4 +1,4 @@
-//! The VST3, CLAP and standalone shell around the engine.
+//! The VST3, CLAP, Audio Unit and standalone shell around the engine.
 //!
 //! ```text
 //! editor ── commands ─► state ── snapshots ─► editor, analysis, ports, the host's saves
@@ -10,16 +10,16 @@ mod action;
 mod analysis;
 mod audio;
 mod chunk;
+mod clap_entry;
+mod clap_host;
 mod devices;
 mod editor;
-mod host;
 mod instance;
 mod layouts;
-mod midi;
 mod params;
 mod plugin;
-mod ports;
-mod routing;
+#[cfg(test)]
+mod port_tests;
 mod session;
 pub mod standalone;
 mod state;
@@ -28,11 +28,13 @@ mod stress_tests;
 mod take;
 #[cfg(test)]
 mod testing;
-mod thread;
 
 use nice_plug::prelude::*;
+use tactus_rig::{host, midi, outputs, ports, routing, thread};
 
+pub use self::clap_entry::clap_entry;
 pub use self::plugin::Tactus;
 
-nice_export_clap!(Tactus);
 nice_export_vst3!(Tactus<true>);
+#[cfg(target_os = "macos")]
+clap_wrapper::export_auv2!();

@@ -7,20 +7,24 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use nice_plug::context::gui::GuiContext;
+use nice_plug::midi::MidiResult;
 use nice_plug::prelude::*;
 
 use crate::audio::{Activation, AudioStatus, BarGrid, Mode, Processor, ProcessorParts};
+use crate::clap_host::ClapHost;
 use crate::editor::{self, Remote};
 use crate::host::{Host, HostBar, Transport};
 use crate::instance::Instance;
 use crate::layouts;
 use crate::midi::Midi;
-use crate::params::{TactusParams, TrackingParams, by_id};
+use crate::params::{RigParams, TactusParams, TrackingParams, by_id};
 use crate::state::Project;
 
 thread_local! {
     /// nice-plug makes the plugin through `Default`, so the standalone leaves its instance here.
     pub static PREPARED: Cell<Option<Instance>> = const { Cell::new(None) };
+    /// Likewise the CLAP factory its host.
+    pub static CLAP_HOST: Cell<Option<ClapHost>> = const { Cell::new(None) };
 }
 
 /// The VST3 is a type of its own, since it offers fewer layouts.
@@ -34,6 +38,29 @@ pub struct Tactus<const IS_VST3: bool = false> {
     project: Project,
     status: Arc<AudioStatus>,
     bar_grid: BarGrid,
+    clap_host: Option<ClapHost>,
+}
+
+/// What has to be done on the host's main thread.
+pub enum Task {
+    MarkEdited(GuiContext),
+    SetTempo(f64),
+}
+
+/// nice-plug has no event for clock or song position, so they leave the standalone as a "SysEx".
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RawMidi(Midi);
+
+impl SysExMessage for RawMidi {
+    type Buffer = [u8; 3];
+
+    fn from_buffer(_: &[u8]) -> Option<Self> {
+        None
+    }
+
+    fn as_buffer(&self) -> (Self::Buffer, usize) {
+        (self.0.0, self.0.bytes().len())
+    }
 }
 
 impl<const IS_VST3: bool> Default for Tactus<IS_VST3> {
@@ -42,11 +69,12 @@ impl<const IS_VST3: bool> Default for Tactus<IS_VST3> {
         let Instance { project, processor, remote } = PREPARED.take().unwrap_or_default();
         Self {
             processor: None,
-            status: Arc::clone(&processor.status),
-            parts: Some(processor),
+            status: Arc::clone(&remote.audio),
+            parts: processor,
             remote: Some(remote),
             project,
             bar_grid: BarGrid::default(),
+            clap_host: CLAP_HOST.take(),
         }
     }
 }
@@ -89,31 +117,34 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 
     type Editor = editor::Window;
-    type SysExMessage = Midi;
-    /// The way to tell the host of an edit, which has to be done on its main thread.
-    type BackgroundTask = GuiContext;
+    type SysExMessage = RawMidi;
+    type BackgroundTask = Task;
 
     fn params(&self) -> Arc<dyn Params> {
         Arc::new(self.project.clone())
     }
 
     fn task_executor(&mut self) -> TaskExecutor<Self> {
-        let params = Arc::clone(&self.project.params);
-        Box::new(move |gui| {
-            let (setter, edited) = (gui.param_setter(), &params.outputs.edited);
-            setter.begin_set_parameter(edited);
-            setter.set_parameter(edited, !edited.value());
-            setter.end_set_parameter(edited);
+        let (params, clap_host) = (Arc::clone(&self.project.params), self.clap_host);
+        Box::new(move |task| match task {
+            Task::MarkEdited(gui) => {
+                let (setter, edited) = (gui.param_setter(), &params.outputs.edited);
+                setter.begin_set_parameter(edited);
+                setter.set_parameter(edited, !edited.value());
+                setter.end_set_parameter(edited);
+            }
+            Task::SetTempo(bpm) => clap_host.into_iter().for_each(|host| host.set_tempo(bpm)),
         })
     }
 
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        editor::create(self.remote.take()?, Arc::new(move |gui| executor.execute_gui(gui)))
+        editor::create(self.remote.take()?, Arc::new(move |gui| executor.execute_gui(Task::MarkEdited(gui))))
     }
 
     fn filter_state(state: &mut PluginState) {
         by_id::drop_bad_values(&TactusParams::default(), state);
         by_id::add_defaults(&TrackingParams::default(), state);
+        by_id::add_defaults(&RigParams::default(), state);
     }
 
     fn activate(
@@ -122,10 +153,16 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
         config: &BufferConfig,
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
+        if self.processor.is_none() && self.parts.is_none() {
+            return true;
+        }
+        self.status.host_takes_tempo.store(self.clap_host.is_some_and(ClapHost::takes_tempo), Relaxed);
         let mode = match (context.plugin_api(), config.process_mode) {
             // nice-plug gives a VST3 the mode of the setup call before this one.
             (PluginApi::Vst3, _) => Mode::Unknown,
             (_, ProcessMode::Offline) => Mode::Offline,
+            // The Audio Unit is never told of a bounce.
+            _ if self.clap_host.is_some_and(ClapHost::is_wrapper) => Mode::Unknown,
             _ => Mode::Realtime,
         };
         let (sample_rate, max_block) = (config.sample_rate.round() as u32, config.max_buffer_size as usize);
@@ -149,7 +186,8 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
         _: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        let mut host = Wrapper::<_, IS_VST3> { bar: self.host_bar(context), context };
+        let takes_tempo = self.status.host_takes_tempo.load(Relaxed);
+        let mut host = Wrapper::<_, IS_VST3> { bar: self.host_bar(context), takes_tempo, context };
         self.guarded(|processor| processor.process(buffer.as_slice(), Instant::now(), &mut host));
         if self.status.has_crashed.load(Relaxed) {
             self.status.mute_input(buffer.as_slice());
@@ -171,18 +209,21 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
 struct Wrapper<'a, C, const IS_VST3: bool> {
     context: &'a mut C,
     bar: Option<HostBar>,
+    takes_tempo: bool,
 }
 
 impl<C: ProcessContext<Tactus<IS_VST3>>, const IS_VST3: bool> Host for Wrapper<'_, C, IS_VST3> {
     fn receive(&mut self) -> Option<(u32, Midi)> {
-        std::iter::from_fn(|| self.context.next_event())
-            .find_map(|event| Some((event.timing(), Midi::of(&event)?)))
+        std::iter::from_fn(|| self.context.next_event()).find_map(|event| match event.as_midi()? {
+            MidiResult::Basic(bytes) => Some((event.timing(), Midi(bytes))),
+            MidiResult::SysEx(..) => None,
+        })
     }
 
     fn send(&mut self, timing: u32, message: Midi) -> bool {
         // Neither plugin format carries clock. The standalone writes a "SysEx" to its port byte for byte.
         let carries_clock = self.context.plugin_api() == PluginApi::Standalone;
-        let raw = carries_clock.then_some(NoteEvent::MidiSysEx { timing, message });
+        let raw = carries_clock.then_some(NoteEvent::MidiSysEx { timing, message: RawMidi(message) });
         let event = NoteEvent::from_midi(timing, message.bytes()).ok().or(raw);
         event.is_some_and(|event| self.context.try_send_event(event).is_ok())
     }
@@ -199,6 +240,12 @@ impl<C: ProcessContext<Tactus<IS_VST3>>, const IS_VST3: bool> Host for Wrapper<'
     fn bar(&self) -> Option<HostBar> {
         self.bar
     }
+
+    fn request_tempo(&mut self, bpm: f64) {
+        if self.takes_tempo {
+            self.context.execute_gui(Task::SetTempo(bpm));
+        }
+    }
 }
 
 impl ClapPlugin for Tactus {
@@ -209,6 +256,7 @@ impl ClapPlugin for Tactus {
     const CLAP_FEATURES: &'static [ClapFeature] = &[
         ClapFeature::AudioEffect,
         ClapFeature::Analyzer,
+        ClapFeature::NoteDetector,
         ClapFeature::Utility,
         ClapFeature::Mono,
         ClapFeature::Stereo,

@@ -16,25 +16,38 @@ use crate::devices::{Choices, Devices};
 const STOPPING_TIME: Duration = Duration::from_millis(300);
 
 pub struct Session {
-    pub devices: Devices,
+    pub uses_jack: bool,
+    pub devices: ArcSwap<Devices>,
+    /// Set by the editor while it wants the list of sound cards kept fresh.
+    pub wants_devices: AtomicBool,
     pub choices: ArcSwap<Choices>,
     pub audio: Arc<AudioStatus>,
-    /// The wrapper cannot change devices while it runs, so the editor asks for a new process.
+    /// Under JACK the wrapper cannot change its connections, so the editor asks for a new process.
     pub restarts: AtomicBool,
     is_interrupted: OnceLock<Arc<AtomicBool>>,
     closed_at: OnceLock<Instant>,
 }
 
 impl Session {
-    pub fn new(devices: Devices, choices: Choices, audio: Arc<AudioStatus>) -> Self {
+    pub fn new(jack_ports: Option<Devices>, choices: Choices, audio: Arc<AudioStatus>) -> Self {
         Self {
-            devices,
+            uses_jack: jack_ports.is_some(),
+            devices: ArcSwap::from_pointee(jack_ports.unwrap_or_default()),
+            wants_devices: true.into(),
             choices: ArcSwap::from_pointee(choices),
             audio,
             restarts: false.into(),
             is_interrupted: OnceLock::new(),
             closed_at: OnceLock::new(),
         }
+    }
+
+    pub fn update(&self, change: impl Fn(&mut Devices)) {
+        self.devices.rcu(|devices| {
+            let mut devices = Devices::clone(devices);
+            change(&mut devices);
+            devices
+        });
     }
 
     /// Whether the window should close, so that the clock is stopped and the settings are saved.

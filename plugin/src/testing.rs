@@ -179,7 +179,7 @@ impl Rehearsal {
             Instance::new(new_analyser, Box::new(drums.clone()), folder.path().join("recordings"));
         values.iter().for_each(|(id, value)| by_id::set_value(&project, id, *value));
         Self {
-            processor: Processor::new(processor, activation(RATE, Mode::Unknown)),
+            processor: Processor::new(processor.unwrap(), activation(RATE, Mode::Unknown)),
             params: project.params.clone(),
             project,
             ports: remote.ports.clone(),

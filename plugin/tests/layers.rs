@@ -2,25 +2,24 @@
 
 use std::path::Path;
 
-const LOWEST_FIRST: [&str; 19] = [
-    "midi",
-    "routing",
+/// What comes from the `rig` crate, which cannot import the plugin.
+const RIG: [&str; 6] = ["host", "midi", "outputs", "ports", "routing", "thread"];
+const LOWEST_FIRST: [&str; 16] = [
     "layouts",
-    "thread",
     "take",
     "action",
-    "host",
     "devices",
+    "clap_host",
     "params",
     "chunk",
     "state",
     "analysis",
-    "ports",
     "audio",
     "session",
     "editor",
     "instance",
     "plugin",
+    "clap_entry",
     "standalone",
 ];
 
@@ -44,9 +43,12 @@ fn no_module_imports_upwards_or_takes_a_lock() {
         let path = folder.join(module);
         let text = source(&if path.is_dir() { path } else { path.with_extension("rs") });
         for import in text.split("crate::").skip(1) {
-            let name = import.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
-            assert!(LOWEST_FIRST[..=level].contains(&name), "{module} imports {name}");
+            let name =
+                import.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap();
+            assert!(RIG.contains(&name) || LOWEST_FIRST[..=level].contains(&name), "{module} imports {name}");
         }
         assert!(!text.contains("Mutex") && !text.contains("RwLock"), "{module} takes a lock");
     }
+    let rig = source(&folder.join("../../rig/src"));
+    assert!(!rig.contains("Mutex") && !rig.contains("RwLock"), "the rig takes a lock");
 }

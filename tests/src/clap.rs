@@ -8,7 +8,7 @@ use clack_host::events::{EventFlags, EventHeader};
 use clack_host::prelude::*;
 use clack_host::process::StartedPluginAudioProcessor;
 use clack_host::stream::{InputStream, OutputStream};
-use clack_host::utils::SecondsTime;
+use clack_host::utils::{BeatTime, SecondsTime};
 use clap_sys::entry::clap_plugin_entry;
 use clap_sys::ext::gui::{
     CLAP_EXT_GUI, CLAP_WINDOW_API_X11, clap_plugin_gui, clap_window, clap_window_handle,
@@ -17,6 +17,7 @@ use clap_sys::ext::render::{CLAP_EXT_RENDER, CLAP_RENDER_OFFLINE, CLAP_RENDER_RE
 use clap_sys::ext::state::{CLAP_EXT_STATE, clap_plugin_state};
 use clap_sys::plugin::clap_plugin;
 
+use super::tempo::{Draft, Reaper, TempoApi};
 use super::{Host, MAX_BLOCK, Note, Storage};
 
 static BUILT: LazyLock<PluginEntry> =
@@ -30,32 +31,43 @@ pub struct Clap {
     from_plugin: EventBuffer,
     sample_rate: f64,
     timeline: Option<i64>,
+    bars: Option<(f64, f64)>,
     is_offline: bool,
 }
 
 impl Default for Clap {
     fn default() -> Self {
-        Self::of(&BUILT)
+        Self::of(&BUILT, None)
     }
 }
 
 impl Clap {
     /// A copy of the plugin that is linked into the test, and so shares its allocator.
     pub fn linked(entry: &'static clap_plugin_entry) -> Self {
-        Self::of(&unsafe { PluginEntry::load_from_raw(entry, c"linked") }.unwrap())
+        Self::of(&unsafe { PluginEntry::load_from_raw(entry, c"linked") }.unwrap(), None)
     }
 
-    fn of(entry: &PluginEntry) -> Self {
+    pub fn offering(api: TempoApi) -> Self {
+        Self::of(&BUILT, Some(api))
+    }
+
+    /// Where it is at the next block, in quarter notes of 4/4, and its tempo.
+    pub fn set_bars(&mut self, position: f64, bpm: f64) {
+        self.bars = Some((position, bpm));
+    }
+
+    fn of(entry: &PluginEntry, api: Option<TempoApi>) -> Self {
         let host = HostInfo::new("Tactus tests", "Tactus", "", "1").unwrap();
         Self {
             processor: None,
-            instance: PluginInstance::new(|_| Handlers, |_| (), entry, c"audio.tactus.follower", &host)
+            instance: PluginInstance::new(|_| Handlers(api), |_| (), entry, c"audio.tactus.follower", &host)
                 .unwrap(),
             ports: [(); 2].map(|()| AudioPorts::with_capacity(2, 1)),
             to_plugin: EventBuffer::with_capacity(64),
             from_plugin: EventBuffer::with_capacity(256),
             sample_rate: 0.0,
             timeline: None,
+            bars: None,
             is_offline: true,
         }
     }
@@ -127,7 +139,7 @@ impl Host for Clap {
     }
 
     fn process(&mut self, input: [&mut [f32]; 2], output: [&mut [f32]; 2], notes: &mut Vec<Note>) {
-        let transport = self.timeline.map(|sample| playing_at(sample as f64 / self.sample_rate));
+        let transport = self.timeline.map(|sample| playing_at(sample as f64 / self.sample_rate, self.bars));
         self.timeline = self.timeline.map(|sample| sample + input[0].len() as i64);
         let [input_ports, output_ports] = &mut self.ports;
         let channels = AudioPortBufferType::f32_input_only(input.into_iter().map(InputChannel::variable));
@@ -188,15 +200,20 @@ impl Storage for RawPlugin {
 }
 
 /// A host that grants whatever an editor asks.
-struct Handlers;
+struct Handlers(Option<TempoApi>);
 
 impl HostHandlers for Handlers {
     type Shared<'a> = Self;
     type MainThread<'a> = ();
     type AudioProcessor<'a> = ();
 
-    fn declare_extensions(extensions: &mut HostExtensions<Self>, _: &Self) {
+    fn declare_extensions(extensions: &mut HostExtensions<Self>, own: &Self) {
         extensions.register::<HostGui>();
+        match own.0 {
+            Some(TempoApi::Reaper) => _ = extensions.register::<Reaper>(),
+            Some(TempoApi::Draft) => _ = extensions.register::<Draft>(),
+            None => {}
+        }
     }
 }
 
@@ -223,13 +240,26 @@ impl HostGuiImpl for Handlers {
     }
 }
 
-fn playing_at(seconds: f64) -> TransportEvent {
-    TransportEvent {
+fn playing_at(seconds: f64, bars: Option<(f64, f64)>) -> TransportEvent {
+    let plain = TransportEvent {
         header: EventHeader::new_core(0, EventFlags::empty()),
         flags: TransportFlags::IS_PLAYING | TransportFlags::HAS_SECONDS_TIMELINE,
         song_pos_seconds: SecondsTime::from_float(seconds),
         // Plain numbers, which the flags mark as unset.
         ..unsafe { std::mem::zeroed() }
+    };
+    let Some((position, tempo)) = bars else { return plain };
+    TransportEvent {
+        flags: plain.flags
+            | TransportFlags::HAS_TEMPO
+            | TransportFlags::HAS_BEATS_TIMELINE
+            | TransportFlags::HAS_TIME_SIGNATURE,
+        song_pos_beats: BeatTime::from_float(position),
+        bar_start: BeatTime::from_float(4.0 * (position / 4.0).floor()),
+        tempo,
+        time_signature_numerator: 4,
+        time_signature_denominator: 4,
+        ..plain
     }
 }
 

@@ -4,6 +4,8 @@
 #![allow(unsafe_code)]
 
 mod clap;
+mod microphone;
+mod tempo;
 mod tools;
 mod vst3;
 
@@ -15,6 +17,8 @@ use std::time::{Duration, Instant};
 use tactus_engine::{Downmix, Follower, Live, Model, Settings};
 
 pub use self::clap::Clap;
+pub use self::microphone::microphone;
+pub use self::tempo::{TempoApi, requested_tempo};
 pub use self::tools::{Process, Xvfb, are_installed, eventually};
 pub use self::vst3::Vst3;
 

@@ -1,5 +1,6 @@
 //! Other programs that tests run.
 
+use std::env::consts::EXE_EXTENSION;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -7,8 +8,9 @@ use std::time::{Duration, Instant};
 /// Whether a test that needs these programs can run. In CI it has to.
 pub fn are_installed(programs: &[&str]) -> bool {
     let folders: Vec<_> = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
-    let missing =
-        programs.iter().find(|program| !folders.iter().any(|folder| folder.join(program).is_file()));
+    let missing = programs.iter().find(|program| {
+        !folders.iter().any(|folder| folder.join(program).with_extension(EXE_EXTENSION).is_file())
+    });
     let Some(missing) = missing else { return true };
     assert!(std::env::var_os("CI").is_none(), "{missing} is not installed");
     eprintln!("skipped: it needs {missing}, which scripts/test installs");

@@ -58,7 +58,7 @@ impl Vst3 {
     }
 
     fn mode(&self) -> i32 {
-        (if self.is_offline { ProcessModes_::kOffline } else { ProcessModes_::kRealtime }) as i32
+        (if self.is_offline { ProcessModes_::kOffline } else { ProcessModes_::kRealtime }) as _
     }
 
     fn deactivate(&self) {
@@ -78,7 +78,7 @@ impl Host for Vst3 {
         self.deactivate();
         let mut setup = ProcessSetup {
             processMode: self.mode(),
-            symbolicSampleSize: SymbolicSampleSizes_::kSample32 as i32,
+            symbolicSampleSize: SymbolicSampleSizes_::kSample32 as _,
             maxSamplesPerBlock: MAX_BLOCK as i32,
             sampleRate: sample_rate.into(),
         };

@@ -8,28 +8,33 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use xtask::workspace;
 
-use crate::bundle::{self, PLUGINS, STANDALONE, cargo, replace, workspace};
+use crate::build::{Args, build};
+use crate::bundle;
+use crate::install::replace;
+use crate::layout::System;
 
 /// Copied as they lie, so that the links between them hold.
 const PAPERS: [&str; 7] =
     ["README.md", "ARCHITECTURE.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "assets", "models/README.md"];
 
-pub fn run() -> Result<()> {
-    let (bundled, target) = (bundle::bundle(&bundle::Args::default())?, bundle::target()?);
-    bundle::run(cargo().args(["build", "--release", "--bin", "tactus"]))?;
+pub fn run(args: &Args) -> Result<()> {
+    ensure!(!args.link, "the archive's licences do not cover Link");
+    let (bundled, command) = (bundle::run(args)?, format!("tactus{EXE_SUFFIX}"));
+    let [built] = build("tactus", [command.clone()], args)?;
 
-    let name = format!("tactus-{}-{OS}-{ARCH}", env!("CARGO_PKG_VERSION"));
-    let dist = target.join("dist");
+    let processor = if args.universal { "universal" } else { ARCH };
+    let name = format!("tactus-{}-{OS}-{processor}", env!("CARGO_PKG_VERSION"));
+    let dist = xtask::target()?.join("dist");
     fs::create_dir_all(&dist)?;
     let draft = tempfile::tempdir_in(&dist)?;
     let folder = draft.path().join(&name);
-    for bundle in PLUGINS.into_iter().chain([STANDALONE]) {
+    for bundle in System::this().bundles().into_iter().map(|bundle| bundle.name(System::this())) {
         replace(&bundled.join(bundle), &folder.join(bundle))?;
     }
     // In a folder of its own: on macOS and Windows, `tactus` and `Tactus` are one name.
-    let command = format!("tactus{EXE_SUFFIX}");
-    replace(&target.join("release").join(&command), &folder.join("bin").join(&command))?;
+    replace(&built, &folder.join("bin").join(&command))?;
     for paper in PAPERS {
         replace(&workspace().join(paper), &folder.join(paper))?;
     }
@@ -37,16 +42,14 @@ pub fn run() -> Result<()> {
 
     // The tar of macOS and Windows writes zip files too.
     let archive = format!("{name}.{}", if cfg!(target_os = "linux") { "tar.gz" } else { "zip" });
-    bundle::run(Command::new("tar").current_dir(&draft).args(["-a", "-c", "-f", &archive, &name]))?;
+    xtask::run(Command::new("tar").current_dir(&draft).args(["-a", "-c", "-f", &archive, &name]))?;
     fs::rename(draft.path().join(&archive), dist.join(&archive))?;
     println!("{}", dist.join(&archive).display());
     Ok(())
 }
 
 fn ask_cargo(arguments: &str) -> Result<String> {
-    let output = cargo().args(arguments.split(' ')).output()?;
-    ensure!(output.status.success(), "cargo {arguments}: {}", String::from_utf8_lossy(&output.stderr));
-    Ok(String::from_utf8(output.stdout)?)
+    xtask::output(xtask::cargo().args(arguments.split(' ')))
 }
 
 /// Every crate in what we ship with its terms, then each distinct licence text once.

@@ -1,65 +1,47 @@
 //! The project's own tasks, run as `cargo xtask TASK`.
 
-mod adapt;
-mod average;
-mod bench;
+mod build;
 mod bundle;
-mod data;
-mod detector;
 mod dist;
-mod eval;
-mod fusion;
-mod recipe;
-#[cfg(test)]
-mod reference;
-mod split;
-mod sweep;
-mod train;
+mod install;
+mod layout;
 
+use std::ffi::OsString;
+use std::process::{Command, ExitCode};
+
+use anyhow::Result;
 use clap::Parser;
 
 #[derive(Parser)]
-#[command(bin_name = "cargo xtask")]
+#[command(
+    bin_name = "cargo xtask",
+    after_help = "For the models there are also data, train, average, adapt, train-detector, train-fusion, eval, \
+                  sweep and bench. Each has its own --help."
+)]
 enum Task {
-    /// Build the VST3, the CLAP and the standalone into target/bundled
-    Bundle(bundle::Args),
+    /// Build the plugins and the standalone into target/bundled
+    Bundle(build::Args),
     /// Bundle, and put the plugins where hosts look
-    Install(bundle::InstallArgs),
+    Install(install::Args),
     /// Make the release archive in target/dist
-    Dist,
-    /// Make training audio with exact beats
-    Data(data::Arguments),
-    /// Train the network and export it as ONNX
-    Train(Box<train::Args>),
-    /// Average several exports of one training run
-    Average(average::Args),
-    /// Train a profile on a folder of labelled takes, comparing the adapters
-    Adapt(adapt::Args),
-    /// Train the singing detector and export it as ONNX
-    TrainDetector(detector::Args),
-    /// Train fusions with a speech model's features, and keep the best
-    TrainFusion(Box<fusion::Args>),
-    /// Print the accuracy figures
-    Eval(eval::Args),
-    /// Try other values of the tuned numbers, on the clips that training holds back
-    Sweep(sweep::Args),
-    /// Print the figures for speed and memory
-    Bench(bench::Args),
+    Dist(build::Args),
+    #[command(external_subcommand)]
+    Lab(Vec<OsString>),
 }
 
-fn main() -> anyhow::Result<()> {
+fn main() -> Result<ExitCode> {
     match Task::parse() {
-        Task::Bundle(args) => bundle::bundle(&args).map(drop),
-        Task::Install(args) => bundle::install(&args),
-        Task::Dist => dist::run(),
-        Task::Data(arguments) => data::run(&arguments),
-        Task::Train(args) => train::run(&args),
-        Task::Average(args) => average::run(&args),
-        Task::Adapt(args) => adapt::run(&args),
-        Task::TrainDetector(args) => detector::run(&args),
-        Task::TrainFusion(args) => fusion::run(&args),
-        Task::Eval(args) => eval::run(&args),
-        Task::Sweep(args) => sweep::run(&args),
-        Task::Bench(args) => bench::run(&args),
+        Task::Bundle(args) => println!("{}", bundle::run(&args)?.display()),
+        Task::Install(args) => install::run(&args)?,
+        Task::Dist(args) => dist::run(&args)?,
+        Task::Lab(arguments) => return lab(&arguments),
     }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The lab is a program of its own, so that bundling need not build it.
+fn lab(arguments: &[OsString]) -> Result<ExitCode> {
+    xtask::run(xtask::cargo().args(["build", "--release", "--quiet", "--bin", "lab"]))?;
+    let status = Command::new(xtask::target()?.join("release/lab")).args(arguments).status()?;
+    Ok(status.code().map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
 }

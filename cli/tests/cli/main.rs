@@ -3,6 +3,7 @@
 mod batches;
 mod eval;
 mod follow;
+mod listen;
 #[path = "../../../takes/tests/takes/support.rs"]
 mod support;
 mod tag;

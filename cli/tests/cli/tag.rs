@@ -110,9 +110,9 @@ fn a_users_files_are_moved_aside_and_an_input_is_never_touched() {
 fn a_folder_run_names_the_recordings_that_it_cannot_read_and_takes_long_names() {
     let (scratch, long) = (Scratch::new(), "n".repeat(236));
     scratch.write(&format!("in/{long}.wav"), wav(&[0.1; 100], RATE, &[1.0]));
-    scratch.write("in/memo.OPUS", "OggS");
+    scratch.write("in/memo.AMR", "#!AMR");
     let run = scratch.run("tag in --out out --format beats,reaper");
-    assert_has(&run.messages, "memo.OPUS: skipped");
+    assert_has(&run.messages, "memo.AMR: skipped");
     assert_eq!((run.status, scratch.list("out").len()), (Some(0), 2), "{}", run.messages);
 }
 

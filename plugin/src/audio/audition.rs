@@ -1,6 +1,6 @@
 //! Plays the take with a click, for as long as the user asks to hear it.
 
-use super::outputs::Block;
+use crate::outputs::Block;
 use crate::take::{Audition, Score};
 
 /// The sound fades in and out over this many seconds.

@@ -4,7 +4,6 @@ mod audition;
 mod bar_grid;
 mod latch;
 mod offline;
-mod outputs;
 mod playback;
 mod processor;
 mod reading;
@@ -12,7 +11,6 @@ mod switches;
 
 pub use self::bar_grid::BarGrid;
 pub use self::offline::Mode;
-pub use self::outputs::CC_BPM;
 pub use self::processor::{Activation, Processor, ProcessorParts};
 pub use self::reading::{AudioStatus, Reading};
 pub use self::switches::EditorPress;

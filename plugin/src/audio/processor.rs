@@ -11,7 +11,6 @@ use tactus_engine::{Beat, Downmix, Estimate, Flywheel, Pulse, State};
 use super::audition::AuditionPlayer;
 use super::latch::{self, Latch};
 use super::offline::{Mode, OfflineDetector};
-use super::outputs::{Block, Outputs};
 use super::playback::Playback;
 use super::reading::{AudioStatus, Reading};
 use super::switches::{self, Automation, EditorPress};
@@ -19,6 +18,7 @@ use crate::action::Action;
 use crate::analysis::{Analysis, WorkerContext};
 use crate::chunk::Press;
 use crate::host::Host;
+use crate::outputs::{Block, Outputs};
 use crate::params::TactusParams;
 use crate::ports::{MidiSystem, PortStatus, Ports};
 use crate::take::Score;
@@ -76,7 +76,8 @@ impl Processor {
     pub fn new(parts: ProcessorParts, Activation { sample_rate, max_block, mode }: Activation) -> Self {
         let ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system } = parts;
         let sample_rate = sample_rate.max(1);
-        let ports = Ports::spawn(Arc::clone(&worker.state), ports, midi_system);
+        let state = Arc::clone(&worker.state);
+        let ports = Ports::spawn(move || state.snapshot().routing.clone(), ports, midi_system);
         Self {
             sample_rate,
             downmix: Downmix::new(sample_rate),
@@ -88,7 +89,7 @@ impl Processor {
             playback: Playback::new(scores),
             audition: AuditionPlayer::default(),
             offline: OfflineDetector::new(mode),
-            outputs: Outputs::new(Arc::clone(&params), ports),
+            outputs: Outputs::new(ports),
             reading: Reading::default(),
             peak: 0.0,
             beats_sent: 0,
@@ -196,7 +197,7 @@ impl Processor {
         let offset = f64::from(params.following.offset.value()) / 1000.0;
         let in_take = reading.timeline.filter(|_| params.outputs.play_tags.value()).map(|time| time - offset);
 
-        outputs.begin(block, is_silent || self.offline.was_paused());
+        outputs.begin(block, params.output_settings(), is_silent || self.offline.was_paused());
         let mut send = |pulse, song_beat| {
             if is_silent {
                 return;

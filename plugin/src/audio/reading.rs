@@ -7,8 +7,8 @@ use std::time::Instant;
 use atomic_float::AtomicF32;
 use tactus_engine::Estimate;
 
-use super::outputs::Steering;
 use crate::analysis::Lag;
+use crate::outputs::Steering;
 
 /// The audio thread's state at the end of a block. Times are in seconds since the last reset.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,6 +35,8 @@ pub struct Reading {
 pub struct AudioStatus {
     /// The input's peak, falling back slowly.
     pub level: AtomicF32,
+    /// The host has a way to be asked for a tempo.
+    pub host_takes_tempo: AtomicBool,
     /// The audio thread has caught a panic.
     pub has_crashed: AtomicBool,
     /// The standalone keeps the microphone out of the speakers unless asked.

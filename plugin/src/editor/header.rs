@@ -52,6 +52,11 @@ fn trouble(view: &View) -> Option<String> {
     if view.remote.audio.has_crashed.load(Relaxed) {
         return Some("Internal error: only audio passes".into());
     }
+    if let Some(cause) =
+        view.remote.session.as_ref().and_then(|session| session.devices.load().input_failure.clone())
+    {
+        return Some(format!("No input: {cause}"));
+    }
     if let Some(failure) = view.remote.monitor.failure() {
         return Some(format!("Not listening: {failure}"));
     }
@@ -76,7 +81,7 @@ fn tallies(ui: &mut Ui, view: &View) {
     let (params, health) = (&view.params.outputs, view.health);
     let outputs = [
         ("LIGHTS", health.lights == Health::Working),
-        ("TEMPO", health.tempo == Health::Working || params.tempo_cc.value()),
+        ("TEMPO", health.tempo == Health::Working || params.tempo_cc.value() || view.sets_host_tempo()),
         ("CLOCK", params.clock.value() && (health.midi == Health::Working || view.uses_jack())),
         ("NOTES", params.notes.value()),
     ];

@@ -6,6 +6,7 @@ mod browser;
 mod drag_out;
 mod form;
 mod header;
+mod keyboard;
 mod keys;
 mod outputs;
 mod pages;

@@ -6,7 +6,7 @@ use egui::{DragValue, Ui};
 
 use super::form::{Knobs, card, fill, menu, row, switch, text, two_columns};
 use super::view::View;
-use crate::audio::CC_BPM;
+use crate::outputs::CC_BPM;
 use crate::ports::{Health, PortHealth};
 use crate::routing::{OscTarget, PortChoice, Routing, TempoPreset};
 use crate::state::Command;
@@ -71,7 +71,15 @@ fn port(ui: &mut Ui, view: &View, health: &PortHealth, choice: &mut PortChoice) 
             "A plugin cannot send clock through its host, so Tactus opens a port itself.",
             |ui| menu(ui, &name(choice), options, |port| *choice = port),
         );
-        row(ui, "Clock", "24 ticks a beat, with Start on a downbeat.", |ui| knobs.switch(ui, &params.clock));
+        row(ui, "Clock", "24 ticks a beat, with Start on a downbeat.", |ui| {
+            let response = knobs.switch(ui, &params.clock);
+            let (label, help) = (
+                ui.weak("Restarts"),
+                "Send a moved downbeat as Stop and Start, for machines that ignore a song position.",
+            );
+            knobs.switch(ui, &view.params.rig.clock_restarts).labelled_by(label.id).on_hover_text(help);
+            response
+        });
         row(ui, "Notes too", "Send the notes to this port as well.", |ui| {
             knobs.switch(ui, &params.port_notes)
         });
@@ -124,13 +132,22 @@ fn click(ui: &mut Ui, view: &View) {
 
 fn host_tempo(ui: &mut Ui, view: &View, osc: &Health, routing: &mut Routing) {
     let (params, knobs) = (&view.params.outputs, Knobs(view.setter));
-    let status = if *osc == Health::Off { on_or_off(params.tempo_cc.value()) } else { osc.clone() };
+    let status = if *osc == Health::Off {
+        on_or_off(params.tempo_cc.value() || view.sets_host_tempo())
+    } else {
+        osc.clone()
+    };
     let detail = match view.reading.steering.map(|steering| (steering.bpm, steering.gap)) {
         None => "Waiting for a beat".into(),
         Some((bpm, None)) => format!("Sending {bpm:.1} BPM"),
         Some((bpm, Some(gap))) => format!("Sending {bpm:.1} BPM, bars {:.0} ms apart", 1000.0 * gap.abs()),
     };
     card(ui, "Host tempo", Some((&status, &detail)), |ui| {
+        if view.remote.audio.host_takes_tempo.load(Relaxed) {
+            row(ui, "Set it directly", "Ask this host for the tempo. It needs no set-up.", |ui| {
+                knobs.switch(ui, &view.params.rig.host_tempo)
+            });
+        }
         let help = "Set the host's tempo over OSC. Turn OSC on in the host too.";
         row(ui, "Tempo by OSC", help, |ui| switch(ui, &mut routing.tempo.enabled));
         let fits = |preset: &TempoPreset| {

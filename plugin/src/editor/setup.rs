@@ -7,9 +7,11 @@ use egui::{Button, Ui, vec2};
 
 use super::actions;
 use super::form::{Knobs, card, fill, menu, row, switch, two_columns};
+use super::theme::AMBER;
 use super::view::View;
 use crate::action::Action;
 use crate::devices::Choices;
+use crate::ports::lasting_name;
 use crate::session::Session;
 
 pub fn show(ui: &mut Ui, view: &View) {
@@ -48,7 +50,7 @@ fn following(ui: &mut Ui, view: &View) {
 }
 
 fn tracker(ui: &mut Ui, view: &View) {
-    let help = "How the beat is tracked. Auto is the HMM; jump-back can suit a very free singer.";
+    let help = "How the beat is tracked. Auto runs both, and lets the surer one lead.";
     row(ui, "Tracker", help, |ui| Knobs(view.setter).choice(ui, &view.params.tracking.tracker));
 }
 
@@ -80,21 +82,37 @@ fn foot_switches(ui: &mut Ui, view: &View) {
 fn devices(ui: &mut Ui, session: &Session) {
     let before = session.choices.load_full();
     let mut choices = Choices::clone(&before);
-    let option = |name: &String| (name.clone(), Some(name.clone()));
-    row(ui, "Audio input", "Changing it restarts Tactus.", |ui| {
-        let current = session.devices.audio_input(&before).map_or("None found", |input| &input.name);
-        let options = session.devices.audio_inputs.iter().map(|input| option(&input.name)).collect();
-        menu(ui, current, options, |name| choices.audio_input = name)
-    });
-    row(ui, "MIDI input", "Where the foot switches are. Changing it restarts Tactus.", |ui| {
-        let options =
-            [("None".into(), None)].into_iter().chain(session.devices.midi_inputs.iter().map(option));
-        let current = match &before.midi_input {
-            Some(name) if !session.devices.midi_inputs.contains(name) => format!("{name} (unplugged)"),
-            name => name.clone().unwrap_or("None".into()),
+    let devices = session.devices.load();
+    session.wants_devices.store(true, Relaxed);
+    let restarts = if session.uses_jack { " Changing it restarts Tactus." } else { "" };
+    let pick = |ui: &mut Ui, none: &str, names: &[String], chosen: &mut Option<String>| {
+        let current = match chosen.as_deref().map(lasting_name) {
+            Some(name) if !names.iter().any(|own| own == name) => format!("{name} (unplugged)"),
+            name => name.unwrap_or(none).into(),
         };
-        menu(ui, &current, options.collect(), |name| choices.midi_input = name)
+        let options = [(none.into(), None)]
+            .into_iter()
+            .chain(names.iter().map(|name| (name.clone(), Some(name.clone()))));
+        menu(ui, &current, options.collect(), |name| *chosen = name)
+    };
+    row(ui, "Audio input", &format!("The microphone.{restarts}"), |ui| {
+        pick(ui, "Default", &devices.audio_inputs, &mut choices.audio_input)
     });
+    if choices.audio_input != before.audio_input {
+        choices.channel = None;
+    }
+    if !session.uses_jack {
+        row(ui, "Channel", "Hear one input of an interface alone.", |ui| {
+            let name = |channel: Option<u16>| channel.map_or("All".into(), |channel| channel.to_string());
+            let options = [None]
+                .into_iter()
+                .chain((1..=devices.channels).map(Some))
+                .map(|channel| (name(channel), channel));
+            menu(ui, &name(before.channel), options.collect(), |channel| choices.channel = channel)
+        });
+    }
+    let help = format!("Where the foot switches are.{restarts}");
+    row(ui, "MIDI input", &help, |ui| pick(ui, "None", &devices.midi_inputs, &mut choices.midi_input));
     row(ui, "Hear the input", "Pass the input to the speakers. Beware of feedback.", |ui| {
         let mut hears = !session.audio.mutes_input.load(Relaxed);
         let response = switch(ui, &mut hears);
@@ -103,6 +121,9 @@ fn devices(ui: &mut Ui, session: &Session) {
     });
     if choices != *before {
         session.choices.store(Arc::new(choices));
-        session.restarts.store(true, Relaxed);
+        session.restarts.store(session.uses_jack, Relaxed);
+    }
+    if let Some(cause) = &devices.output_failure {
+        ui.colored_label(AMBER, format!("⚠ No output: {cause}"));
     }
 }

@@ -79,8 +79,13 @@ impl View<'_> {
         self.send(Command::Profile(command));
     }
 
+    pub fn sets_host_tempo(&self) -> bool {
+        self.params.rig.host_tempo.value()
+            && self.remote.audio.host_takes_tempo.load(std::sync::atomic::Ordering::Relaxed)
+    }
+
     /// Whether this is the standalone under JACK, whose own MIDI output carries clock.
     pub fn uses_jack(&self) -> bool {
-        self.remote.session.as_ref().is_some_and(|session| session.devices.uses_jack())
+        self.remote.session.as_ref().is_some_and(|session| session.uses_jack)
     }
 }

@@ -10,13 +10,11 @@ use nice_plug::editor::dpi::LogicalSize;
 use nice_plug::prelude::ResizeHint;
 use nice_plug_egui::baseview::HandlerError;
 use nice_plug_egui::resizable_window::ResizableWindow;
-use nice_plug_egui::{
-    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, Key, KeyCapture, NiceEguiApp, RepaintNotifier,
-};
+use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier};
 
 use super::pages::Pages;
-use super::theme;
 use super::view::Remote;
+use super::{keyboard, theme};
 use crate::session::Session;
 use crate::state::{Command, Project, TakeCommand};
 
@@ -72,18 +70,14 @@ impl NiceEguiApp for App {
         if self.remote.session.as_deref().is_some_and(Session::should_close) {
             ui.ctx().send_viewport_cmd(ViewportCommand::Close);
         }
-        // The space bar stays the host's, unless something here has the focus.
-        let space = KeyCapture::IgnoreKeys(vec![Key::Character(" ".into())]);
-        frame.set_key_capture(if ui.ctx().egui_wants_keyboard_input() {
-            KeyCapture::CaptureAll
-        } else {
-            space
-        });
+        keyboard::begin(ui.ctx());
         let show = |ui: &mut Ui| pages.show(ui, &mut self.remote, &gui.param_setter(), Instant::now());
         let window = ResizableWindow::new("window").min_size(MIN_SIZE);
         if catch_unwind(AssertUnwindSafe(|| window.show(ui, show))).is_err() {
             *pages = Pages::default();
         }
+        let is_hosted = self.remote.session.is_none();
+        frame.set_key_capture(keyboard::finish(ui.ctx(), is_hosted));
     }
 }
 

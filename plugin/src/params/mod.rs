@@ -8,6 +8,7 @@ use nice_plug::prelude::*;
 use tactus_engine::{LongRest, Settings, Source, TempoRange, TrackerKind};
 
 use crate::action::{Action, Bindings};
+use crate::outputs::OutputSettings;
 
 /// Some hosts number parameters in this order, so new ones go last.
 #[derive(Params, Default)]
@@ -20,6 +21,8 @@ pub struct TactusParams {
     pub outputs: OutputParams,
     #[nested(group = "Tracking")]
     pub tracking: TrackingParams,
+    #[nested(group = "Rig")]
+    pub rig: RigParams,
     #[persist = "switches"]
     pub bindings: Bindings,
 }
@@ -39,6 +42,26 @@ impl TactusParams {
         match self.tracking.wide_range.value() {
             true => [&self.tracking.wide_slowest, &self.tracking.wide_fastest],
             false => [&self.following.slowest, &self.following.fastest],
+        }
+    }
+
+    pub fn output_settings(&self) -> OutputSettings {
+        let (outputs, number) = (&self.outputs, |param: &IntParam| param.value() as u8);
+        OutputSettings {
+            notes: outputs.notes.value(),
+            port_notes: outputs.port_notes.value(),
+            channel: number(&outputs.channel),
+            velocity: number(&outputs.velocity),
+            downbeat_note: number(&outputs.downbeat_note),
+            beat_note: number(&outputs.beat_note),
+            subdivision_note: number(&outputs.subdivision_note),
+            subdivision: number(&outputs.subdivision),
+            click: outputs.click.value().then(|| util::db_to_gain(outputs.click_level.value())),
+            clock: outputs.clock.value(),
+            clock_restarts: self.rig.clock_restarts.value(),
+            tempo_cc: outputs.tempo_cc.value().then(|| number(&outputs.tempo_cc_number)),
+            host_tempo: self.rig.host_tempo.value(),
+            align_bars: outputs.align_bars.value(),
         }
     }
 
@@ -278,19 +301,17 @@ pub struct OutputParams {
 
 impl Default for OutputParams {
     fn default() -> Self {
-        // General MIDI drums.
-        const KICK: i32 = 36;
-        const SIDE_STICK: i32 = 37;
-        const CLOSED_HAT: i32 = 42;
-        let number = |name, default, min, max| IntParam::new(name, default, IntRange::Linear { min, max });
+        let usual = OutputSettings::default();
+        let number =
+            |name, default: u8, min, max| IntParam::new(name, default.into(), IntRange::Linear { min, max });
         Self {
             notes: BoolParam::new("Notes", true),
-            channel: number("Channel", 10, 1, 16),
-            velocity: number("Velocity", 100, 1, 127),
-            downbeat_note: number("Downbeat Note", KICK, 0, 127),
-            beat_note: number("Beat Note", SIDE_STICK, 0, 127),
+            channel: number("Channel", usual.channel, 1, 16),
+            velocity: number("Velocity", usual.velocity, 1, 127),
+            downbeat_note: number("Downbeat Note", usual.downbeat_note, 0, 127),
+            beat_note: number("Beat Note", usual.beat_note, 0, 127),
             subdivision: count_or("Subdivision", "Off", 4),
-            subdivision_note: number("Subdivision Note", CLOSED_HAT, 0, 127),
+            subdivision_note: number("Subdivision Note", usual.subdivision_note, 0, 127),
             click: BoolParam::new("Click", false),
             click_level: whole_units("Click Level", -12.0, -48.0, 0.0, " dB"),
             clock: BoolParam::new("MIDI Clock", false),
@@ -300,6 +321,23 @@ impl Default for OutputParams {
             align_bars: BoolParam::new("Align Bars", true),
             play_tags: BoolParam::new("Play Tags", true),
             edited: BoolParam::new("Edited", false).non_automatable().hide_in_generic_ui(),
+        }
+    }
+}
+
+#[derive(Params)]
+pub struct RigParams {
+    #[id = "host_tempo"]
+    pub host_tempo: BoolParam,
+    #[id = "clock_restarts"]
+    pub clock_restarts: BoolParam,
+}
+
+impl Default for RigParams {
+    fn default() -> Self {
+        Self {
+            host_tempo: BoolParam::new("Set Host Tempo", false),
+            clock_restarts: BoolParam::new("Clock Restarts", false),
         }
     }
 }

@@ -1,5 +1,8 @@
 //! The standalone application: nice-plug's wrapper, with devices that are picked and remembered.
 
+mod arguments;
+mod card;
+mod jack;
 mod settings_file;
 
 use std::process::{Command, ExitCode};
@@ -9,8 +12,9 @@ use std::time::Duration;
 
 use nice_plug::prelude::nice_export_standalone_with_args;
 
+use self::arguments::Arguments;
 use self::settings_file::SettingsFile;
-use crate::devices::{Choices, Devices};
+use crate::devices::Choices;
 use crate::instance::Instance;
 use crate::plugin::{PREPARED, Tactus};
 use crate::session::{Session, settings_folder};
@@ -29,9 +33,18 @@ pub fn run() -> ExitCode {
         eprintln!("{problem}");
         Choices::default()
     });
-    let devices = Devices::find(&given);
-    let arguments = devices.arguments(&choices, given.clone());
-    let session = Arc::new(Session::new(devices, choices, audio));
+    let mut arguments = Arguments(given.clone());
+    let backend = arguments.get("--backend", "-b").unwrap_or("auto").to_owned();
+    let jack_ports =
+        ["auto", "jack"].contains(&&*backend).then(|| jack::prepare(&choices, &mut arguments)).flatten();
+    let session = Arc::new(Session::new(jack_ports, choices, audio));
+    let uses_card = !session.uses_jack && ["auto", "alsa", "core-audio", "wasapi"].contains(&&*backend);
+    let card =
+        instance.processor.take_if(|_| uses_card).map(|parts| card::spawn(parts, &session, &arguments));
+    if uses_card {
+        // The wrapper is left with the window and the parameters.
+        arguments.set("--backend", "-b", "dummy");
+    }
     instance.remote.session = Some(Arc::clone(&session));
     PREPARED.set(Some(instance));
 
@@ -50,8 +63,8 @@ pub fn run() -> ExitCode {
             std::process::exit(0);
         }
     });
-    let ran = nice_export_standalone_with_args::<Tactus, _>(arguments);
-    drop(saver);
+    let ran = nice_export_standalone_with_args::<Tactus, _>(arguments.0);
+    drop((card, saver));
     if ran { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 

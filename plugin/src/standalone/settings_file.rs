@@ -112,7 +112,8 @@ mod tests {
         assert_eq!(before.restore(), Ok(Choices::default()));
         assert!(before.audio.mutes_input.load(Relaxed));
 
-        let choices = Choices { audio_input: Some("Mikrofon „Süd“".into()), midi_input: None };
+        let choices =
+            Choices { audio_input: Some("Mikrofon „Süd“".into()), channel: Some(7), midi_input: None };
         let routing = Routing { midi_port: PortChoice::Named("TR-8S".into()), ..Routing::default() };
         by_id::set_value(&before.project, "offset", -35.0);
         before.project.state.send(Command::SetRouting(routing.clone()));

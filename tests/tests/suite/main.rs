@@ -8,3 +8,4 @@ mod benchmarks;
 mod lifecycle;
 mod signal;
 mod state;
+mod tempo;

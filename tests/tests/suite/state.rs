@@ -22,7 +22,7 @@ fn parse(json: impl AsRef<[u8]>) -> Value {
 fn each_released_state_opens_and_loses_nothing() {
     let _lock = among_others();
     let states = [FIRST_RELEASE, WITH_PINS].into_iter();
-    for (state, mut host) in states.flat_map(|state| both(RATE).into_iter().map(move |host| (state, host))) {
+    for (state, mut host) in states.flat_map(|state| both(RATE).map(move |host| (state, host))) {
         let old = parse(state);
         assert!(host.load(state.as_bytes()));
         let new = parse(host.save());

@@ -1,0 +1,225 @@
+//! `cargo xtask eval`: every accuracy figure in the manual.
+
+mod gestures;
+mod live;
+pub mod recording;
+pub mod song;
+pub mod takes;
+mod teaching;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueEnum;
+use tactus_deep::{DEFAULT_SPEECH_MODEL, Deep};
+use tactus_engine::params::Params;
+use tactus_engine::{Model, TrackerKind};
+
+use self::recording::Recording;
+use self::song::Song;
+use crate::split::is_validation;
+use crate::train::read_model;
+
+const DEV_SETS: [&str; 5] = ["free", "voice-aligned", "voice-drift", "stem", "band"];
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Table {
+    /// Beats as they leave the plugin, unaided
+    Live,
+    /// The same after a count-in
+    #[value(alias = "seeded")]
+    CountIn,
+    /// Whether talk gets beats
+    #[value(alias = "speech")]
+    Talk,
+    /// Both trackers, on one network
+    Trackers,
+    /// Singing against accompaniment, frame by frame
+    Detector,
+    /// Whole takes, with and without pins
+    Tag,
+    /// How many gestures in the editor put a take right
+    Gestures,
+    /// Teaching from the first ten seconds of each song
+    Taught,
+    /// Adapters trained on a singer's other songs
+    Adapted,
+    /// The five kinds of adapter, which take minutes and are printed only if named
+    Methods,
+    /// Whole takes with the speech model; likewise
+    Deep,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The tables to print; all of them if none is named
+    tables: Vec<Table>,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Score the clips that training holds back, instead of the dev sets
+    #[arg(long)]
+    validation: bool,
+    /// A folder of talk other than the set's own
+    #[arg(long, value_name = "FOLDER")]
+    speech: Option<PathBuf>,
+    /// A fusion other than the shipped one
+    #[arg(long, value_name = "FILE")]
+    fusion: Option<PathBuf>,
+}
+
+/// The recordings and models that are scored.
+#[derive(clap::Args)]
+pub struct Inputs {
+    /// The folder that holds `dev` and `train`
+    #[arg(long, default_value = "../shared/data")]
+    data: PathBuf,
+    /// What `cargo xtask data` made
+    #[arg(long, default_value = "target/data")]
+    generated: PathBuf,
+    /// A live model other than the shipped one
+    #[arg(long, value_name = "ONNX")]
+    model: Option<PathBuf>,
+    /// A take model other than the shipped one
+    #[arg(long, value_name = "ONNX")]
+    take_model: Option<PathBuf>,
+}
+
+/// A named folder of recordings.
+pub type Set = (String, Vec<Recording>);
+
+impl Inputs {
+    pub fn live_model(&self) -> Result<Model> {
+        self.model
+            .as_deref()
+            .map_or_else(|| Ok(Model::live()?), |path| read_model(path).map(Model::from_weights))
+    }
+
+    pub fn take_model(&self) -> Result<Model> {
+        self.take_model
+            .as_deref()
+            .map_or_else(|| Ok(Model::take()?), |path| read_model(path).map(Model::from_weights))
+    }
+
+    /// The folders with clips that training holds back: voices, then bands.
+    fn validation_folders(&self) -> [(&'static str, PathBuf); 6] {
+        let (recorded, generated) = (self.data.join("train"), &self.generated);
+        [
+            ("free", recorded.join("free")),
+            ("rubato", generated.join("held-back/rubato")),
+            ("voice", generated.join("real-voice")),
+            ("stem", recorded.join("stem")),
+            ("mixes", generated.join("mixes")),
+            ("band", recorded.join("band")),
+        ]
+    }
+
+    pub fn validation_sets(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Set>> {
+        let mut sets = Vec::new();
+        for (name, folder) in self.validation_folders() {
+            let read = || Recording::read_folder(&folder, |clip| name == "rubato" || is_validation(clip));
+            if is_wanted(name) {
+                sets.push((name.to_owned(), read()?));
+            }
+            if name == "voice" && is_wanted("drift") {
+                sets.push(("drift".to_owned(), read()?.iter().map(Recording::drifting).collect()));
+            }
+        }
+        Ok(sets)
+    }
+
+    pub fn validation_talk(&self) -> Result<Vec<Recording>> {
+        Recording::read_folder(&self.data.join("train/talk"), is_validation)
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let (inputs, dev) = (&args.inputs, args.inputs.data.join("dev"));
+    let read = |name: &str| Ok((format!("dev/{name}"), Recording::read_folder(&dev.join(name), |_| true)?));
+    let sets = if args.validation {
+        inputs.validation_sets(|_| true)?
+    } else {
+        DEV_SETS.into_iter().map(read).collect::<Result<_>>()?
+    };
+    let voices = &sets[..4];
+    let [free, _, karaoke, ..] = inputs.validation_folders();
+    let taught = if args.validation {
+        [free, karaoke]
+    } else {
+        ["free", "voice-aligned"].map(|name| (name, dev.join(name)))
+    };
+    let teach = |print: fn(&[Song], [&Model; 2]) -> Result<()>, folders: &[(&str, PathBuf)]| {
+        folders.iter().try_for_each(|(name, folder)| {
+            println!("{name}:");
+            let songs = Song::read_folder(folder, |clip| !args.validation || is_validation(clip))?;
+            print(&songs, [&inputs.live_model()?, &inputs.take_model()?])
+        })
+    };
+
+    let mut usual = Table::value_variants().to_vec();
+    usual.retain(|table| ![Table::Methods, Table::Deep].contains(table));
+    for table in if args.tables.is_empty() { &usual } else { &args.tables } {
+        match table {
+            Table::Live => live::print_unaided(&sets, &inputs.live_model()?)?,
+            Table::CountIn => live::print_counted_in(&sets, &inputs.live_model()?)?,
+            Table::Talk => print_talk(args)?,
+            Table::Trackers => live::print_trackers(&sets, &inputs.live_model()?)?,
+            Table::Detector => crate::detector::report(&xtask::workspace().join("models"), &dev)?,
+            Table::Tag => takes::print_tagged(&sets, &inputs.take_model()?)?,
+            Table::Gestures => gestures::print(&sets[..1], &inputs.take_model()?)?,
+            Table::Taught => teach(teaching::print_taught, &taught)?,
+            Table::Adapted => teach(teaching::print_adapted, &taught[1..])?,
+            Table::Methods => teach(teaching::print_methods, &taught)?,
+            Table::Deep => {
+                let go_on = |_| ControlFlow::Continue(());
+                let deep = match &args.fusion {
+                    Some(fusion) => Deep::load_with_fusion(DEFAULT_SPEECH_MODEL, fusion, go_on),
+                    None => Deep::load(DEFAULT_SPEECH_MODEL, go_on),
+                };
+                takes::print_deep(voices, &deep?.fuse(&inputs.take_model()?)?)?;
+            }
+        }
+        println!();
+    }
+    Ok(())
+}
+
+fn print_talk(args: &Args) -> Result<()> {
+    let talk = match &args.speech {
+        None if args.validation => args.inputs.validation_talk()?,
+        folder => {
+            Recording::read_folder(folder.as_ref().unwrap_or(&args.inputs.data.join("dev/talk")), |_| true)?
+        }
+    };
+    let model = args.inputs.live_model()?;
+    let [auto, jump_back] =
+        [TrackerKind::Auto, TrackerKind::JumpBack].map(|kind| live::count_locks(&talk, &model, kind));
+    println!(
+        "Of {} clips of talk, {} start the count, and {} with `jump-back`.",
+        talk.len(),
+        auto?,
+        jump_back?
+    );
+    let evidence = takes::evidence(&talk, &args.inputs.take_model()?)?;
+    println!("`tag` gives beats to {}.", takes::count_tagged(&evidence, &Params::SHIPPED));
+    Ok(())
+}
+
+impl Table {
+    /// Prints a table with a column for each set.
+    fn print<const ROWS: usize>(
+        title: &str,
+        sets: &[Set],
+        rows: [&str; ROWS],
+        column: impl Fn(&[Recording]) -> Result<[String; ROWS]>,
+    ) -> Result<()> {
+        let columns: Vec<_> = sets.iter().map(|(_, recordings)| column(recordings)).collect::<Result<_>>()?;
+        let names: Vec<&str> = sets.iter().map(|(name, _)| name.as_str()).collect();
+        println!("| {title} | {} |\n|{}", names.join(" | "), "---|".repeat(sets.len() + 1));
+        for (row, name) in rows.iter().enumerate() {
+            let cells: Vec<&str> = columns.iter().map(|column| column[row].as_str()).collect();
+            println!("| {name} | {} |", cells.join(" | "));
+        }
+        Ok(())
+    }
+}

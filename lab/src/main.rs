@@ -1,0 +1,54 @@
+//! The tasks that make and measure the models, run as `cargo xtask TASK`.
+
+mod adapt;
+mod average;
+mod bench;
+mod data;
+mod detector;
+mod eval;
+mod fusion;
+mod recipe;
+#[cfg(test)]
+mod reference;
+mod split;
+mod sweep;
+mod train;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Make training audio with exact beats
+    Data(data::Arguments),
+    /// Train the network and export it as ONNX
+    Train(Box<train::Args>),
+    /// Average several exports of one training run
+    Average(average::Args),
+    /// Train a profile on a folder of labelled takes, comparing the adapters
+    Adapt(adapt::Args),
+    /// Train the singing detector and export it as ONNX
+    TrainDetector(detector::Args),
+    /// Train fusions with a speech model's features, and keep the best
+    TrainFusion(Box<fusion::Args>),
+    /// Print the accuracy figures
+    Eval(eval::Args),
+    /// Try other values of the tuned numbers, on the clips that training holds back
+    Sweep(sweep::Args),
+    /// Print the figures for speed and memory
+    Bench(bench::Args),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Data(arguments) => data::run(&arguments),
+        Task::Train(args) => train::run(&args),
+        Task::Average(args) => average::run(&args),
+        Task::Adapt(args) => adapt::run(&args),
+        Task::TrainDetector(args) => detector::run(&args),
+        Task::TrainFusion(args) => fusion::run(&args),
+        Task::Eval(args) => eval::run(&args),
+        Task::Sweep(args) => sweep::run(&args),
+        Task::Bench(args) => bench::run(&args),
+    }
+}

@@ -1,0 +1,205 @@
+//! Without JACK, the standalone runs its own audio: nice-plug's wrapper cannot take a device's own period or pick a
+//! channel, and falls silent without a word.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+use tactus_rig::card::{self, Input, Output, Request};
+
+use super::arguments::Arguments;
+use crate::audio::{Activation, Mode, Processor, ProcessorParts};
+use crate::devices::Choices;
+use crate::host::{Host, HostBar, Transport};
+use crate::midi::Midi;
+use crate::ports::{MidiIn, MidiPort, MidiSystem, SystemPorts, raise_priority};
+use crate::routing::PortChoice;
+use crate::session::Session;
+use crate::thread::{Stop, Thread};
+
+const MAX_BLOCK: usize = 4096;
+/// With no input, silence is processed, so that a take can be heard and the clock can be tapped in.
+const SILENT_RATE: u32 = 48_000;
+const SILENT_BLOCK: Duration = Duration::from_millis(10);
+/// How often devices are listed, and a failed one is tried again.
+const RETRY: Duration = Duration::from_secs(2);
+
+/// The threads end when this is dropped.
+pub fn spawn(parts: ProcessorParts, session: &Arc<Session>, arguments: &Arguments) -> [Thread; 2] {
+    let given = |long, short| arguments.get(long, short).map(String::from);
+    let number = |long, short| given(long, short)?.parse::<f64>().ok().map(|number| number as u32);
+    let (switches, received) = crossbeam_channel::bounded(256);
+    let audio = Audio {
+        session: Arc::clone(session),
+        first_choices: session.choices.load_full(),
+        given: Request {
+            device: given("--input-device", ""),
+            channel: None,
+            sample_rate: number("--sample-rate", "-r"),
+            period: number("--period-size", "-p"),
+        },
+        output_name: given("--output-device", ""),
+        host: Standalone {
+            switches: received,
+            port: given("--midi-output", "").and_then(|name| {
+                SystemPorts::default()
+                    .open(&PortChoice::Named(name.clone()))
+                    .inspect_err(|cause| eprintln!("{name}: {cause}"))
+                    .ok()
+            }),
+        },
+    };
+    let (session, given_switches) = (Arc::clone(session), given("--midi-input", ""));
+    let watch = move |stop: Stop| {
+        let (mut midi, first) = (MidiIn::new(switches), session.choices.load().midi_input.clone());
+        while !stop.is_set() {
+            let chosen = session.choices.load().midi_input.clone();
+            let midi_inputs = midi.update(
+                given_switches.as_ref().filter(|_| chosen == first).or(chosen.as_ref()).map(String::as_str),
+            );
+            let audio_inputs = session.wants_devices.swap(false, Relaxed).then(card::input_names);
+            session.update(|devices| {
+                devices.midi_inputs.clone_from(&midi_inputs);
+                audio_inputs.as_ref().inspect(|names| devices.audio_inputs.clone_from(names));
+            });
+            std::thread::park_timeout(RETRY / 4);
+        }
+    };
+    [
+        Thread::spawn("tactus-audio", move |stop| audio.run(parts, &stop)),
+        Thread::spawn("tactus-devices", watch),
+    ]
+}
+
+struct Audio {
+    session: Arc<Session>,
+    /// What the command line asks for. Its device holds until the user changes these choices.
+    given: Request,
+    first_choices: Arc<Choices>,
+    output_name: Option<String>,
+    host: Standalone,
+}
+
+impl Audio {
+    fn request(&self) -> Request {
+        let choices = self.session.choices.load();
+        let given =
+            self.given.device.clone().filter(|_| choices.audio_input == self.first_choices.audio_input);
+        let (device, channel) =
+            given.map_or((choices.audio_input.clone(), choices.channel), |name| (Some(name), None));
+        Request { device, channel, ..self.given.clone() }
+    }
+
+    fn open_input(&self, request: &Request) -> Option<Input> {
+        let input = Input::open(request);
+        let (failure, channels) = (input.as_ref().err(), input.as_ref().map_or(0, |input| input.channels));
+        if failure.is_some() && failure != self.session.devices.load().input_failure.as_ref() {
+            eprintln!("No input: {}", failure.map_or("", String::as_str));
+        }
+        self.session
+            .update(|devices| (devices.input_failure, devices.channels) = (failure.cloned(), channels));
+        input.ok()
+    }
+
+    fn open_output(&self, sample_rate: u32) -> Option<Output> {
+        let output = Output::open(self.output_name.as_deref(), sample_rate);
+        self.session.update(|devices| devices.output_failure = output.as_ref().err().cloned());
+        output.ok()
+    }
+
+    fn run(mut self, parts: ProcessorParts, stop: &Stop) {
+        let activation = |sample_rate| Activation { sample_rate, max_block: MAX_BLOCK, mode: Mode::Realtime };
+        let (status, mut processor) =
+            (Arc::clone(&parts.status), Processor::new(parts, activation(SILENT_RATE)));
+        let mut ready = None;
+        while !stop.is_set() {
+            let request = self.request();
+            let input = ready.take().or_else(|| self.open_input(&request));
+            let sample_rate = input.as_ref().map_or(SILENT_RATE, |input| input.sample_rate);
+            processor.activate(activation(sample_rate));
+            status.has_crashed.store(false, Relaxed);
+            let output = self.open_output(sample_rate);
+            // On a thread of its own, since the worker would inherit its priority.
+            ready = std::thread::scope(|scope| {
+                scope.spawn(|| self.play(&mut processor, &request, input, output, stop)).join().ok().flatten()
+            });
+        }
+    }
+
+    /// Returns when the input has to be opened again, with that input if it is open already.
+    fn play(
+        &mut self,
+        processor: &mut Processor,
+        request: &Request,
+        mut input: Option<Input>,
+        mut output: Option<Output>,
+        stop: &Stop,
+    ) -> Option<Input> {
+        raise_priority();
+        let (mut block, status) = ([0.0; MAX_BLOCK], Arc::clone(&self.session.audio));
+        let (mut choices, mut due, mut retried) =
+            (self.session.choices.load_full(), Instant::now(), Instant::now());
+        while !stop.is_set() {
+            let len = match input.as_mut().map(|input| input.read(&mut block)) {
+                Some(read) => read.ok()?,
+                None => {
+                    due = (due + SILENT_BLOCK).max(Instant::now() - 5 * SILENT_BLOCK);
+                    std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                    block.fill(0.0);
+                    (SILENT_BLOCK * SILENT_RATE).as_secs() as usize
+                }
+            };
+            let block = &mut block[..len];
+            let process = || processor.process(&mut [&mut *block], Instant::now(), &mut self.host);
+            if status.has_crashed.load(Relaxed) || catch_unwind(AssertUnwindSafe(process)).is_err() {
+                status.has_crashed.store(true, Relaxed);
+                status.mute_input(&mut [&mut *block]);
+            }
+            // A failed output stays closed until the input changes: opening one would interrupt the count.
+            if let Some(Err(cause)) = output.as_mut().map(|output| output.write(block)) {
+                output = None;
+                self.session.update(|devices| devices.output_failure = Some(cause.clone()));
+            }
+
+            if !Arc::ptr_eq(&choices, &self.session.choices.load()) {
+                choices = self.session.choices.load_full();
+                (self.request() == *request).then_some(())?;
+            }
+            if input.is_none() && retried.elapsed() > RETRY {
+                retried = Instant::now();
+                if let Some(opened) = self.open_input(request) {
+                    return Some(opened);
+                }
+            }
+        }
+        None
+    }
+}
+
+struct Standalone {
+    switches: Receiver<Midi>,
+    /// The one that `--midi-output` names.
+    port: Option<Box<dyn MidiPort>>,
+}
+
+impl Host for Standalone {
+    fn receive(&mut self) -> Option<(u32, Midi)> {
+        // It came in just now, which is the end of the block.
+        self.switches.try_recv().ok().map(|message| (u32::MAX, message))
+    }
+
+    fn send(&mut self, _: u32, message: Midi) -> bool {
+        self.port.as_mut().map(|port| port.send(message.bytes()));
+        true
+    }
+
+    fn transport(&self) -> Transport {
+        Transport::Playing { sample: None }
+    }
+
+    fn bar(&self) -> Option<HostBar> {
+        None
+    }
+}
