@@ -1,11 +1,11 @@
 //! A trained network, ready to share among followers.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::Error;
 use crate::frontend::Frame;
 use crate::fusion::{Fusion, SpeechModel};
-use crate::network::{Outputs, Stream, Weights};
+use crate::network::{Outputs, PackedWeights, Stream, Weights};
 
 static LIVE: LazyLock<Result<Model, Error>> =
     LazyLock::new(|| Model::from_onnx(include_bytes!("../../models/live.onnx")));
@@ -15,6 +15,8 @@ static TAKE: LazyLock<Result<Model, Error>> =
 #[derive(Clone, Debug)]
 pub struct Model {
     weights: Arc<Weights>,
+    /// Made on first use, and shared by all.
+    packed: Arc<OnceLock<Arc<PackedWeights>>>,
     pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
 }
 
@@ -36,7 +38,7 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self { weights: Arc::new(weights), deep: None }
+        Self { weights: Arc::new(weights), packed: Arc::default(), deep: None }
     }
 
     /// This network with a speech model's features fused into it.
@@ -58,7 +60,11 @@ impl Model {
         if self.weights.future() > 0 || self.deep.is_some() {
             return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
         }
-        Ok(Stream::new(Arc::clone(&self.weights)))
+        Ok(Stream::with_packed(Arc::clone(&self.weights), Arc::clone(self.packed())))
+    }
+
+    pub(crate) fn packed(&self) -> &Arc<PackedWeights> {
+        self.packed.get_or_init(|| Arc::new(PackedWeights::new(self.weights.layers(), &self.weights.values)))
     }
 }
 

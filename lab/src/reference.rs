@@ -113,6 +113,19 @@ mod tests {
     }
 
     #[test]
+    fn sixteen_bit_weights_give_nearly_the_same_outputs_whatever_the_batch() {
+        let (frames, model) = (frames(), Model::live().unwrap());
+        let exact = Pass::default().run(model.weights(), &frames, None).concat();
+        let together = model.stream().unwrap().run(&frames).concat();
+        let mut stream = model.stream().unwrap();
+        let apart = frames.chunks_exact(STEP_FRAMES).flat_map(|step| stream.run(step)[0]);
+        assert!(apart.eq(together.iter().copied()));
+        let noise: f32 = exact.iter().zip(&together).map(|(exact, own)| (exact - own).powi(2)).sum();
+        let decibels = 10.0 * (noise / exact.iter().map(|exact| exact * exact).sum::<f32>()).log10();
+        assert!(decibels < -60.0, "{decibels} dB");
+    }
+
+    #[test]
     fn the_take_graph_agrees_with_the_trainer() {
         let (frames, weights) = (frames(), Model::take().unwrap().weights().clone());
         let mut runtime = OrtRuntime::new(&to_onnx(&weights)).unwrap();

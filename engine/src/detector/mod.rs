@@ -6,6 +6,7 @@ pub use network::{CONVOLUTIONS, Convolution, GateTrace, HEADS, MEMORY, Network, 
 
 use crate::Error;
 use crate::frontend::Frame;
+use crate::network::{PackedKernel, PackedWeights};
 
 const MODEL: &[u8] = include_bytes!("../../../models/detector.onnx");
 /// Few enough that their patches stay in cache.
@@ -22,6 +23,8 @@ pub struct Presence {
 
 pub struct Detector {
     network: Network,
+    packed: PackedWeights,
+    rounded: Vec<i16>,
     trace: Trace,
 }
 
@@ -32,14 +35,16 @@ impl Detector {
     }
 
     pub fn with_network(network: Network) -> Self {
-        Self { network, trace: Trace::default() }
+        let packed = PackedWeights::new(network.layers(), &network.values);
+        Self { network, packed, rounded: Vec::new(), trace: Trace::default() }
     }
 
     /// One entry for each frame.
     pub fn run(&mut self, frames: &[Frame]) -> Vec<Presence> {
         let mut heard = Vec::with_capacity(frames.len());
+        let kernel = &mut PackedKernel { packed: &self.packed, scratch: &mut self.rounded };
         for batch in frames.chunks(BATCH_FRAMES) {
-            self.network.run(batch, &mut self.trace);
+            self.network.run_on(kernel, batch, &mut self.trace);
             heard.extend(self.trace.logits.chunks_exact(HEADS).map(|logits| {
                 let [singing, speech, band] = std::array::from_fn(|head| logistic(logits[head]));
                 Presence { singing, speech, band }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use crate::Error;
 use crate::frontend::{BANDS, Frame};
-use crate::math::{COLUMN_MULTIPLE, chunkwise, exp, vectorized};
-use crate::network::Layer;
+use crate::math::{COLUMN_MULTIPLE, Precision, chunkwise, exp, vectorized};
 use crate::network::onnx::Graph;
+use crate::network::{Kernel, Layer};
 
 /// The channels of the GRU.
 pub const MEMORY: usize = 48;
@@ -135,20 +135,21 @@ impl Network {
     }
 
     pub fn run(&self, frames: &[Frame], trace: &mut Trace) {
-        self.convolve(frames, trace);
+        self.run_on(&mut Precision::Full, frames, trace);
+    }
+
+    pub(super) fn run_on(&self, kernel: &mut impl Kernel, frames: &[Frame], trace: &mut Trace) {
+        self.convolve_on(kernel, frames, trace);
         trace.gates.resize(frames.len(), [[0.0; MEMORY]; 3]);
         trace.recalled.resize(frames.len(), [[0.0; MEMORY]; 3]);
-        self.entry.apply(
-            &self.values,
-            &trace.convolutions[2].gated,
-            trace.gates.as_flattened_mut().as_flattened_mut(),
-        );
+        let gates = trace.gates.as_flattened_mut().as_flattened_mut();
+        kernel.apply(self.entry, &self.values, &[&trace.convolutions[2].gated], gates);
 
         let mut state = trace.states.last().copied().unwrap_or([0.0; MEMORY]);
         trace.states.clear();
         trace.states.push(state);
         for (gates, recalled) in trace.gates.iter_mut().zip(&mut trace.recalled) {
-            self.recurrence.apply(&self.values, &state, recalled.as_flattened_mut());
+            kernel.apply(self.recurrence, &self.values, &[&state], recalled.as_flattened_mut());
             vectorized(
                 #[inline(always)]
                 || remember(&mut state, gates, recalled),
@@ -161,14 +162,18 @@ impl Network {
 
     /// Runs the convolutions alone.
     pub fn convolve(&self, frames: &[Frame], trace: &mut Trace) {
+        self.convolve_on(&mut Precision::Full, frames, trace);
+    }
+
+    fn convolve_on(&self, kernel: &mut impl Kernel, frames: &[Frame], trace: &mut Trace) {
         let [first, second, third] = &mut trace.convolutions;
-        self.convolution::<0>(frames.as_flattened(), first);
-        self.convolution::<1>(&first.gated, second);
-        self.convolution::<2>(&second.gated, third);
+        self.convolution::<0>(kernel, frames.as_flattened(), first);
+        self.convolution::<1>(kernel, &first.gated, second);
+        self.convolution::<2>(kernel, &second.gated, third);
     }
 
     /// The index is a constant so that the many small copies have fixed sizes.
-    fn convolution<const INDEX: usize>(&self, new: &[f32], trace: &mut GateTrace) {
+    fn convolution<const INDEX: usize>(&self, kernel: &mut impl Kernel, new: &[f32], trace: &mut GateTrace) {
         let GateTrace { input, patches, convolved, gated } = trace;
         let (shape, layer) = (CONVOLUTIONS[INDEX], self.convolutions[INDEX]);
         input.drain(..input.len().saturating_sub(shape.past()));
@@ -181,7 +186,7 @@ impl Network {
             );
         });
         convolved.resize(patches.len() / layer.inputs * layer.outputs, 0.0);
-        layer.apply(&self.values, patches, convolved);
+        kernel.apply(layer, &self.values, &[patches], convolved);
         gated.resize(convolved.len() / 2, 0.0);
         vectorized(
             #[inline(always)]

@@ -19,6 +19,8 @@ const LOWEST_HZ: f32 = 30.0;
 const HIGHEST_HZ: f32 = 7_800.0;
 /// Louder samples are clipped, so that one wild value cannot deafen the gain control for minutes.
 const MAX_SAMPLE: f32 = 16.0;
+/// A filter's weights are padded to a multiple of this, and summed as vectors.
+const LANES: usize = 4;
 
 pub type Frame = [f32; BANDS];
 
@@ -48,7 +50,7 @@ pub struct MelAnalyser {
     fft: Arc<dyn RealToComplex<f32>>,
     taper: Vec<f32>,
     /// For each band, its first bin and the weights from there on.
-    filters: Vec<(usize, Vec<f32>)>,
+    filters: Vec<(usize, Vec<[f32; LANES]>)>,
     /// The samples of the next window so far.
     recent: Vec<f32>,
     tapered: Vec<f32>,
@@ -69,7 +71,8 @@ impl MelAnalyser {
             .map(|band| {
                 let edge = |side: f32| (band_hz(band as f32 + side) / bin_hz).ceil() as usize;
                 let weight = |bin: usize| 1.0 - (band_at(bin as f32 * bin_hz) - band as f32).abs();
-                (edge(-1.0), (edge(-1.0)..edge(1.0)).map(|bin| scale * weight(bin).max(0.0)).collect())
+                let run = |first: usize| std::array::from_fn(|lane| scale * weight(first + lane).max(0.0));
+                (edge(-1.0), (edge(-1.0)..edge(1.0)).step_by(LANES).map(run).collect())
             })
             .collect();
         Self {
@@ -103,9 +106,16 @@ impl MelAnalyser {
         self.fft
             .process_with_scratch(&mut self.tapered, &mut self.spectrum, &mut self.scratch)
             .expect("the plan made these buffers");
+        // The transform has used up its input, which has room for the powers and for the filters' padding.
+        let powers = &mut self.tapered;
+        powers.iter_mut().zip(&self.spectrum).for_each(|(power, bin)| *power = bin.norm_sqr());
         std::array::from_fn(|band| {
             let (first, weights) = &self.filters[band];
-            weights.iter().zip(&self.spectrum[*first..]).map(|(weight, bin)| weight * bin.norm_sqr()).sum()
+            let mut sums = [0.0; LANES];
+            for (weights, powers) in weights.iter().zip(powers[*first..].as_chunks::<LANES>().0) {
+                (0..LANES).for_each(|lane| sums[lane] += weights[lane] * powers[lane]);
+            }
+            sums.iter().sum()
         })
     }
 }

@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use crate::{Error, SAMPLE_RATE};
 
@@ -19,6 +19,11 @@ const MAX_PHASES: u32 = 640;
 /// A filter's length is a multiple of this: a whole number of any processor's vectors.
 const LANES: usize = 16;
 
+/// Aligned, so that no load of weights spans two cache lines.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+struct Taps([f32; LANES]);
+
 /// Streams mono audio to [`SAMPLE_RATE`]. Output `n` lies at `n / 16000` seconds, whatever the block sizes.
 #[derive(Clone, Debug)]
 pub struct Resampler {
@@ -26,7 +31,7 @@ pub struct Resampler {
     phases: u32,
     taps: usize,
     /// A row of `taps` weights for each phase.
-    filters: Vec<f32>,
+    filters: Vec<Taps>,
     /// The input from the first tap of the next output onwards.
     pending: Vec<f32>,
     /// How far the next output lies after an input sample, in 16,000ths of one.
@@ -50,7 +55,9 @@ impl Resampler {
         let filters = (0..phases)
             .flat_map(|phase| {
                 let centre = before as f64 + f64::from(phase) / f64::from(phases);
-                (0..taps).map(move |tap| weight(tap as f64 - centre, bandwidth))
+                (0..taps).step_by(LANES).map(move |first| {
+                    Taps(std::array::from_fn(|lane| weight((first + lane) as f64 - centre, bandwidth)))
+                })
             })
             .collect();
         Ok(Self { input_rate, phases, taps, filters, pending: vec![0.0; before], fraction: 0 })
@@ -58,7 +65,7 @@ impl Resampler {
 
     /// Appends to `out` every output that `mono` completes. Samples that are not audio count as silence.
     pub fn feed(&mut self, mono: &[f32], out: &mut Vec<f32>) {
-        Arch::new().dispatch(Feed { resampler: self, mono, out });
+        crate::math::ARCH.dispatch(Feed { resampler: self, mono, out });
     }
 
     /// Appends the outputs that were held back, up to the end of the input. Call it once, last.
@@ -94,14 +101,19 @@ impl WithSimd for Feed<'_> {
         }
 
         let (stride, surplus) = ((input_rate / SAMPLE_RATE) as usize, input_rate % SAMPLE_RATE);
-        let mut start = 0;
+        let (mut start, count) = (0, taps / LANES);
         while let Some(window) = pending.get(start..start + taps) {
-            let filter = &filters[(fraction * phases / SAMPLE_RATE) as usize * taps..][..taps];
-            let mut sums = simd.splat_f32s(0.0);
-            for (&samples, &weights) in S::as_simd_f32s(window).0.iter().zip(S::as_simd_f32s(filter).0) {
-                sums = simd.mul_add_e_f32s(samples, weights, sums);
+            let filter = &filters[(fraction * phases / SAMPLE_RATE) as usize * count..][..count];
+            // A sum for each vector of the lanes, so that they need not wait for each other.
+            let mut sums = [simd.splat_f32s(0.0); LANES];
+            for (samples, Taps(weights)) in window.as_chunks::<LANES>().0.iter().zip(filter) {
+                let terms = S::as_simd_f32s(samples).0.iter().zip(S::as_simd_f32s(weights).0);
+                for (sum, (&samples, &weights)) in sums.iter_mut().zip(terms) {
+                    *sum = simd.mul_add_e_f32s(samples, weights, *sum);
+                }
             }
-            self.out.push(simd.reduce_sum_f32s(sums));
+            let used = sums[1..LANES / S::F32_LANES].iter();
+            self.out.push(simd.reduce_sum_f32s(used.fold(sums[0], |total, &sum| simd.add_f32s(total, sum))));
 
             let carries = fraction + surplus >= SAMPLE_RATE;
             fraction = fraction + surplus - u32::from(carries) * SAMPLE_RATE;

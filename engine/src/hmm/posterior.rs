@@ -2,7 +2,7 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Cells, ROWS, SPACE};
-use crate::math::{add_scaled, chunkwise, sum, vectorized};
+use crate::math::{chunkwise, sum, vectorized};
 use crate::network::MODES;
 use crate::network::observation::Likelihood;
 
@@ -86,8 +86,9 @@ impl Posterior {
         vectorized(
             #[inline(always)]
             || {
-                out.as_flattened_mut().copy_from_slice(steady);
-                add_scaled(out.as_flattened_mut(), free, 1.0);
+                for ((out, steady), free) in out.as_flattened_mut().iter_mut().zip(steady).zip(free) {
+                    *out = steady + free;
+                }
                 (sum(free) / (sum(out.as_flattened()) + f32::MIN_POSITIVE)).min(1.0)
             },
         )

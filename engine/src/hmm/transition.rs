@@ -95,7 +95,7 @@ impl TransitionModel {
                         let anywhere = self.staying(mode) * restart * totals[mode][row]
                             + fresh * space.tempo_prior[row] / MODES as f32;
                         let mixed = self.spread(before, mode, row, [gain, loss], anywhere / CELLS as f32);
-                        after.modes[mode][row] = rotated(&mixed, advance);
+                        advance_into(&mut after.modes[mode][row], &mixed, advance);
                     }
                 }
             },
@@ -204,6 +204,26 @@ fn rotated(cells: &Cells, by: usize) -> Cells {
     let mut out = [0.0; CELLS];
     out.copy_from_slice(&[*cells; 2].as_flattened()[CELLS - by..][..CELLS]);
     out
+}
+
+/// As [`rotated`], by the few cells of one step. A constant shift stays in registers, where a variable one has
+/// to wait for its own stores.
+#[inline(always)]
+fn advance_into(out: &mut Cells, cells: &Cells, by: usize) {
+    #[inline(always)]
+    fn shift<const BY: usize>(out: &mut Cells, cells: &Cells) {
+        out[BY..].copy_from_slice(&cells[..CELLS - BY]);
+        out[..BY].copy_from_slice(&cells[CELLS - BY..]);
+    }
+    match by {
+        0 => shift::<0>(out, cells),
+        1 => shift::<1>(out, cells),
+        2 => shift::<2>(out, cells),
+        3 => shift::<3>(out, cells),
+        4 => shift::<4>(out, cells),
+        5 => shift::<5>(out, cells),
+        _ => *out = rotated(cells, by),
+    }
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::{bounded, hazard, normalise, predict, probability};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells, Space};
-use crate::math::{Matrix, exp, gaussian, lerp, ln, multiply_add, sum, wrap};
+use crate::math::{Matrix, exp, gaussian, lerp, ln, multiply_add, sum, vectorized, wrap};
 use crate::network::observation::{self, interpolation_weight};
 use crate::network::{ACTIVATION_DELAY, BEAT, Outputs, STEP_FRAMES, STEP_SECONDS, TEMPO, TEMPO_CLASSES};
 use crate::params::Params;
@@ -203,28 +203,13 @@ impl BeatSpace {
             phases[(cell + 1) % CELLS] += share * mass;
         }
         let scale = (self.period * FRAME_SECONDS) as f32 / params.jump_peak_seconds;
-        let climb = |mut phase: f32| {
-            let mut mass = 0.0;
-            for _ in 0..3 {
-                let offsets: Cells = std::array::from_fn(|cell| {
-                    let offset = cell as f32 / CELLS as f32 - phase + 1.5;
-                    offset - (offset as i32) as f32 - 0.5
-                });
-                let weights: Cells =
-                    std::array::from_fn(|cell| phases[cell] * gaussian(offsets[cell] * scale));
-                mass = sum(&weights) + 1e-20;
-                phase = (phase
-                    + 1.0
-                    + weights.iter().zip(offsets).map(|(weight, offset)| weight * offset).sum::<f32>()
-                        / mass)
-                    .fract();
-            }
-            (f64::from(phase), mass)
-        };
         let pooled =
             |cell: &usize| phases[*cell] + phases[(cell + 1) % CELLS] + phases[(cell + CELLS - 1) % CELLS];
         let highest = (0..CELLS).max_by(|a, b| pooled(a).total_cmp(&pooled(b))).unwrap_or(0);
-        let (own, rival) = (climb(carried as f32), climb(highest as f32 / CELLS as f32));
+        let (own, rival) = vectorized(
+            #[inline(always)]
+            || (climb(&phases, carried as f32, scale), climb(&phases, highest as f32 / CELLS as f32, scale)),
+        );
         let jumped = rival.1 > hysteresis * own.1 && wrap(rival.0 - own.0, 1.0).abs() > 0.02;
         let (phase, probability) = if jumped { rival } else { own };
         PhasePeak { phase, probability: probability.min(1.0), jumped }
@@ -251,6 +236,25 @@ impl BeatSpace {
         *self = Self { rewards, period, ..Self::default() };
         self.tap(count_in.age, 1e-6, params);
     }
+}
+
+/// Moves `phase` to the centre of the mass around it by mean shift, and gives that mass. `scale` is the window's
+/// deviations in a beat.
+#[inline(always)]
+fn climb(phases: &Cells, mut phase: f32, scale: f32) -> (f64, f32) {
+    let mut mass = 0.0;
+    for _ in 0..3 {
+        let [mut weights, mut moments] = [[0.0; CELLS]; 2];
+        for cell in 0..CELLS {
+            let offset = cell as f32 / CELLS as f32 - phase;
+            let offset = offset - offset.round_ties_even();
+            weights[cell] = phases[cell] * gaussian(offset * scale);
+            moments[cell] = weights[cell] * offset;
+        }
+        mass = sum(&weights) + 1e-20;
+        phase = (phase + 1.0 + sum(&moments) / mass).fract();
+    }
+    (phase.into(), mass)
 }
 
 /// The tempo of a jump from a state.

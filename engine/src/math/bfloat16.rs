@@ -27,7 +27,7 @@ pub fn try_multiply_add(
     right: Matrix,
     size: [usize; 3],
 ) -> bool {
-    let able = is_x86_feature_detected!("avx512bf16") && is_x86_feature_detected!("avx512f");
+    let able = matches!(*super::ARCH, pulp::Arch::V4(_)) && is_x86_feature_detected!("avx512bf16");
     if able {
         // SAFETY: the features that `product` is compiled for were just detected.
         #[expect(unsafe_code, reason = "no safe wrapper has these instructions")]

@@ -3,7 +3,7 @@
 //! General-purpose libraries choose their order of summation by the matrix's size. Here every sum runs in
 //! one order, so a frame gives the same bits whether it arrives alone or among a thousand.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 /// Results and right-hand factors have a multiple of this many columns: a whole number of any vector.
 pub const COLUMN_MULTIPLE: usize = 16;
@@ -65,7 +65,7 @@ impl Precision {
 pub fn multiply_add(out: &mut [f32], stride: usize, left: Matrix, right: Matrix, size: [usize; 3]) {
     let [rows, depth, columns] = size;
     assert!(columns.is_multiple_of(COLUMN_MULTIPLE) && !right.transposed);
-    Arch::new().dispatch(Product { out, stride, left, right, rows, depth, columns });
+    super::ARCH.dispatch(Product { out, stride, left, right, rows, depth, columns });
 }
 
 struct Product<'a> {

@@ -6,16 +6,29 @@ mod bfloat16;
 mod int16;
 mod line;
 mod matmul;
+#[cfg_attr(not(target_arch = "x86_64"), path = "packed_absent.rs")]
+mod packed;
+
+use std::sync::LazyLock;
 
 pub use line::Line;
 pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
+pub(crate) use packed::PackedLayer;
+use pulp::Arch;
+
+/// The vector instructions in use. `TACTUS_NO_AVX512` lets one processor benchmark both of x86's paths.
+pub(crate) static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
+    #[cfg(target_arch = "x86_64")]
+    Arch::V4(wide) if std::env::var_os("TACTUS_NO_AVX512").is_some() => Arch::V3(*wide),
+    widest => widest,
+});
 
 /// Runs `work` compiled for this processor's vector instructions.
 ///
 /// Only what is inlined benefits, so mark the closure and its callees `#[inline(always)]`.
 #[inline]
 pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+    ARCH.dispatch(work)
 }
 
 /// Marks the outer loop over chunks whose inner loop is to become vector instructions.

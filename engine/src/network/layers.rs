@@ -1,8 +1,9 @@
 //! Each layer's arithmetic, shared by the streaming and the whole-recording paths.
 
+use super::kernel::Kernel;
 use super::{Block, Layer, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
-use crate::math::{Matrix, Precision, add_scaled, chunkwise, vectorized};
+use crate::math::{Precision, add_scaled, chunkwise, vectorized};
 
 /// The frames that a patch reads, of the last `PATCH_FRAMES`: close together for attacks, apart for glides.
 pub const PATCH_ROWS: [usize; 6] = [0, 3, 5, 6, 7, 8];
@@ -37,7 +38,7 @@ pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
 
 impl Layer {
     /// Sets each row of `out` to the layer's biases.
-    fn start_from_bias(self, values: &[f32], out: &mut [f32]) {
+    pub(super) fn start_from_bias(self, values: &[f32], out: &mut [f32]) {
         let bias = values[self.bias()].as_chunks::<16>().0;
         vectorized(
             #[inline(always)]
@@ -54,11 +55,8 @@ impl Layer {
         self.apply_with(Precision::Full, values, input, out);
     }
 
-    pub fn apply_with(self, precision: Precision, values: &[f32], input: &[f32], out: &mut [f32]) {
-        self.start_from_bias(values, out);
-        let matrix = Matrix::new(&values[self.matrix()], self.outputs);
-        let size = [out.len() / self.outputs, self.inputs, self.outputs];
-        precision.multiply_add(out, self.outputs, Matrix::new(input, self.inputs), matrix, size);
+    pub fn apply_with(self, mut precision: Precision, values: &[f32], input: &[f32], out: &mut [f32]) {
+        precision.apply(self, values, &[input], out);
     }
 }
 
@@ -66,7 +64,7 @@ impl Weights {
     /// Patches to the first block's input, by way of the `filtered` patches.
     pub(super) fn front(
         &self,
-        precision: Precision,
+        kernel: &mut impl Kernel,
         patches: &[f32],
         filtered: &mut Vec<f32>,
         out: &mut [f32],
@@ -77,7 +75,7 @@ impl Weights {
             #[inline(always)]
             || filtered.iter_mut().for_each(|value| *value = value.max(0.0)),
         );
-        self.embed.apply_with(precision, &self.values, filtered, out);
+        kernel.apply(self.embed, &self.values, &[filtered], out);
     }
 
     /// Runs a block over `input`, which starts `block.past()` steps before `out` does.
@@ -85,7 +83,7 @@ impl Weights {
     /// `gains` scales the hidden channels, which is how training drops some out.
     pub(super) fn block(
         &self,
-        precision: Precision,
+        kernel: &mut impl Kernel,
         block: &Block,
         input: &[f32],
         gains: Option<&[f32]>,
@@ -97,12 +95,8 @@ impl Weights {
         let from = |tap: isize| &input[block.past().saturating_add_signed(tap) * width..];
 
         convolved.resize(steps * 2 * hidden, 0.0);
-        block.convolve.start_from_bias(&self.values, convolved);
-        let matrices = self.values[block.convolve.matrix()].chunks_exact(width * 2 * hidden);
-        for (&tap, matrix) in block.taps.iter().zip(matrices) {
-            let (left, right) = (Matrix::new(from(tap), width), Matrix::new(matrix, 2 * hidden));
-            precision.multiply_add(convolved, 2 * hidden, left, right, [steps, width, 2 * hidden]);
-        }
+        let tapped: Vec<&[f32]> = block.taps.iter().map(|&tap| from(tap)).collect();
+        kernel.apply(block.convolve, &self.values, &tapped, convolved);
 
         gated.resize(steps * hidden, 0.0);
         vectorized(
@@ -127,7 +121,7 @@ impl Weights {
             },
         );
 
-        block.project.apply_with(precision, &self.values, gated, out);
+        kernel.apply(block.project, &self.values, &[gated], out);
         vectorized(
             #[inline(always)]
             || add_scaled(out, from(0), 1.0),

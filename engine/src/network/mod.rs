@@ -4,6 +4,7 @@
 //! residual blocks, and one linear layer gives every head. A block's taps all lie in the past for the live
 //! model, and on both sides for the take model.
 
+mod kernel;
 mod layers;
 pub mod observation;
 pub mod onnx;
@@ -12,6 +13,7 @@ mod pass;
 mod stream;
 mod weights;
 
+pub(crate) use kernel::{Kernel, PackedKernel, PackedWeights};
 pub use layers::{
     FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_PAST, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, gate,
 };

@@ -1,5 +1,6 @@
 //! The network over a whole stretch of frames, keeping what training needs to run it backwards.
 
+use super::kernel::Kernel;
 use super::layers::{PATCH_PAST, cut_patches};
 use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
@@ -35,33 +36,42 @@ impl Pass {
 
     /// Leaves the first block's input in `top`.
     pub fn front(&mut self, weights: &Weights, frames: &[Frame]) {
-        cut_patches(&[&[[0.0; BANDS]; PATCH_PAST], frames].concat(), &mut self.patches);
-        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
-        weights.front(self.precision, &self.patches, &mut self.filtered, &mut self.top);
+        self.front_on(&mut { self.precision }, weights, frames);
     }
 
     /// Runs the blocks and heads on `top`.
     pub fn finish(&mut self, weights: &Weights, gains: Option<&[f32]>) -> &[Outputs] {
-        let width = weights.width();
         self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
-        for (index, (block, trace)) in weights.blocks.iter().zip(&mut self.blocks).enumerate() {
-            trace.input.clear();
-            trace.input.resize(block.past() * width, 0.0);
-            trace.input.extend_from_slice(&self.top);
-            trace.input.resize(trace.input.len() + block.future() * width, 0.0);
+        self.finish_on(&mut { self.precision }, weights, gains)
+    }
+
+    pub(crate) fn front_on(&mut self, kernel: &mut impl Kernel, weights: &Weights, frames: &[Frame]) {
+        cut_patches(&[&[[0.0; BANDS]; PATCH_PAST], frames].concat(), &mut self.patches);
+        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
+        weights.front(kernel, &self.patches, &mut self.filtered, &mut self.top);
+    }
+
+    /// Unless [`Self::finish`] has made a trace for each block, they all share one, since inference keeps none.
+    pub(crate) fn finish_on(
+        &mut self,
+        kernel: &mut impl Kernel,
+        weights: &Weights,
+        gains: Option<&[f32]>,
+    ) -> &[Outputs] {
+        let (width, traces) = (weights.width(), self.blocks.len().max(1));
+        self.blocks.resize_with(traces, BlockTrace::default);
+        for (index, block) in weights.blocks.iter().enumerate() {
+            let BlockTrace { input, convolved, gated } = &mut self.blocks[index % traces];
+            input.clear();
+            input.resize(block.past() * width, 0.0);
+            input.extend_from_slice(&self.top);
+            input.resize(input.len() + block.future() * width, 0.0);
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
-            weights.block(
-                self.precision,
-                block,
-                &trace.input,
-                gains,
-                [&mut trace.convolved, &mut trace.gated],
-                &mut self.top,
-            );
+            weights.block(kernel, block, input, gains, [convolved, gated], &mut self.top);
         }
 
         self.outputs.resize(self.top.len() / width, [0.0; OUTPUTS]);
-        weights.heads.apply_with(self.precision, &weights.values, &self.top, self.outputs.as_flattened_mut());
+        kernel.apply(weights.heads, &weights.values, &[&self.top], self.outputs.as_flattened_mut());
         &self.outputs
     }
 }

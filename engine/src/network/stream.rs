@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use super::kernel::{Kernel, PackedKernel, PackedWeights};
 use super::layers::{PATCH_PAST, cut_patches};
 use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
-use crate::math::Precision;
 
 pub struct Stream {
     weights: Arc<Weights>,
+    packed: Arc<PackedWeights>,
+    rounded: Vec<i16>,
     frames: Vec<Frame>,
     /// Each block's input so far. Old steps are dropped in batches, since moving the rest costs time.
     pasts: Vec<Vec<f32>>,
@@ -21,9 +23,15 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// A stream that runs on floats alone.
+    ///
     /// # Panics
     /// If the network reads later frames.
     pub fn new(weights: Arc<Weights>) -> Self {
+        Self::with_packed(weights, Arc::default())
+    }
+
+    pub(crate) fn with_packed(weights: Arc<Weights>, packed: Arc<PackedWeights>) -> Self {
         assert!(weights.future() == 0, "a stream has no future to read");
         Self {
             frames: vec![[0.0; BANDS]; PATCH_PAST],
@@ -34,7 +42,9 @@ impl Stream {
             gated: Vec::new(),
             top: Vec::new(),
             outputs: Vec::new(),
+            rounded: Vec::new(),
             weights,
+            packed,
         }
     }
 
@@ -45,7 +55,8 @@ impl Stream {
         cut_patches(&self.frames, &mut self.patches);
         self.frames.drain(..steps * STEP_FRAMES);
         self.top.resize(steps * weights.width(), 0.0);
-        weights.front(Precision::Full, &self.patches, &mut self.filtered, &mut self.top);
+        let kernel = &mut PackedKernel { packed: &self.packed, scratch: &mut self.rounded };
+        weights.front(kernel, &self.patches, &mut self.filtered, &mut self.top);
 
         for (block, past) in weights.blocks.iter().zip(&mut self.pasts) {
             let needed = block.past() * weights.width();
@@ -55,11 +66,11 @@ impl Stream {
             let start = past.len() - needed;
             past.extend_from_slice(&self.top);
             let scratch = [&mut self.convolved, &mut self.gated];
-            weights.block(Precision::Full, block, &past[start..], None, scratch, &mut self.top);
+            weights.block(kernel, block, &past[start..], None, scratch, &mut self.top);
         }
 
         self.outputs.resize(steps, [0.0; OUTPUTS]);
-        weights.heads.apply(&weights.values, &self.top, self.outputs.as_flattened_mut());
+        kernel.apply(weights.heads, &weights.values, &[&self.top], self.outputs.as_flattened_mut());
         &self.outputs
     }
 }

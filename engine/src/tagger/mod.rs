@@ -23,7 +23,7 @@ use crate::detector::{Detector, Presence};
 use crate::frontend::onsets::OnsetDetector;
 use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
 use crate::fusion::{FusionTrace, SpeechStream};
-use crate::network::{Pass, STEP_FRAMES};
+use crate::network::{PackedKernel, Pass, STEP_FRAMES};
 use crate::params::Params;
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
 
@@ -183,6 +183,7 @@ impl Tagger {
 
     fn run_network(&mut self, count: usize) {
         let weights = self.model.weights();
+        let kernel = &mut PackedKernel { packed: self.model.packed(), scratch: &mut Vec::new() };
         let end = self.context + count;
         let (reach, kept) = (self.steps_ready().min(end + weights.future()), weights.past().min(end));
         let window = &self.frames[..reach * STEP_FRAMES];
@@ -191,9 +192,9 @@ impl Tagger {
             fusion.front(weights, window, features, &mut self.pass, &mut FusionTrace::default());
             self.speech.features.drain(..(end - kept) * speech.width());
         } else {
-            self.pass.front(weights, window);
+            self.pass.front_on(kernel, weights, window);
         }
-        let outputs = &self.pass.finish(weights, None)[self.context..end];
+        let outputs = &self.pass.finish_on(kernel, weights, None)[self.context..end];
         let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);
         for (outputs, presences) in outputs.iter().zip(presences.chunks(STEP_FRAMES)) {
             let levels = &self.levels[self.singing.len()..][..STEP_FRAMES];

@@ -14,8 +14,8 @@ const SECONDS: f64 = 60.0;
 pub fn live() -> Result<()> {
     let take = sung_take(&Grid::steady(100.0, SECONDS), RATE, 3);
     for (tracker, block, title) in [
-        (TrackerKind::Hmm, 131_072, "in blocks, as for files"),
-        (TrackerKind::Hmm, 64, "step by step, as on stage"),
+        (TrackerKind::Auto, 131_072, "in blocks, as for files"),
+        (TrackerKind::Auto, 64, "step by step, as on stage"),
         (TrackerKind::JumpBack, 131_072, "in blocks, with the jump-back space"),
     ] {
         let play = |follower: &mut Follower| {

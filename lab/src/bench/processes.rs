@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use super::{fastest, megabytes};
 
 const RATE: u32 = 44_100;
-const FILES: usize = 8;
+const FILES: usize = 4;
 
 /// The built command line, and a folder for its input and output.
 struct Bench {
@@ -62,7 +62,7 @@ impl Bench {
 }
 
 pub fn beside_aubio() -> Result<()> {
-    const MINUTES: usize = 2;
+    const MINUTES: usize = 4;
     let bench = Bench::new()?;
     let files: Vec<PathBuf> =
         (0..FILES).map(|file| bench.take(&file.to_string(), MINUTES)).collect::<Result<_>>()?;
@@ -73,26 +73,47 @@ pub fn beside_aubio() -> Result<()> {
         command.arg("--input").arg(file).stdout(Stdio::null());
         command
     };
-    let folder = |arguments| xtask::run(&mut bench.tactus(arguments, bench.folder.path()));
-    let times = fastest(
-        3,
-        [
-            &mut || each(&aubio).context("aubio comes in Debian's aubio-tools"),
-            &mut || each(&|file| bench.tactus("follow --jobs 1", file)),
-            &mut || each(&|file| bench.tactus("tag --jobs 1", file)),
-            &mut || folder("follow --jobs 1"),
-            &mut || folder("follow --jobs 2"),
-        ],
-    )?;
-    let [aubio, follow, tag, one_core, two_cores] = times.map(|time| (60 * FILES * MINUTES) as f64 / time);
-    println!("aubiotrack: {aubio:.0} times real time");
-    println!(
-        "tactus follow: {follow:.0} times real time, {:.2} times aubio's speed (target 1.5)",
-        follow / aubio
-    );
-    println!("tactus tag: {tag:.0} times real time (target 300)");
-    println!("A folder on two cores: {:.2} times as fast as on one (target 1.8)", two_cores / one_core);
+    // Where there is AVX-512, the path that processors without it take is timed as well.
+    for is_narrowed in [false, true].into_iter().take(1 + usize::from(has_avx512())) {
+        let tactus = |arguments: &str, input: &Path| {
+            let mut command = bench.tactus(arguments, input);
+            command.envs(is_narrowed.then_some(("TACTUS_NO_AVX512", "1")));
+            command
+        };
+        let folder = |arguments| xtask::run(&mut tactus(arguments, bench.folder.path()));
+        let times = fastest(
+            3,
+            [
+                &mut || each(&aubio).context("aubio comes in Debian's aubio-tools"),
+                &mut || each(&|file| tactus("follow --jobs 1", file)),
+                &mut || each(&|file| tactus("follow --jobs 1 --tracker jump-back", file)),
+                &mut || each(&|file| tactus("tag --jobs 1", file)),
+                &mut || folder("follow --jobs 1"),
+                &mut || folder("follow --jobs 2"),
+            ],
+        )?;
+        let [aubio, follow, jump_back, tag, one_core, two_cores] =
+            times.map(|time| (60 * FILES * MINUTES) as f64 / time);
+        println!("{} AVX-512", if has_avx512() && !is_narrowed { "With" } else { "Without" });
+        println!("aubiotrack: {aubio:.0} times real time");
+        for (command, speed, target) in
+            [("follow", follow, 1.5), ("follow --tracker jump-back", jump_back, 2.0), ("tag", tag, 0.8)]
+        {
+            let ratio = speed / aubio;
+            println!(
+                "tactus {command}: {speed:.0} times real time, {ratio:.2} of aubio's speed (target {target})"
+            );
+        }
+        println!("A folder on two cores: {:.2} times as fast as on one (target 1.8)", two_cores / one_core);
+    }
     Ok(())
+}
+
+fn has_avx512() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx512vl");
+    #[cfg(not(target_arch = "x86_64"))]
+    false
 }
 
 pub fn scaling() -> Result<()> {

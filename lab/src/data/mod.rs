@@ -58,7 +58,7 @@ enum Kind {
     Mixes,
     /// The karaoke voices with their beats moved to where they are sung
     RealVoice,
-    /// The demo take: a generated tune in a formant voice
+    /// The demo take: a composed tune in a formant voice, in free time
     Demo,
     /// Writes nothing: prints how the vowels of --voices sit against their beats
     Timing,
@@ -130,7 +130,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         match kind {
             Kind::Sung => {
                 let (books, voices) = (books()?, voices()?);
-                arguments.make(kind, 25.0, 45.0, |job| singing::sung(books, voices, job))?;
+                arguments.make(kind, 75.0, 45.0, |job| singing::sung(books, voices, job))?;
             }
             Kind::Rubato => {
                 let (books, voices) = (books()?, voices()?);

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use fastrand::Rng;
 use rayon::prelude::*;
 use tactus_engine::SAMPLE_RATE;
-use tactus_synth::{Grid, Random, Singer, room_noise, sung_take};
+use tactus_synth::{Random, Singer, room_noise};
 
 use super::clip::{Clip, joined, labels, onsets};
 use super::folk::compose;
@@ -96,10 +96,16 @@ pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
     job.write(&clip, "formant", "formant")
 }
 
-/// Sixteen bars at 100 BPM. Nothing in it comes from a recording or a song, so it is ours to hand out.
+/// A composed tune in four, in free time near 100 BPM. Nothing in it comes from a recording or a song, so it is ours to hand out.
 pub fn demo() -> Clip {
-    let grid = Grid::steady(100.0, 38.4).delayed(0.6);
-    let take =
-        sung_take(&grid, SAMPLE_RATE, 3).over(&room_noise(grid.seconds(), SAMPLE_RATE, 3).amplified(-15.0));
-    Clip { beats: labels(&take.beats, true), audio: take.samples, ..Clip::default() }
+    let rng = &mut Rng::with_seed(1);
+    let mut tune = compose(rng);
+    while tune.meter != 4 || !(95.0..110.0).contains(&tune.bpm) {
+        tune = compose(rng);
+    }
+    let (grid, notes) = perform(&tune, Timing::Free, 39.0, 62.0, rng);
+    let mut audio = Singer::new(3).sing(&notes, grid.seconds(), SAMPLE_RATE);
+    let room = room_noise(grid.seconds(), SAMPLE_RATE, 3).amplified(-15.0);
+    audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
+    Clip { beats: labels(&grid.beats(), true), audio, ..Clip::default() }
 }

@@ -70,7 +70,7 @@ fn benchmark_audio_thread_and_worker() {
     }
     if let Some(time) = thread_time("tactus-worker") {
         println!(
-            "Worker, in real time: {:.2}% of one core (target 1.5)",
+            "Worker, in real time: {:.2}% of one core (target 0.5)",
             100.0 * time.div_duration_f64(began.elapsed())
         );
     }

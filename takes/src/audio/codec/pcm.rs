@@ -51,6 +51,11 @@ fn mu_law([code]: [u8; 1]) -> f32 {
 }
 
 fn unpack<const WIDTH: usize>(bytes: &[u8], planes: &mut [Vec<f32>], convert: impl Fn([u8; WIDTH]) -> f32) {
+    // With no stride, the loop becomes vector instructions.
+    if let [mono] = planes {
+        mono.clear();
+        return mono.extend(bytes.as_chunks::<WIDTH>().0.iter().copied().map(convert));
+    }
     let frames = bytes.as_chunks::<WIDTH>().0.chunks_exact(planes.len());
     for (channel, plane) in planes.iter_mut().enumerate() {
         plane.clear();
