@@ -123,7 +123,9 @@ fn devices(ui: &mut Ui, session: &Session) {
         session.choices.store(Arc::new(choices));
         session.restarts.store(session.uses_jack, Relaxed);
     }
-    if let Some(cause) = &devices.output_failure {
-        ui.colored_label(AMBER, format!("⚠ No output: {cause}"));
+    for (side, failure) in [("input", &devices.input_failure), ("output", &devices.output_failure)] {
+        if let Some(cause) = failure {
+            ui.colored_label(AMBER, format!("⚠ No {side}: {cause}"));
+        }
     }
 }
