@@ -16,7 +16,8 @@ const QUANTUM: f32 = 1.0 / 16.0;
 const DROPOUT: f32 = 0.25;
 
 pub struct Lesson {
-    pub example: Example,
+    /// The example. A released field cannot be renamed.
+    pub scene: Example,
     /// A row of features for each step.
     pub speech: Vec<f32>,
 }
@@ -44,7 +45,7 @@ impl SpeechClip {
         let gains: Vec<f32> =
             (0..self.width).map(|_| f32::from(!rng.chance(DROPOUT)) / (1.0 - DROPOUT)).collect();
         let mut lesson = self.play(layer, &sampler.playback(&self.clip, rng, LESSON_FRAMES), &gains);
-        let power = &mut lesson.example.power;
+        let power = &mut lesson.scene.power;
         augment::shift_pitch(power, rng.between(-4.0..4.0));
         if rng.chance(0.3) {
             augment::room(power, rng);
@@ -66,6 +67,6 @@ impl SpeechClip {
                 gain * QUANTUM * ((1.0 - share) * f32::from(now) + share * f32::from(next) - 128.0)
             }));
         }
-        Lesson { example: Example::play(&self.clip, playback), speech }
+        Lesson { scene: Example::play(&self.clip, playback), speech }
     }
 }

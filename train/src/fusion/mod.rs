@@ -49,12 +49,12 @@ impl<'a> FusionLearner<'a> {
 
     /// With no fusion, scores the log-mel branch alone.
     pub fn score(&mut self, fusion: Option<&Fusion>, lesson: &Lesson) -> LossStats {
-        let (Self { weights, learner, trace }, frames) = (self, lesson.example.log_mel());
+        let (Self { weights, learner, trace }, frames) = (self, lesson.scene.log_mel());
         let front = |pass: &mut Pass| match fusion {
             Some(fusion) => fusion.front(weights, &frames, &lesson.speech, pass, trace),
             None => pass.front(weights, &frames),
         };
-        learner.score_after(front, weights, &lesson.example, None)
+        learner.score_after(front, weights, &lesson.scene, None)
     }
 
     /// Takes `steps` steps at a `rate` that falls to nothing, on lessons that `draw` gives.
@@ -65,7 +65,7 @@ impl<'a> FusionLearner<'a> {
             let mut gradient = vec![0.0; fusion.values.len()];
             for lesson in std::iter::repeat_with(&mut draw).take(LESSONS_PER_STEP) {
                 self.score(Some(fusion), &lesson);
-                self.learner.run_backwards(self.weights, &lesson.example, None, &mut unused);
+                self.learner.run_backwards(self.weights, &lesson.scene, None, &mut unused);
                 self.backward(fusion, &lesson, &mut gradient);
             }
             let rate = rate * ((step + 1) as f32 / WARM_UP_STEPS).min(1.0 - step as f32 / steps as f32);
@@ -78,7 +78,7 @@ impl<'a> FusionLearner<'a> {
     }
 
     fn backward(&self, fusion: &Fusion, lesson: &Lesson, gradient: &mut [f32]) {
-        let (frames, precision) = (&lesson.example.log_mel(), self.learner.pass.precision);
+        let (frames, precision) = (&lesson.scene.log_mel(), self.learner.pass.precision);
         let run = Run { fusion, frames, speech: &lesson.speech, trace: &self.trace, precision };
         run.backward(self.weights, &self.learner.backward, gradient);
     }
@@ -110,7 +110,7 @@ mod tests {
         let weights = initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1, 1]] }, rng);
         let mut example = Example::silence(30, Truth::NoBeat);
         example.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
-        let lesson = Lesson { example, speech: (0..15 * 32).map(|_| rng.normal()).collect() };
+        let lesson = Lesson { scene: example, speech: (0..15 * 32).map(|_| rng.normal()).collect() };
         let deltas: Vec<[f32; OUTPUTS]> = (0..15).map(|_| std::array::from_fn(|_| rng.normal())).collect();
         let mut learner = FusionLearner::new(&weights, Learner::default());
 
