@@ -31,12 +31,16 @@ pub struct Detector {
 impl Detector {
     /// The shipped detector.
     pub fn new() -> Result<Self, Error> {
-        Network::from_onnx(MODEL).map(Self::with_network)
+        let network = Network::from_onnx(MODEL)?;
+        Ok(Self {
+            packed: PackedWeights::new(network.layers(), &network.values),
+            ..Self::with_network(network)
+        })
     }
 
+    /// A detector that runs on floats alone.
     pub fn with_network(network: Network) -> Self {
-        let packed = PackedWeights::new(network.layers(), &network.values);
-        Self { network, packed, rounded: Vec::new(), trace: Trace::default() }
+        Self { network, packed: PackedWeights::default(), rounded: Vec::new(), trace: Trace::default() }
     }
 
     /// One entry for each frame.
@@ -51,5 +55,23 @@ impl Detector {
             }));
         }
         heard
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tactus_synth::{Grid, sung_take};
+
+    use super::*;
+
+    #[test]
+    fn sixteen_bit_weights_hear_what_floats_do() {
+        let frames = crate::frontend::log_mel(&sung_take(&Grid::steady(100.0, 10.0), 16_000, 3).samples);
+        let exact = Detector::with_network(Network::from_onnx(MODEL).unwrap()).run(&frames);
+        assert!(exact.iter().any(|presence| presence.singing > 0.9));
+        for (own, exact) in Detector::new().unwrap().run(&frames).iter().zip(exact) {
+            let errors = [own.singing - exact.singing, own.speech - exact.speech, own.band - exact.band];
+            assert!(errors.iter().all(|error| error.abs() < 0.01), "{own:?} for {exact:?}");
+        }
     }
 }
