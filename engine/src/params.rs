@@ -28,7 +28,7 @@ params! {
     /// The power to which the network's likelihood is raised.
     likelihood_exponent = 0.65,
     /// Added to the logit of a change of tempo, in the steady mode.
-    steady_drift_offset = 1.5,
+    steady_drift_offset = 2.3,
     /// Likewise of a small change of phase.
     steady_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
@@ -210,7 +210,7 @@ params! {
     /// Its intercept for steady timing, in log odds.
     steady_confidence_bias = 0.9,
     /// Likewise for free timing.
-    free_confidence_bias = 0.6,
+    free_confidence_bias = -0.2,
 
     // The flywheel.
     /// The least speed at which it closes a phase error, as a multiple of the tempo.
