@@ -92,7 +92,6 @@ impl PackedLayer {
 
     /// Writes one strip of the first `ROWS` rows, and returns that count.
     #[target_feature(enable = "avx2,fma")]
-    #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
     fn tile<const ROWS: usize>(&self, terms: &[i16], units: &[f32], column: usize, out: &mut [f32]) -> usize {
         let count = self.depth / 2;
         let strip = &self.pairs[column / STRIP * count..][..count];

@@ -66,8 +66,9 @@ pub fn beside_aubio() -> Result<()> {
     let bench = Bench::new()?;
     let files: Vec<PathBuf> =
         (0..FILES).map(|file| bench.take(&file.to_string(), MINUTES)).collect::<Result<_>>()?;
-    let each =
-        |command: &dyn Fn(&Path) -> Command| files.iter().try_for_each(|file| xtask::run(&mut command(file)));
+    let each = |command: &dyn Fn(&Path) -> Command| {
+        files.iter().try_for_each(|file| xtask::output(&mut command(file)).map(drop))
+    };
     let aubio = |file: &Path| {
         let mut command = Command::new("aubiotrack");
         command.arg("--input").arg(file).stdout(Stdio::null());
@@ -80,7 +81,7 @@ pub fn beside_aubio() -> Result<()> {
             command.envs(is_narrowed.then_some(("TACTUS_NO_AVX512", "1")));
             command
         };
-        let folder = |arguments| xtask::run(&mut tactus(arguments, bench.folder.path()));
+        let folder = |arguments| xtask::output(&mut tactus(arguments, bench.folder.path())).map(drop);
         let times = fastest(
             3,
             [
