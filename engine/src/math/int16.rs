@@ -10,7 +10,7 @@ use std::arch::x86_64::{
 
 use pulp::cast;
 
-use super::{Matrix, chunkwise};
+use super::{Matrix, ROUNDER, chunkwise};
 
 /// Pairs of terms, and rows, taken at a time, so that both factors stay in cache.
 const BLOCK: usize = 96;
@@ -109,8 +109,7 @@ fn larger(most: f32, value: f32) -> f32 {
 /// Two values times `scale`, as the halves of a word.
 #[inline(always)]
 fn pair(low: f32, high: f32, scale: f32) -> u32 {
-    // Adding 1.5 * 2^23 rounds to an integer and leaves it in the low bits.
-    let rounded = |value: f32| (value * scale + 12_582_912.0).to_bits();
+    let rounded = |value: f32| (value * scale + ROUNDER).to_bits();
     rounded(low) & 0xffff | rounded(high) << 16
 }
 

@@ -39,11 +39,12 @@ pub fn chunkwise<I: IntoIterator>(chunks: I) -> impl Iterator<Item = I::Item> {
     chunks.into_iter().inspect(|_| std::hint::black_box(()))
 }
 
+/// 1.5 * 2^23. Adding it rounds to an integer and leaves that in the low bits.
+const ROUNDER: f32 = 12_582_912.0;
+
 /// e^x to five digits for |x| < 80. Unlike the library's, it vectorises.
 #[inline(always)]
 pub fn exp(x: f32) -> f32 {
-    // Adding 1.5 * 2^23 rounds to an integer and leaves it in the low bits.
-    const ROUNDER: f32 = 12_582_912.0;
     let shifted = x * std::f32::consts::LOG2_E + ROUNDER;
     let rest = x - (shifted - ROUNDER) * std::f32::consts::LN_2;
     let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest / 120.0))));

@@ -11,7 +11,7 @@ use std::arch::x86_64::{
 
 use pulp::cast;
 
-use super::{COLUMN_MULTIPLE as STRIP, chunkwise, sum};
+use super::{COLUMN_MULTIPLE as STRIP, ROUNDER, chunkwise, sum};
 
 /// The length of a scaled row or column. No one of its terms can then overflow either.
 const LENGTH: f32 = 32_000.0;
@@ -154,8 +154,7 @@ fn scale(squares: f32) -> f32 {
 
 #[inline(always)]
 fn rounded(value: f32) -> i16 {
-    // Adding 1.5 * 2^23 rounds to an integer and leaves it in the low bits.
-    (value + 12_582_912.0).to_bits() as i16
+    (value + ROUNDER).to_bits() as i16
 }
 
 #[cfg(test)]

@@ -83,8 +83,7 @@ pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
     let mut audio = Singer::new(rng.u64(..)).sing(&notes, grid.seconds(), SAMPLE_RATE);
     // Half are left in digital silence, as behind a noise gate.
     if rng.bool() {
-        let room = room_noise(grid.seconds(), SAMPLE_RATE, rng.u64(..)).amplified(rng.within(-20.0..0.0));
-        audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
+        add_room_noise(&mut audio, grid.seconds(), rng.u64(..), rng.within(-20.0..0.0));
     }
     let sung = joined(notes.iter().map(|note| note.start - 0.06..note.end.min(grid.seconds())));
     let clip = Clip {
@@ -96,7 +95,8 @@ pub fn formant(books: &Songbooks, job: &mut Job) -> Result<()> {
     job.write(&clip, "formant", "formant")
 }
 
-/// A composed tune in four, in free time near 100 BPM. Nothing in it comes from a recording or a song, so it is ours to hand out.
+/// A composed tune in four, in free time near 100 BPM. Nothing in it comes from a recording or a song, so it is
+/// ours to hand out.
 pub fn demo() -> Clip {
     let rng = &mut Rng::with_seed(1);
     let mut tune = compose(rng);
@@ -105,7 +105,11 @@ pub fn demo() -> Clip {
     }
     let (grid, notes) = perform(&tune, Timing::Free, 39.0, 62.0, rng);
     let mut audio = Singer::new(3).sing(&notes, grid.seconds(), SAMPLE_RATE);
-    let room = room_noise(grid.seconds(), SAMPLE_RATE, 3).amplified(-15.0);
-    audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
+    add_room_noise(&mut audio, grid.seconds(), 3, -15.0);
     Clip { beats: labels(&grid.beats(), true), audio, ..Clip::default() }
+}
+
+fn add_room_noise(audio: &mut [f32], seconds: f64, seed: u64, decibels: f32) {
+    let room = room_noise(seconds, SAMPLE_RATE, seed).amplified(decibels);
+    audio.iter_mut().zip(room.samples).for_each(|(sample, noise)| *sample += noise);
 }
