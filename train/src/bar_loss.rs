@@ -2,13 +2,12 @@
 
 use tactus_engine::hmm::Readout;
 use tactus_engine::hmm::bars::{self, SLIP_GATE, SLOTS, Slots};
-use tactus_engine::math::{add_scaled, wrap};
-use tactus_engine::network::{BAR, BAR_CHANNELS, BAR_SLIP, Outputs};
+use tactus_engine::math::wrap;
+use tactus_engine::network::{BAR_SLIP, Outputs};
 
-use crate::loss::{BAR_WEIGHT, LossStats};
+use crate::hmm_gradient::add_bar_gradient;
+use crate::loss::{BAR_FLOOR, BAR_WEIGHT, LossStats};
 use crate::truth::Truth;
-
-const FLOOR: f32 = 1e-3;
 
 struct Record {
     readout: Readout,
@@ -52,7 +51,7 @@ impl BarLoss {
         });
         let scored = |slot: usize| LossStats {
             bar_steps: 1.0,
-            bar_loss: -(posterior[slot] + FLOOR).ln(),
+            bar_loss: -(posterior[slot] + BAR_FLOOR).ln(),
             ..LossStats::default()
         };
         target.map(scored).unwrap_or_default()
@@ -62,20 +61,14 @@ impl BarLoss {
         let (prior, mut beta) = (bars::prior(None), [0.0; SLOTS]);
         for (record, gradient) in self.records.iter().zip(gradients).rev() {
             if let Some(slot) = record.target {
-                let derivative = -BAR_WEIGHT / (record.posterior[slot] + FLOOR);
+                let derivative = -BAR_WEIGHT / (record.posterior[slot] + BAR_FLOOR);
                 beta[slot] += derivative;
                 beta = beta.map(|beta| beta - derivative * record.posterior[slot]);
             }
-            let mut at_channels = [0.0; BAR_CHANNELS];
-            for (slot, (meter, beat)) in bars::places().enumerate() {
-                bars::channels(meter, beat)
-                    .for_each(|channel| at_channels[channel] += beta[slot] * record.posterior[slot]);
-                beta[slot] *= fade * record.likelihood[slot] / record.normaliser;
-            }
-            let bases = bars::bases(record.readout.peak.phase, record.readout.peak.bpm);
-            for (channels, weight) in gradient[BAR..].chunks_exact_mut(BAR_CHANNELS).zip(bases) {
-                add_scaled(channels, &at_channels, weight);
-            }
+            let at_slots = std::array::from_fn(|slot| beta[slot] * record.posterior[slot]);
+            add_bar_gradient(&at_slots, record.readout.peak.phase, record.readout.peak.bpm, gradient);
+            beta =
+                std::array::from_fn(|slot| beta[slot] * (fade * record.likelihood[slot] / record.normaliser));
             if !record.readout.changed_tempo {
                 let slipped = bars::slipped(&record.advanced, &prior);
                 let change: f32 =

@@ -1,31 +1,17 @@
 //! How much probability the HMM's filter gave the truth, and the gradient of that at the network's outputs.
 
-use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
 use tactus_engine::hmm::{
     BAND_ROWS, CELLS, Plane, Posterior, ROWS, Readout, Space, TEMPO_BANDS, TransitionModel, View,
 };
-use tactus_engine::math::{Matrix, chunkwise, multiply_add, sum, vectorized, wrap};
-use tactus_engine::network::observation::{self, BASIS, CURVES, Likelihood, PROJECTIONS};
-use tactus_engine::network::{
-    ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, MODE_GATES, MODES, Outputs, STEP_FRAMES,
-};
-use tactus_engine::params::Params;
+use tactus_engine::math::{chunkwise, vectorized};
+use tactus_engine::network::observation::{self, Likelihood};
+use tactus_engine::network::{MODES, Outputs, STEP_FRAMES};
 
 use crate::bar_loss::BarLoss;
-use crate::loss::{LossStats, score};
+use crate::hmm_gradient::{add_evidence_gradient, add_gate_gradient};
+use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, READOUT, is_hit, score};
 use crate::truth::Truth;
 
-/// How much the timing mode counts, where the labels show it, against tempo and phase.
-const MODE_WEIGHT: f32 = 0.1;
-/// The readout only picks the beats at which the bar moves on, so tuning the product's must not change training.
-const READOUT: Params = Params {
-    steady_peak_seconds: 0.06,
-    free_peak_seconds: 0.06,
-    steady_peak_tempo: 0.035,
-    free_peak_tempo: 0.07,
-    tempo_hysteresis: 1.3,
-    ..Params::SHIPPED
-};
 const HYSTERESIS: f32 = 1.2;
 
 /// One step of the forward algorithm.
@@ -93,14 +79,7 @@ impl FilterLoss {
             let readout = Readout::next(&view, peak, HYSTERESIS);
             peak = Some(readout.peak);
             stats += self.bars.forward(outputs, &readout, truth);
-            stats.hits += f32::from(match truth {
-                Truth::Unknown => false,
-                Truth::NoBeat => now.posterior.idle > 0.5,
-                Truth::Pulse(pulse) => {
-                    wrap(readout.peak.phase - pulse.phase, 1.0).abs() * 60.0 / pulse.bpm < 0.07
-                        && (readout.peak.bpm / pulse.bpm).ln().abs() < 0.2
-                }
-            });
+            stats.hits += f32::from(is_hit(truth, now.posterior.idle, readout.peak));
         }
         stats
     }
@@ -123,19 +102,11 @@ impl FilterLoss {
             add_evidence_gradient(&at_likelihood, gradient);
 
             now.transition.backward(step as u64, &mut beta, &mut unturned);
-            let derivatives = now.transition.derivatives(&before.posterior, &unturned);
-            let gates = MODE_GATE_RANGES.as_flattened().iter().zip(now.transition.modes.as_flattened());
-            for (index, (gate, &probability)) in gates.enumerate() {
-                gradient[GATES + index] +=
-                    gate.derivative(probability) * derivatives.modes[index / MODE_GATES][index % MODE_GATES];
-            }
-            gradient[ENDING] += ENDING_GATE.derivative(now.transition.ending) * derivatives.ending;
+            add_gate_gradient(&now.transition, &before.posterior, &unturned, gradient);
         }
         self.bars.backward(self.fade, gradients);
     }
 }
-
-const MODE_FLOOR: f32 = 1e-3;
 
 /// The probability of the right timing mode, where there is one.
 fn right_mode(record: &Record, truth: Truth, is_free: Option<bool>) -> Option<f32> {
@@ -175,34 +146,4 @@ fn uncorrect(
             }
         },
     );
-}
-
-/// From the gradient at a step's log-likelihoods to that at its outputs.
-fn add_evidence_gradient(at_log: &Likelihood, gradient: &mut Outputs) {
-    let basis: [[f32; CURVES]; CELLS] =
-        std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell]));
-    let channels = gradient[EVIDENCE..].as_chunks_mut::<HARMONIC_CHANNELS>().0.chunks_mut(HARMONICS.len());
-    for (at_log, channels) in at_log.iter().zip(channels) {
-        let mut by_band = [[0.0; CURVES]; TEMPO_BANDS];
-        let (left, right) =
-            (Matrix::new(at_log.as_flattened(), CELLS), Matrix::new(basis.as_flattened(), CURVES));
-        multiply_add(by_band.as_flattened_mut(), CURVES, left, right, [TEMPO_BANDS, CELLS, CURVES]);
-        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS).enumerate() {
-            let at_coefficients: [f32; 2 * TEMPO_BANDS] =
-                std::array::from_fn(|at| by_band[at % TEMPO_BANDS][2 * harmonic + at / TEMPO_BANDS]);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (channel, row) in chunkwise(channels.iter_mut().zip(projection)) {
-                        let mut products = at_coefficients;
-                        products
-                            .iter_mut()
-                            .zip(row.as_flattened())
-                            .for_each(|(product, own)| *product *= own);
-                        *channel += sum(&products);
-                    }
-                },
-            );
-        }
-    }
 }

@@ -1,4 +1,4 @@
-//! One example's loss, and its gradient through filter and network.
+//! One example's loss, and its gradient through the HMM and the network.
 
 use tactus_engine::hmm::{SPACE, Space};
 use tactus_engine::math::{Precision, sum};
@@ -9,6 +9,7 @@ use crate::example::Example;
 use crate::filter_loss::FilterLoss;
 use crate::head_loss;
 use crate::loss::LossStats;
+use crate::smoother_loss::SmootherLoss;
 
 /// An example whose gradient is longer than this, per step, counts for less: one lost song must not undo a batch.
 const MAX_GRADIENT: f32 = 40.0;
@@ -17,13 +18,21 @@ pub struct Learner {
     pub(crate) pass: Pass,
     pub(crate) backward: Backward,
     filter: FilterLoss,
+    /// Takes the filter's place for a network that looks ahead.
+    smoother: SmootherLoss,
     at_outputs: Vec<Outputs>,
 }
 
 impl Default for Learner {
     fn default() -> Self {
-        let filter = FilterLoss::new(Self::space());
-        Self { pass: Pass::default(), backward: Backward::default(), filter, at_outputs: Vec::new() }
+        let (filter, smoother) = (FilterLoss::new(Self::space()), SmootherLoss::default());
+        Self {
+            pass: Pass::default(),
+            backward: Backward::default(),
+            filter,
+            smoother,
+            at_outputs: Vec::new(),
+        }
     }
 }
 
@@ -53,7 +62,11 @@ impl Learner {
         gains: Option<&[f32]>,
     ) -> LossStats {
         front(&mut self.pass);
-        self.pass.finish(weights, gains).clone_into(&mut self.filter.coefficients);
+        let outputs = self.pass.finish(weights, gains);
+        if weights.future() > 0 {
+            return self.smoother.forward(outputs, &example.truth, example.is_free());
+        }
+        outputs.clone_into(&mut self.filter.coefficients);
         self.filter.forward(&example.truth, example.is_free())
     }
 
@@ -79,9 +92,7 @@ impl Learner {
         gradient: &mut [f32],
     ) {
         let (steps, is_free) = (self.pass.outputs.len(), example.is_free());
-        self.at_outputs.clear();
-        self.at_outputs.resize(steps, [0.0; OUTPUTS]);
-        self.filter.backward(&example.truth, is_free, &mut self.at_outputs);
+        self.differentiate_hmm(weights, example);
 
         let squares: f32 = self.at_outputs.iter().map(|step| sum(&step.map(|value| value * value))).sum();
         let length = (squares / steps as f32).sqrt();
@@ -90,6 +101,17 @@ impl Learner {
         }
         head_loss::add_gradient(&self.pass.outputs, example, is_free, &mut self.at_outputs);
         self.backward.run(weights, &self.pass, gains, &self.at_outputs, gradient);
+    }
+
+    /// Sets `at_outputs` to the gradient of the loss that was scored last.
+    fn differentiate_hmm(&mut self, weights: &Weights, example: &Example) {
+        self.at_outputs.clear();
+        self.at_outputs.resize(self.pass.outputs.len(), [0.0; OUTPUTS]);
+        if weights.future() > 0 {
+            self.smoother.backward(&example.truth, example.is_free(), &mut self.at_outputs);
+        } else {
+            self.filter.backward(&example.truth, example.is_free(), &mut self.at_outputs);
+        }
     }
 }
 
@@ -105,8 +127,22 @@ mod tests {
     use crate::truth::{Bar, Pulse, Truth};
 
     #[test]
-    fn the_gradient_matches_finite_differences_in_every_layer() {
-        check_gradient(false, |weights| {
+    fn the_filters_gradient_matches_finite_differences_in_every_layer() {
+        check_layers(-2);
+        // No gradient passes through the choice of the beats at which the bar moves on, so it has its own check.
+        check_gradient(-2, true, |weights| {
+            vec![biases(weights, BAR..GATES), biases(weights, BAR_SLIP..BAR_SLIP + 1)]
+        });
+    }
+
+    #[test]
+    fn the_smoothers_gradient_matches_finite_differences_in_every_layer() {
+        check_layers(2);
+        check_gradient(2, true, |weights| vec![biases(weights, BAR..GATES), weights.heads.matrix()]);
+    }
+
+    fn check_layers(tap: isize) {
+        check_gradient(tap, false, |weights| {
             // The heads' biases are checked apart, or the evidence's would hide the gates'.
             let gates =
                 [GATES..GATES + 5, GATES + 5..ENDING, ENDING..BAR_SLIP].map(|heads| biases(weights, heads));
@@ -117,20 +153,16 @@ mod tests {
                 .chain(gates)
                 .collect()
         });
-        // No gradient passes through the choice of the beats at which the bar moves on, so it has its own check.
-        check_gradient(true, |weights| {
-            vec![biases(weights, BAR..GATES), biases(weights, BAR_SLIP..BAR_SLIP + 1)]
-        });
     }
 
     fn biases(weights: &Weights, heads: Range<usize>) -> Range<usize> {
         weights.heads.bias().start + heads.start..weights.heads.bias().start + heads.end
     }
 
-    fn check_gradient(has_bars: bool, ranges: impl Fn(&Weights) -> Vec<Range<usize>>) {
+    fn check_gradient(tap: isize, has_bars: bool, ranges: impl Fn(&Weights) -> Vec<Range<usize>>) {
         let rng = &mut Rng::with_seed(1);
         let mut weights =
-            initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1], vec![0, -3, 2]] }, rng);
+            initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1], vec![0, -3, tap]] }, rng);
         weights.values.iter_mut().for_each(|value| *value += 0.05 * rng.normal());
         let mut example = Example::silence(60, Truth::NoBeat);
         example.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
@@ -147,11 +179,11 @@ mod tests {
         let gains: Vec<f32> = (0..32).map(|_| rng.between(0.5..1.5)).collect();
 
         let mut learner = Learner::default();
-        learner.filter.fade = 1.0;
-        let (mut at_outputs, mut gradient) = (vec![[0.0; OUTPUTS]; 30], vec![0.0; weights.values.len()]);
+        (learner.filter.fade, learner.smoother.fade) = (1.0, 1.0);
+        let mut gradient = vec![0.0; weights.values.len()];
         learner.score(&weights, &example, Some(&gains));
-        learner.filter.backward(&example.truth, example.is_free(), &mut at_outputs);
-        learner.backward.run(&weights, &learner.pass, Some(&gains), &at_outputs, &mut gradient);
+        learner.differentiate_hmm(&weights, &example);
+        learner.backward.run(&weights, &learner.pass, Some(&gains), &learner.at_outputs, &mut gradient);
 
         for range in ranges(&weights) {
             let norm = gradient[range.clone()].iter().map(|value| value * value).sum::<f32>().sqrt();

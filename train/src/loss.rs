@@ -1,7 +1,8 @@
 //! Scores one posterior against the truth.
 
-use tactus_engine::hmm::{CELLS, Cells, Posterior, Space};
+use tactus_engine::hmm::{CELLS, Cells, Peak, Posterior, Space};
 use tactus_engine::math::{add_scaled, chunkwise, gaussian, sum, vectorized, wrap};
+use tactus_engine::params::Params;
 
 use crate::truth::Truth;
 
@@ -12,6 +13,19 @@ const TEMPO_TOLERANCE: f64 = 0.045;
 const FLOOR: f32 = 1e-5;
 /// How much the place in the bar counts, against tempo and phase.
 pub(crate) const BAR_WEIGHT: f32 = 0.5;
+pub(crate) const BAR_FLOOR: f32 = 1e-3;
+/// How much the timing mode counts, where the labels show it, against tempo and phase.
+pub(crate) const MODE_WEIGHT: f32 = 0.1;
+pub(crate) const MODE_FLOOR: f32 = 1e-3;
+/// The readout only picks the beats at which the bar moves on, so tuning the product's must not change training.
+pub(crate) const READOUT: Params = Params {
+    steady_peak_seconds: 0.06,
+    free_peak_seconds: 0.06,
+    steady_peak_tempo: 0.035,
+    free_peak_tempo: 0.07,
+    tempo_hysteresis: 1.3,
+    ..Params::SHIPPED
+};
 
 /// Sums over steps.
 #[derive(Clone, Copy, Debug, Default)]
@@ -49,11 +63,21 @@ pub fn score(
     truth: Truth,
     gradient: Option<&mut Posterior>,
 ) -> (LossStats, f32) {
+    score_above(FLOOR, posterior, truth, gradient)
+}
+
+/// As [`score`], with another `floor` under the probability of the truth.
+pub(crate) fn score_above(
+    floor: f32,
+    posterior: &Posterior,
+    truth: Truth,
+    gradient: Option<&mut Posterior>,
+) -> (LossStats, f32) {
     let right = match truth {
         Truth::Unknown => return (LossStats::default(), 0.0),
         Truth::NoBeat => {
             if let Some(gradient) = gradient {
-                gradient.idle -= (posterior.idle + FLOOR).recip();
+                gradient.idle -= (posterior.idle + floor).recip();
             }
             posterior.idle
         }
@@ -75,7 +99,7 @@ pub fn score(
                     if let Some(gradient) = gradient {
                         for (row, weight) in chunkwise(rows) {
                             for plane in gradient.modes.iter_mut() {
-                                add_scaled(&mut plane[row], &window, -weight / (right + FLOOR));
+                                add_scaled(&mut plane[row], &window, -weight / (right + floor));
                             }
                         }
                     }
@@ -85,7 +109,19 @@ pub fn score(
         }
     };
     (
-        LossStats { steps: 1.0, beat_loss: -(right + FLOOR).ln(), ..LossStats::default() },
-        -right / (right + FLOOR),
+        LossStats { steps: 1.0, beat_loss: -(right + floor).ln(), ..LossStats::default() },
+        -right / (right + floor),
     )
+}
+
+/// Whether a posterior's `peak`, or its probability of being `idle`, is right.
+pub(crate) fn is_hit(truth: Truth, idle: f32, peak: Peak) -> bool {
+    match truth {
+        Truth::Unknown => false,
+        Truth::NoBeat => idle > 0.5,
+        Truth::Pulse(pulse) => {
+            wrap(peak.phase - pulse.phase, 1.0).abs() * 60.0 / pulse.bpm < 0.07
+                && (peak.bpm / pulse.bpm).ln().abs() < 0.2
+        }
+    }
 }

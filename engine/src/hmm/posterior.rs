@@ -38,6 +38,12 @@ impl Posterior {
 
     /// Multiplies by a likelihood and by a weight for each row, and returns the total before normalising.
     pub fn correct(&mut self, likelihood: &Likelihood, weights: &[f32; ROWS]) -> f32 {
+        self.multiply(likelihood, weights);
+        self.normalise()
+    }
+
+    /// [`Self::correct`] without the normalising.
+    pub fn multiply(&mut self, likelihood: &Likelihood, weights: &[f32; ROWS]) {
         vectorized(
             #[inline(always)]
             || {
@@ -51,7 +57,6 @@ impl Posterior {
                 }
             },
         );
-        self.normalise()
     }
 
     /// Multiplies each row by the `likelihood` of its tempo, and the idle state by `idle`.

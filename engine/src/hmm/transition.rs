@@ -133,6 +133,18 @@ impl TransitionModel {
         );
     }
 
+    /// What [`Self::backward`] leaves in `unturned`, alone.
+    pub fn unturn(step: u64, beta: &Posterior, unturned: &mut Posterior) {
+        let space = &*SPACE;
+        unturned.idle = beta.idle;
+        for row in 0..ROWS {
+            let advance = space.advance(row, step);
+            for (unturned, beta) in unturned.modes.iter_mut().zip(&*beta.modes) {
+                unturned[row] = rotated(&beta[row], CELLS - advance);
+            }
+        }
+    }
+
     /// The derivatives by each probability of the product of a `beta` with the prediction from `before`, given
     /// what [`Self::backward`] left in `unturned`.
     pub fn derivatives(&self, before: &Posterior, unturned: &Posterior) -> Self {

@@ -1,0 +1,85 @@
+//! From derivatives by the HMMs' likelihoods and transition probabilities to those by the network's outputs.
+
+use tactus_engine::hmm::bars::{self, Slots};
+use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
+use tactus_engine::hmm::{BAND_ROWS, CELLS, Posterior, TEMPO_BANDS, TransitionModel};
+use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, sum, vectorized};
+use tactus_engine::network::observation::{BASIS, CURVES, Likelihood, PROJECTIONS};
+use tactus_engine::network::{
+    BAR, BAR_CHANNELS, ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, Outputs,
+};
+
+/// Writes the products of two values for every state, added up over the rows that share a likelihood.
+pub fn products_by_band(one: &Posterior, other: &Posterior, out: &mut Likelihood) {
+    let bands = |values| Posterior::cells(values).as_chunks::<CELLS>().0.chunks_exact(BAND_ROWS);
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((out, one), other) in out.as_flattened_mut().iter_mut().zip(bands(one)).zip(bands(other)) {
+                let mut sums = [0.0; CELLS];
+                for (one, other) in chunkwise(one.iter().zip(other)) {
+                    for cell in 0..CELLS {
+                        sums[cell] += one[cell] * other[cell];
+                    }
+                }
+                *out = sums;
+            }
+        },
+    );
+}
+
+/// From the gradient at a step's log-likelihoods to that at its outputs.
+pub fn add_evidence_gradient(at_log: &Likelihood, gradient: &mut Outputs) {
+    let basis: [[f32; CURVES]; CELLS] =
+        std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell]));
+    let channels = gradient[EVIDENCE..].as_chunks_mut::<HARMONIC_CHANNELS>().0.chunks_mut(HARMONICS.len());
+    for (at_log, channels) in at_log.iter().zip(channels) {
+        let mut by_band = [[0.0; CURVES]; TEMPO_BANDS];
+        let (left, right) =
+            (Matrix::new(at_log.as_flattened(), CELLS), Matrix::new(basis.as_flattened(), CURVES));
+        multiply_add(by_band.as_flattened_mut(), CURVES, left, right, [TEMPO_BANDS, CELLS, CURVES]);
+        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS).enumerate() {
+            let at_coefficients: [f32; 2 * TEMPO_BANDS] =
+                std::array::from_fn(|at| by_band[at % TEMPO_BANDS][2 * harmonic + at / TEMPO_BANDS]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (channel, row) in chunkwise(channels.iter_mut().zip(projection)) {
+                        let mut products = at_coefficients;
+                        products
+                            .iter_mut()
+                            .zip(row.as_flattened())
+                            .for_each(|(product, own)| *product *= own);
+                        *channel += sum(&products);
+                    }
+                },
+            );
+        }
+    }
+}
+
+/// Adds the gradient of what [`TransitionModel::derivatives`] differentiates.
+pub fn add_gate_gradient(
+    transition: &TransitionModel,
+    before: &Posterior,
+    unturned: &Posterior,
+    gradient: &mut Outputs,
+) {
+    let derivatives = transition.derivatives(before, unturned);
+    let gates = MODE_GATE_RANGES.as_flattened().iter().zip(transition.modes.as_flattened());
+    for (index, (gate, &probability)) in gates.enumerate() {
+        gradient[GATES + index] += gate.derivative(probability) * derivatives.modes.as_flattened()[index];
+    }
+    gradient[ENDING] += ENDING_GATE.derivative(transition.ending) * derivatives.ending;
+}
+
+/// From the gradient at a step's log-likelihoods of the bar's slots to that at its outputs.
+pub fn add_bar_gradient(at_slots: &Slots, phase: f64, bpm: f64, gradient: &mut Outputs) {
+    let mut at_channels = [0.0; BAR_CHANNELS];
+    for (at_slot, (meter, beat)) in at_slots.iter().zip(bars::places()) {
+        bars::channels(meter, beat).for_each(|channel| at_channels[channel] += at_slot);
+    }
+    for (channels, weight) in gradient[BAR..].chunks_exact_mut(BAR_CHANNELS).zip(bars::bases(phase, bpm)) {
+        add_scaled(channels, &at_channels, weight);
+    }
+}
