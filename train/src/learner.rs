@@ -108,7 +108,7 @@ impl Learner {
         self.at_outputs.clear();
         self.at_outputs.resize(self.pass.outputs.len(), [0.0; OUTPUTS]);
         if weights.future() > 0 {
-            self.smoother.backward(&example.truth, example.is_free(), &mut self.at_outputs);
+            self.smoother.backward(&mut self.at_outputs);
         } else {
             self.filter.backward(&example.truth, example.is_free(), &mut self.at_outputs);
         }

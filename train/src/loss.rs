@@ -4,7 +4,7 @@ use tactus_engine::hmm::{CELLS, Cells, Peak, Posterior, Space};
 use tactus_engine::math::{add_scaled, chunkwise, gaussian, sum, vectorized, wrap};
 use tactus_engine::params::Params;
 
-use crate::truth::Truth;
+use crate::truth::{Pulse, Truth};
 
 /// The standard deviations of the window of states that count as right.
 const PHASE_TOLERANCE_SECONDS: f64 = 0.03;
@@ -63,55 +63,70 @@ pub fn score(
     truth: Truth,
     gradient: Option<&mut Posterior>,
 ) -> (LossStats, f32) {
-    score_above(FLOOR, posterior, truth, gradient)
-}
-
-/// As [`score`], with another `floor` under the probability of the truth.
-pub(crate) fn score_above(
-    floor: f32,
-    posterior: &Posterior,
-    truth: Truth,
-    gradient: Option<&mut Posterior>,
-) -> (LossStats, f32) {
     let right = match truth {
         Truth::Unknown => return (LossStats::default(), 0.0),
         Truth::NoBeat => {
             if let Some(gradient) = gradient {
-                gradient.idle -= (posterior.idle + floor).recip();
+                gradient.idle -= (posterior.idle + FLOOR).recip();
             }
             posterior.idle
         }
         Truth::Pulse(pulse) => {
-            let rows = Space::rows_near(pulse.bpm, TEMPO_TOLERANCE);
-            let deviations = 60.0 / pulse.bpm / PHASE_TOLERANCE_SECONDS;
-            let window: Cells = std::array::from_fn(|cell| {
-                gaussian((wrap(cell as f64 / CELLS as f64 - pulse.phase, 1.0) * deviations) as f32)
-            });
-            vectorized(
-                #[inline(always)]
-                || {
-                    let mut near = [0.0; CELLS];
-                    for (row, weight) in chunkwise(rows.clone()) {
-                        posterior.modes.iter().for_each(|plane| add_scaled(&mut near, &plane[row], weight));
-                    }
-                    near.iter_mut().zip(window).for_each(|(near, window)| *near *= window);
-                    let right = sum(&near);
-                    if let Some(gradient) = gradient {
-                        for (row, weight) in chunkwise(rows) {
-                            for plane in gradient.modes.iter_mut() {
-                                add_scaled(&mut plane[row], &window, -weight / (right + floor));
-                            }
-                        }
-                    }
-                    right
-                },
-            )
+            let window = Window::around(pulse);
+            let right = window.mass(posterior);
+            if let Some(gradient) = gradient {
+                window.add(-(right + FLOOR).recip(), None, gradient);
+            }
+            right
         }
     };
     (
-        LossStats { steps: 1.0, beat_loss: -(right + floor).ln(), ..LossStats::default() },
-        -right / (right + floor),
+        LossStats { steps: 1.0, beat_loss: -(right + FLOOR).ln(), ..LossStats::default() },
+        -right / (right + FLOOR),
     )
+}
+
+/// How far each state counts as right, in either mode.
+#[derive(Clone, Copy)]
+pub(crate) struct Window {
+    bpm: f64,
+    phases: Cells,
+}
+
+impl Window {
+    pub fn around(pulse: Pulse) -> Self {
+        let deviations = 60.0 / pulse.bpm / PHASE_TOLERANCE_SECONDS;
+        let phases = std::array::from_fn(|cell| {
+            gaussian((wrap(cell as f64 / CELLS as f64 - pulse.phase, 1.0) * deviations) as f32)
+        });
+        Self { bpm: pulse.bpm, phases }
+    }
+
+    /// The probability within it.
+    pub fn mass(&self, posterior: &Posterior) -> f32 {
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut near = [0.0; CELLS];
+                for (row, weight) in chunkwise(Space::rows_near(self.bpm, TEMPO_TOLERANCE)) {
+                    posterior.modes.iter().for_each(|plane| add_scaled(&mut near, &plane[row], weight));
+                }
+                near.iter_mut().zip(self.phases).for_each(|(near, phase)| *near *= phase);
+                sum(&near)
+            },
+        )
+    }
+
+    /// Adds it to `total`, times `gain` and any `factors`.
+    pub fn add(&self, gain: f32, factors: Option<&Posterior>, total: &mut Posterior) {
+        for (row, weight) in Space::rows_near(self.bpm, TEMPO_TOLERANCE) {
+            for (mode, plane) in total.modes.iter_mut().enumerate() {
+                let mut own = factors.map_or([1.0; CELLS], |factors| factors.modes[mode][row]);
+                own.iter_mut().zip(self.phases).for_each(|(own, phase)| *own *= phase);
+                add_scaled(&mut plane[row], &own, gain * weight);
+            }
+        }
+    }
 }
 
 /// Whether a posterior's `peak`, or its probability of being `idle`, is right.

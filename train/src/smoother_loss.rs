@@ -4,12 +4,12 @@
 //! through the filter alone, it gives evidence that the backward pass counts twice.
 
 use tactus_engine::hmm::{CELLS, Plane, Posterior, ROWS, TEMPO_BANDS, TransitionModel, View};
-use tactus_engine::math::{sum, vectorized};
+use tactus_engine::math::{add_scaled, sum, vectorized};
 use tactus_engine::network::observation::{self, Likelihood};
 use tactus_engine::network::{MODES, Outputs, STEP_FRAMES};
 
 use crate::hmm_gradient::{add_evidence_gradient, add_gate_gradient, products_by_band};
-use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, READOUT, is_hit, score_above};
+use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, READOUT, Window, is_hit};
 use crate::smoothed_bar_loss::SmoothedBarLoss;
 use crate::truth::Truth;
 
@@ -23,6 +23,17 @@ struct Record {
     alpha: Posterior,
     beta: Posterior,
     normaliser: f32,
+    derivatives: Derivatives,
+}
+
+/// Those of one step's loss by its smoothed posterior, less their mean under it.
+#[derive(Default)]
+struct Derivatives {
+    idle: f32,
+    /// By every state of a mode.
+    modes: [f32; MODES],
+    /// The further one by the probability of the right tempo and phase.
+    window: Option<(Window, f32)>,
 }
 
 pub(crate) struct SmootherLoss {
@@ -51,6 +62,7 @@ impl SmootherLoss {
             alpha: Posterior::prior(),
             beta: Posterior::filled(1.0),
             normaliser: 1.0,
+            derivatives: Derivatives::default(),
         });
         for (step, outputs) in outputs.iter().enumerate() {
             let [before, now] =
@@ -65,13 +77,15 @@ impl SmootherLoss {
         let (mut beta, mut smoothed) = (Posterior::filled(1.0), Posterior::filled(0.0));
         for step in (0..outputs.len()).rev() {
             let (now, truth) = (&mut self.records[step + 1], truth[(step + 1) * STEP_FRAMES - 1]);
-            std::mem::swap(&mut now.beta, &mut beta);
-            stats += now.score(truth, is_free, &mut smoothed, None);
+            now.beta.copy_from(&beta);
+            smoothed.set_product(1.0, &now.alpha, &beta);
+            let own;
+            (own, now.derivatives) = score(&smoothed, truth, is_free);
+            stats += own;
             let freedom = smoothed.marginal(&mut self.marginal);
             let view = View { plane: &self.marginal, step: step as u64, freedom, params: &READOUT };
             stats.hits += f32::from(is_hit(truth, smoothed.idle, view.climb(view.highest())));
 
-            copy(&now.beta, &mut beta);
             now.observe(&mut beta, 1.0);
             now.transition.backward(step as u64, &mut beta, &mut smoothed);
         }
@@ -82,24 +96,22 @@ impl SmootherLoss {
     ///
     /// The derivative by a state's log-likelihood is its posterior, times the expected sum of every step's
     /// derivatives on the paths through it. One pass gathers that sum from the later steps, and one from the rest.
-    pub fn backward(&self, truth: &[Truth], is_free: Option<bool>, gradients: &mut [Outputs]) {
-        let [mut own, mut scratch, mut later, mut earlier, mut next] =
-            [(); 5].map(|()| Posterior::filled(0.0));
+    pub fn backward(&self, gradients: &mut [Outputs]) {
+        let [mut scratch, mut later, mut earlier, mut next] = [(); 4].map(|()| Posterior::filled(0.0));
         let mut at_likelihood = Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]);
         for (step, gradient) in gradients.iter_mut().enumerate().rev() {
             let (before, now) = (&self.records[step], &self.records[step + 1]);
             products_by_band(&now.alpha, &later, &mut at_likelihood);
             add_evidence_gradient(&at_likelihood, gradient);
 
-            now.score(truth[(step + 1) * STEP_FRAMES - 1], is_free, &mut scratch, Some(&mut own));
-            multiply_add(&now.beta, &own, &mut later);
+            now.derivatives.add(&now.beta, &mut later);
             now.observe(&mut later, self.fade);
             now.transition.backward(step as u64, &mut later, &mut scratch);
             add_gate_gradient(&now.transition, &before.alpha, &scratch, gradient);
         }
         for (step, gradient) in gradients.iter_mut().enumerate() {
             let now = &self.records[step + 1];
-            copy(&now.beta, &mut next);
+            next.copy_from(&now.beta);
             now.observe(&mut next, self.fade);
             TransitionModel::unturn(step as u64, &next, &mut scratch);
             add_gate_gradient(&now.transition, &earlier, &scratch, gradient);
@@ -107,8 +119,7 @@ impl SmootherLoss {
             now.transition.predict(step as u64, &earlier, &mut next);
             std::mem::swap(&mut earlier, &mut next);
             now.observe(&mut earlier, self.fade);
-            now.score(truth[(step + 1) * STEP_FRAMES - 1], is_free, &mut scratch, Some(&mut own));
-            multiply_add(&now.alpha, &own, &mut earlier);
+            now.derivatives.add(&now.alpha, &mut earlier);
             products_by_band(&now.beta, &earlier, &mut at_likelihood);
             add_evidence_gradient(&at_likelihood, gradient);
         }
@@ -117,39 +128,6 @@ impl SmootherLoss {
 }
 
 impl Record {
-    /// Writes this step's posterior to `smoothed`, and its loss's derivatives by that, less their mean, to `gradient`.
-    fn score(
-        &self,
-        truth: Truth,
-        is_free: Option<bool>,
-        smoothed: &mut Posterior,
-        mut gradient: Option<&mut Posterior>,
-    ) -> LossStats {
-        for values in gradient.as_deref_mut().into_iter().chain([&mut *smoothed]) {
-            values.cells_mut().fill(0.0);
-            values.idle = 0.0;
-        }
-        multiply_add(&self.alpha, &self.beta, smoothed);
-        let (mut stats, mut mean) = score_above(FLOOR, smoothed, truth, gradient.as_deref_mut());
-        let mut at_modes = [0.0; MODES];
-        if let Some(mode) = truth.pulse().and(is_free).map(usize::from) {
-            let right = vectorized(
-                #[inline(always)]
-                || sum(smoothed.modes[mode].as_flattened()),
-            );
-            stats.beat_loss -= MODE_WEIGHT * (right + MODE_FLOOR).ln();
-            at_modes[mode] = -MODE_WEIGHT / (right + MODE_FLOOR);
-            mean += at_modes[mode] * right;
-        }
-        if let Some(gradient) = gradient {
-            gradient.idle -= mean;
-            for (plane, at_mode) in gradient.modes.iter_mut().zip(at_modes) {
-                plane.as_flattened_mut().iter_mut().for_each(|cell| *cell += at_mode - mean);
-            }
-        }
-        stats
-    }
-
     /// Multiplies `values` by `gain`, and by this step's likelihood over its normaliser.
     fn observe(&self, values: &mut Posterior, gain: f32) {
         values.idle *= gain / self.normaliser;
@@ -157,19 +135,45 @@ impl Record {
     }
 }
 
-fn copy(from: &Posterior, to: &mut Posterior) {
-    to.cells_mut().copy_from_slice(from.cells());
-    to.idle = from.idle;
+impl Derivatives {
+    /// Adds their products with `factors` to `total`.
+    fn add(&self, factors: &Posterior, total: &mut Posterior) {
+        total.idle += self.idle * factors.idle;
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((total, factors), gain) in total.modes.iter_mut().zip(&*factors.modes).zip(self.modes) {
+                    add_scaled(total.as_flattened_mut(), factors.as_flattened(), gain);
+                }
+            },
+        );
+        if let Some((window, gain)) = self.window {
+            window.add(gain, Some(factors), total);
+        }
+    }
 }
 
-fn multiply_add(one: &Posterior, other: &Posterior, total: &mut Posterior) {
-    total.idle += one.idle * other.idle;
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((total, one), other) in total.cells_mut().iter_mut().zip(one.cells()).zip(other.cells()) {
-                *total += one * other;
-            }
-        },
-    );
+fn score(smoothed: &Posterior, truth: Truth, is_free: Option<bool>) -> (LossStats, Derivatives) {
+    if truth == Truth::Unknown {
+        return Default::default();
+    }
+    let window = truth.pulse().map(Window::around);
+    let right = window.map_or(smoothed.idle, |window| window.mass(smoothed));
+    let (mut beat_loss, at_right) = (-(right + FLOOR).ln(), -(right + FLOOR).recip());
+    let (mut mean, mut at_modes) = (at_right * right, [0.0; MODES]);
+    if let Some(mode) = window.and(is_free).map(usize::from) {
+        let right = vectorized(
+            #[inline(always)]
+            || sum(smoothed.modes[mode].as_flattened()),
+        );
+        beat_loss -= MODE_WEIGHT * (right + MODE_FLOOR).ln();
+        at_modes[mode] = -MODE_WEIGHT / (right + MODE_FLOOR);
+        mean += at_modes[mode] * right;
+    }
+    let derivatives = Derivatives {
+        idle: if window.is_none() { at_right - mean } else { -mean },
+        modes: at_modes.map(|at_mode| at_mode - mean),
+        window: window.map(|window| (window, at_right)),
+    };
+    (LossStats { steps: 1.0, beat_loss, ..LossStats::default() }, derivatives)
 }

@@ -36,6 +36,24 @@ impl Posterior {
         self.modes.as_flattened_mut().as_flattened_mut()
     }
 
+    pub fn copy_from(&mut self, other: &Self) {
+        self.cells_mut().copy_from_slice(other.cells());
+        self.idle = other.idle;
+    }
+
+    /// Sets each state to `gain` times its values in `one` and `other`.
+    pub fn set_product(&mut self, gain: f32, one: &Self, other: &Self) {
+        self.idle = gain * one.idle * other.idle;
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((cell, one), other) in self.cells_mut().iter_mut().zip(one.cells()).zip(other.cells()) {
+                    *cell = gain * one * other;
+                }
+            },
+        );
+    }
+
     /// Multiplies by a likelihood and by a weight for each row, and returns the total before normalising.
     pub fn correct(&mut self, likelihood: &Likelihood, weights: &[f32; ROWS]) -> f32 {
         self.multiply(likelihood, weights);

@@ -107,19 +107,17 @@ impl TransitionModel {
     /// `unturned` is left with the old `beta`, each row turned back by its advance.
     pub fn backward(&self, step: u64, beta: &mut Posterior, unturned: &mut Posterior) {
         let space = &*SPACE;
+        Self::unturn(step, beta, unturned);
         vectorized(
             #[inline(always)]
             || {
                 let (mut means, mut fresh) = ([[0.0; ROWS]; MODES], 0.0);
                 for row in chunkwise(0..ROWS) {
-                    let advance = space.advance(row, step);
                     for mode in chunkwise(0..MODES) {
-                        unturned.modes[mode][row] = rotated(&beta.modes[mode][row], CELLS - advance);
                         means[mode][row] = sum(&beta.modes[mode][row]) / CELLS as f32;
                         fresh += means[mode][row] * space.tempo_prior[row] / MODES as f32;
                     }
                 }
-                unturned.idle = beta.idle;
                 for (mode, means) in means.iter().enumerate() {
                     let [_, gain, loss, restart, new_tempo] = self.modes[mode];
                     let leaving = new_tempo * fresh + self.ending * unturned.idle;
@@ -137,12 +135,17 @@ impl TransitionModel {
     pub fn unturn(step: u64, beta: &Posterior, unturned: &mut Posterior) {
         let space = &*SPACE;
         unturned.idle = beta.idle;
-        for row in 0..ROWS {
-            let advance = space.advance(row, step);
-            for (unturned, beta) in unturned.modes.iter_mut().zip(&*beta.modes) {
-                unturned[row] = rotated(&beta[row], CELLS - advance);
-            }
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for row in chunkwise(0..ROWS) {
+                    let advance = space.advance(row, step);
+                    for mode in chunkwise(0..MODES) {
+                        retreat_into(&mut unturned.modes[mode][row], &beta.modes[mode][row], advance);
+                    }
+                }
+            },
+        );
     }
 
     /// The derivatives by each probability of the product of a `beta` with the prediction from `before`, given
@@ -222,11 +225,6 @@ fn rotated(cells: &Cells, by: usize) -> Cells {
 /// to wait for its own stores.
 #[inline(always)]
 fn advance_into(out: &mut Cells, cells: &Cells, by: usize) {
-    #[inline(always)]
-    fn shift<const BY: usize>(out: &mut Cells, cells: &Cells) {
-        out[BY..].copy_from_slice(&cells[..CELLS - BY]);
-        out[..BY].copy_from_slice(&cells[CELLS - BY..]);
-    }
     match by {
         0 => shift::<0>(out, cells),
         1 => shift::<1>(out, cells),
@@ -236,6 +234,26 @@ fn advance_into(out: &mut Cells, cells: &Cells, by: usize) {
         5 => shift::<5>(out, cells),
         _ => *out = rotated(cells, by),
     }
+}
+
+/// The inverse of [`advance_into`].
+#[inline(always)]
+fn retreat_into(out: &mut Cells, cells: &Cells, by: usize) {
+    match by {
+        0 => shift::<0>(out, cells),
+        1 => shift::<{ CELLS - 1 }>(out, cells),
+        2 => shift::<{ CELLS - 2 }>(out, cells),
+        3 => shift::<{ CELLS - 3 }>(out, cells),
+        4 => shift::<{ CELLS - 4 }>(out, cells),
+        5 => shift::<{ CELLS - 5 }>(out, cells),
+        _ => *out = rotated(cells, CELLS - by),
+    }
+}
+
+#[inline(always)]
+fn shift<const BY: usize>(out: &mut Cells, cells: &Cells) {
+    out[BY..].copy_from_slice(&cells[..CELLS - BY]);
+    out[..BY].copy_from_slice(&cells[CELLS - BY..]);
 }
 
 #[cfg(test)]

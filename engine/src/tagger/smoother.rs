@@ -13,6 +13,8 @@ use crate::tracker::TempoPrior;
 const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
 const AHEAD_STEPS: usize = 500;
+/// Both passes add up to about 1 over all states; this brings their products clear of the smallest floats.
+const SCALE: f32 = 1e12;
 
 pub struct Smoother {
     params: Params,
@@ -90,7 +92,7 @@ impl Smoother {
         for (index, outputs) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
             let step = first + index;
             if index < count {
-                multiply(&self.forward[index + 1], &beta, &mut scratch);
+                scratch.set_product(SCALE, &self.forward[index + 1], &beta);
                 summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
             }
             likelihood(outputs, &self.params, &mut self.likelihood);
@@ -120,20 +122,6 @@ fn likelihood(outputs: &Outputs, params: &Params, out: &mut Likelihood) {
     let log_odds = (outputs[FREE] + params.take_mode_bias).max(-6.0).min(6.0);
     let factor = (-params.take_mode_weight * log_odds.abs() * STEP_SECONDS as f32).exp();
     out[usize::from(log_odds < 0.0)].as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
-}
-
-fn multiply(forward: &Posterior, beta: &Posterior, out: &mut Posterior) {
-    // Both add up to about 1 over all states; this brings their products clear of the smallest floats.
-    const SCALE: f32 = 1e12;
-    out.idle = SCALE * forward.idle * beta.idle;
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((out, forward), beta) in out.cells_mut().iter_mut().zip(forward.cells()).zip(beta.cells()) {
-                *out = SCALE * forward * beta;
-            }
-        },
-    );
 }
 
 /// `smoothed` need not add up to 1.
