@@ -1,5 +1,6 @@
 //! Which folders training draws from, how often, and which clips it never sees.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -87,7 +88,8 @@ impl Sources {
             if !held_back.is_empty() && name != "backing:" {
                 split.validation.push((name, held_back));
             }
-            split.training.push(Pool { role, share, clips });
+            let pool = Pool { role, share, clips };
+            split.training.extend(if name == "free" { by_tune(pool) } else { vec![pool] });
         }
         let usable = |pool: &Pool| pool.share > 0.0 && !pool.clips.is_empty();
         ensure!(
@@ -121,6 +123,18 @@ impl Sources {
         };
         files.into_par_iter().map(load).collect()
     }
+}
+
+/// A pool for each tune, drawn by the square root of its number of takes. Two tunes are half of the sight-singing
+/// takes, and a network would learn them by heart.
+fn by_tune(Pool { role, share, clips }: Pool) -> Vec<Pool> {
+    let mut tunes: BTreeMap<String, Vec<Clip>> = BTreeMap::new();
+    for clip in clips {
+        tunes.entry(clip.name.split('_').take(2).collect()).or_default().push(clip);
+    }
+    let weight = |takes: &Vec<Clip>| (takes.len() as f32).sqrt();
+    let total: f32 = tunes.values().map(weight).sum();
+    tunes.into_values().map(|clips| Pool { role, share: share * weight(&clips) / total, clips }).collect()
 }
 
 pub fn is_pjs(audio: &Path) -> bool {
