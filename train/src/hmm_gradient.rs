@@ -1,13 +1,22 @@
 //! From derivatives by the HMMs' likelihoods and transition probabilities to those by the network's outputs.
 
+use std::sync::LazyLock;
+
 use tactus_engine::hmm::bars::{self, Slots};
 use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
 use tactus_engine::hmm::{BAND_ROWS, CELLS, Posterior, TEMPO_BANDS, TransitionModel};
-use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, sum, vectorized};
+use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
 use tactus_engine::network::observation::{BASIS, CURVES, Likelihood, PROJECTIONS};
 use tactus_engine::network::{
     BAR, BAR_CHANNELS, ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, Outputs,
 };
+
+static BASIS_BY_CELL: LazyLock<[[f32; CURVES]; CELLS]> =
+    LazyLock::new(|| std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell])));
+static PROJECTIONS_BY_BAND: LazyLock<[[[f32; HARMONIC_CHANNELS]; 2 * TEMPO_BANDS]; HARMONICS.len()]> =
+    LazyLock::new(|| {
+        PROJECTIONS.map(|rows| std::array::from_fn(|at| rows.map(|row| row.as_flattened()[at])))
+    });
 
 /// Writes the products of two values for every state, added up over the rows that share a likelihood.
 pub fn products_by_band(one: &Posterior, other: &Posterior, out: &mut Likelihood) {
@@ -30,30 +39,19 @@ pub fn products_by_band(one: &Posterior, other: &Posterior, out: &mut Likelihood
 
 /// From the gradient at a step's log-likelihoods to that at its outputs.
 pub fn add_evidence_gradient(at_log: &Likelihood, gradient: &mut Outputs) {
-    let basis: [[f32; CURVES]; CELLS] =
-        std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell]));
+    let basis = &*BASIS_BY_CELL;
     let channels = gradient[EVIDENCE..].as_chunks_mut::<HARMONIC_CHANNELS>().0.chunks_mut(HARMONICS.len());
     for (at_log, channels) in at_log.iter().zip(channels) {
         let mut by_band = [[0.0; CURVES]; TEMPO_BANDS];
         let (left, right) =
             (Matrix::new(at_log.as_flattened(), CELLS), Matrix::new(basis.as_flattened(), CURVES));
         multiply_add(by_band.as_flattened_mut(), CURVES, left, right, [TEMPO_BANDS, CELLS, CURVES]);
-        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS).enumerate() {
+        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS_BY_BAND).enumerate() {
             let at_coefficients: [f32; 2 * TEMPO_BANDS] =
                 std::array::from_fn(|at| by_band[at % TEMPO_BANDS][2 * harmonic + at / TEMPO_BANDS]);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (channel, row) in chunkwise(channels.iter_mut().zip(projection)) {
-                        let mut products = at_coefficients;
-                        products
-                            .iter_mut()
-                            .zip(row.as_flattened())
-                            .for_each(|(product, own)| *product *= own);
-                        *channel += sum(&products);
-                    }
-                },
-            );
+            let (left, right) = (Matrix::new(&at_coefficients, 0), projection.as_flattened());
+            let size = [1, 2 * TEMPO_BANDS, HARMONIC_CHANNELS];
+            multiply_add(channels, HARMONIC_CHANNELS, left, Matrix::new(right, HARMONIC_CHANNELS), size);
         }
     }
 }

@@ -142,7 +142,9 @@ impl Derivatives {
         vectorized(
             #[inline(always)]
             || {
-                for ((total, factors), gain) in total.modes.iter_mut().zip(&*factors.modes).zip(self.modes) {
+                for ((total, factors), gain) in
+                    total.modes.iter_mut().zip(factors.modes.iter()).zip(self.modes)
+                {
                     add_scaled(total.as_flattened_mut(), factors.as_flattened(), gain);
                 }
             },

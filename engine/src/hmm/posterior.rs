@@ -2,7 +2,7 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Cells, ROWS, SPACE};
-use crate::math::{chunkwise, sum, vectorized};
+use crate::math::{Aligned, chunkwise, sum, vectorized};
 use crate::network::MODES;
 use crate::network::observation::Likelihood;
 
@@ -12,7 +12,7 @@ pub type Plane = [Cells; ROWS];
 /// A value for every state: a posterior, or the beta of the backward pass.
 #[derive(Clone, Debug)]
 pub struct Posterior {
-    pub modes: Box<[Plane; MODES]>,
+    pub modes: Box<Aligned<[Plane; MODES]>>,
     /// That there is no beat: silence, noise or talk.
     pub idle: f32,
 }
@@ -21,11 +21,11 @@ impl Posterior {
     /// Before anything is heard.
     pub fn prior() -> Self {
         let plane = SPACE.tempo_prior.map(|prior| [0.5 * prior / (MODES * CELLS) as f32; CELLS]);
-        Self { modes: Box::new([plane; MODES]), idle: 0.5 }
+        Self { modes: Box::new(Aligned([plane; MODES])), idle: 0.5 }
     }
 
     pub fn filled(value: f32) -> Self {
-        Self { modes: Box::new([[[value; CELLS]; ROWS]; MODES]), idle: value }
+        Self { modes: Box::new(Aligned([[[value; CELLS]; ROWS]; MODES])), idle: value }
     }
 
     pub fn cells(&self) -> &[f32] {

@@ -1,8 +1,8 @@
 //! One tempo and phase from a posterior with many peaks.
 
 use super::space::BAND_ROWS;
-use super::{CELLS, Cells, Plane, SPACE, Space, TEMPO_BANDS};
-use crate::math::{add_scaled, chunkwise, gaussian, lerp, sum, vectorized, wrap};
+use super::{CELLS, Plane, SPACE, Space, TEMPO_BANDS};
+use crate::math::{add_scaled, chunkwise, dot, gaussian, lerp, sum, vectorized, wrap};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
@@ -145,11 +145,4 @@ impl View<'_> {
             },
         )
     }
-}
-
-#[inline(always)]
-fn dot(one: &Cells, other: &Cells) -> f32 {
-    let mut products = *one;
-    products.iter_mut().zip(other).for_each(|(product, other)| *product *= other);
-    sum(&products)
 }

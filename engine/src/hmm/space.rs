@@ -61,17 +61,23 @@ impl Space {
     }
 
     /// Cells that a row has travelled after `step` steps.
+    #[inline(always)]
     fn travelled(&self, row: usize, step: u64) -> f64 {
         self.tempos[row] * (STEP_SECONDS / 60.0 * CELLS as f64) * step as i64 as f64
     }
 
-    /// Whole cells that a row moves to reach `step` from the step before.
+    /// Whole cells that each row moves to reach `step` from the step before.
     ///
     /// The fraction is carried rather than interpolated, which would blur the phase.
     #[inline(always)]
-    pub fn advance(&self, row: usize, step: u64) -> usize {
-        let whole = |step| (self.travelled(row, step) + 0.5) as i64;
-        (whole(step + 1) - whole(step)) as usize
+    pub fn advances(&self, step: u64) -> [u8; ROWS] {
+        // Adding 2^52 leaves the nearest whole number in the low bits. Unlike a cast, that vectorises.
+        let whole = |row, step| (self.travelled(row, step) + (1_u64 << 52) as f64).to_bits() as u8;
+        let mut advances = [0; ROWS];
+        for (row, advance) in advances.iter_mut().enumerate() {
+            *advance = whole(row, step + 1).wrapping_sub(whole(row, step));
+        }
+        advances
     }
 
     /// The fraction of a cell by which a row's true phase is ahead of its cells after `step`.

@@ -3,8 +3,8 @@
 //! The network sets its probabilities at every step. It raises the chance of a restart when a phrase begins after
 //! a long note, for instance, and lowers it within a run of even notes.
 
-use super::{CELLS, Cells, Posterior, ROWS, SPACE};
-use crate::math::{chunkwise, sigmoid, sum, vectorized};
+use super::{CELLS, Cells, Plane, Posterior, ROWS, SPACE};
+use crate::math::{Aligned, chunkwise, dot, row_sums, sigmoid, sum, vectorized};
 use crate::network::{ENDING, GATES, MODE_GATES, MODES, Outputs};
 
 /// A probability that the network sets: what it is when the network says 0, and its bound.
@@ -74,29 +74,29 @@ impl TransitionModel {
 
     /// Moves `before` on to `step`.
     pub fn predict(&self, step: u64, before: &Posterior, after: &mut Posterior) {
-        let space = &*SPACE;
+        let (space, totals) = (&*SPACE, before.modes.each_ref().map(row_sums));
         vectorized(
             #[inline(always)]
             || {
-                let mut totals = [[0.0; ROWS]; MODES];
-                let (mut fresh, mut counting) = (self.beginning * before.idle, 0.0);
-                for (mode, totals) in totals.iter_mut().enumerate() {
-                    for row in chunkwise(0..ROWS) {
-                        totals[row] = sum(&before.modes[mode][row]);
-                    }
-                    fresh += self.modes[mode][4] * sum(totals);
-                    counting += sum(totals);
-                }
-                after.idle = (1.0 - self.beginning) * before.idle + self.ending * counting;
-                for row in chunkwise(0..ROWS) {
-                    let advance = space.advance(row, step);
-                    for mode in chunkwise(0..MODES) {
-                        let [_, gain, loss, restart, _] = self.modes[mode];
-                        let anywhere = self.staying(mode) * restart * totals[mode][row]
-                            + fresh * space.tempo_prior[row] / MODES as f32;
-                        let mixed = self.spread(before, mode, row, [gain, loss], anywhere / CELLS as f32);
-                        advance_into(&mut after.modes[mode][row], &mixed, advance);
-                    }
+                let masses = [sum(&totals[0]), sum(&totals[1])];
+                let fresh = self.beginning * before.idle + dot(&self.modes.map(|gates| gates[4]), &masses);
+                after.idle = (1.0 - self.beginning) * before.idle + self.ending * sum(&masses);
+                let advances = space.advances(step);
+                for mode in chunkwise(0..MODES) {
+                    let [_, gain, loss, restart, _] = self.modes[mode];
+                    let restarting = self.staying(mode) * restart / CELLS as f32;
+                    let (diffusion, fresh) =
+                        (self.diffusion(mode, [gain, loss]), fresh / (MODES * CELLS) as f32);
+                    write_rotated(
+                        &mut after.modes[mode],
+                        #[inline(always)]
+                        |row| CELLS - usize::from(advances[row]),
+                        #[inline(always)]
+                        |row| {
+                            let anywhere = restarting * totals[mode][row] + fresh * space.tempo_prior[row];
+                            diffusion.spread(before, mode, row, anywhere)
+                        },
+                    );
                 }
             },
         );
@@ -106,24 +106,19 @@ impl TransitionModel {
     ///
     /// `unturned` is left with the old `beta`, each row turned back by its advance.
     pub fn backward(&self, step: u64, beta: &mut Posterior, unturned: &mut Posterior) {
-        let space = &*SPACE;
+        let totals = beta.modes.each_ref().map(row_sums);
         Self::unturn(step, beta, unturned);
         vectorized(
             #[inline(always)]
             || {
-                let (mut means, mut fresh) = ([[0.0; ROWS]; MODES], 0.0);
-                for row in chunkwise(0..ROWS) {
-                    for mode in chunkwise(0..MODES) {
-                        means[mode][row] = sum(&beta.modes[mode][row]) / CELLS as f32;
-                        fresh += means[mode][row] * space.tempo_prior[row] / MODES as f32;
-                    }
-                }
-                for (mode, means) in means.iter().enumerate() {
+                let fresh = mean_under_prior(&totals);
+                for (mode, totals) in totals.iter().enumerate() {
                     let [_, gain, loss, restart, new_tempo] = self.modes[mode];
+                    let restarting = self.staying(mode) * restart / CELLS as f32;
                     let leaving = new_tempo * fresh + self.ending * unturned.idle;
-                    for row in chunkwise(0..ROWS) {
-                        let anywhere = self.staying(mode) * restart * means[row] + leaving;
-                        beta.modes[mode][row] = self.spread(unturned, mode, row, [loss, gain], anywhere);
+                    let diffusion = self.diffusion(mode, [loss, gain]);
+                    for (row, cells) in chunkwise(beta.modes[mode].iter_mut().enumerate()) {
+                        *cells = diffusion.spread(unturned, mode, row, restarting * totals[row] + leaving);
                     }
                 }
                 beta.idle = self.beginning * fresh + (1.0 - self.beginning) * unturned.idle;
@@ -138,11 +133,15 @@ impl TransitionModel {
         vectorized(
             #[inline(always)]
             || {
-                for row in chunkwise(0..ROWS) {
-                    let advance = space.advance(row, step);
-                    for mode in chunkwise(0..MODES) {
-                        retreat_into(&mut unturned.modes[mode][row], &beta.modes[mode][row], advance);
-                    }
+                let advances = space.advances(step);
+                for (unturned, beta) in unturned.modes.iter_mut().zip(beta.modes.iter()) {
+                    write_rotated(
+                        unturned,
+                        #[inline(always)]
+                        |row| advances[row].into(),
+                        #[inline(always)]
+                        |row| beta[row],
+                    );
                 }
             },
         );
@@ -152,12 +151,13 @@ impl TransitionModel {
     /// what [`Self::backward`] left in `unturned`.
     pub fn derivatives(&self, before: &Posterior, unturned: &Posterior) -> Self {
         let mut derivatives = Self::default();
+        let [totals, betas] = [before, unturned].map(|values| values.modes.each_ref().map(row_sums));
         vectorized(
             #[inline(always)]
             || {
-                let (mut fresh, mut masses) = (0.0, [0.0; MODES]);
-                for (mode, mass) in masses.iter_mut().enumerate() {
-                    let (mut sums, mut restarted) = ([[0.0; CELLS]; 4], 0.0);
+                let fresh = mean_under_prior(&betas);
+                for mode in chunkwise(0..MODES) {
+                    let mut sums = [[0.0; CELLS]; 4];
                     for row in chunkwise(0..ROWS) {
                         let ([below, here, above], own) =
                             (neighbours(unturned, mode, row), &before.modes[mode][row]);
@@ -168,43 +168,74 @@ impl TransitionModel {
                             sums[2][cell] += own[cell] * (behind[cell] - here[cell]);
                             sums[3][cell] += own[cell] * here[cell];
                         }
-                        let (total, mean) = (sum(own), sum(here) / CELLS as f32);
-                        (*mass, restarted) = (*mass + total, restarted + total * mean);
-                        fresh += mean * SPACE.tempo_prior[row] / MODES as f32;
                     }
-                    let [drifted, gained, lost, unmoved] = sums.map(|cells| sum(&cells));
+                    let (mass, restarted) =
+                        (sum(&totals[mode]), dot(&totals[mode], &betas[mode]) / CELLS as f32);
+                    let [drifted, gained, lost, unmoved] = row_sums(&sums);
                     let ([drift, gain, loss, restart, _], staying) = (self.modes[mode], self.staying(mode));
                     let near = unmoved + drift * drifted + gain * gained + loss * lost;
                     let (kept, stayed) =
                         (staying * (1.0 - restart), (1.0 - restart) * near + restart * restarted);
-                    derivatives.modes[mode] =
-                        [kept * drifted, kept * gained, kept * lost, staying * (restarted - near), -stayed];
-                    derivatives.ending += *mass * unturned.idle - stayed;
+                    derivatives.modes[mode] = [
+                        kept * drifted,
+                        kept * gained,
+                        kept * lost,
+                        staying * (restarted - near),
+                        mass * fresh - stayed,
+                    ];
+                    derivatives.ending += mass * unturned.idle - stayed;
                 }
-                derivatives.modes.iter_mut().zip(masses).for_each(|(mode, mass)| mode[4] += mass * fresh);
             },
         );
         derivatives
     }
 
-    /// A row after diffusion. `shares` come from the cell before and from the cell after.
+    /// `shares` come from the cell before and from the cell after.
     #[inline(always)]
-    fn spread(&self, from: &Posterior, mode: usize, row: usize, shares: [f32; 2], anywhere: f32) -> Cells {
-        let ([below, here, above], other) = (neighbours(from, mode, row), &from.modes[1 - mode][row]);
-        let (earlier, later) = (rotated(here, 1), rotated(here, CELLS - 1));
+    fn diffusion(&self, mode: usize, shares: [f32; 2]) -> Diffusion {
         let [drift, _, _, restart, _] = self.modes[mode];
         let kept = self.staying(mode) * (1.0 - restart);
-        let still = kept * (1.0 - 2.0 * drift - shares[0] - shares[1]);
-        let (drift, from_earlier, from_later) = (kept * drift, kept * shares[0], kept * shares[1]);
+        Diffusion {
+            still: kept * (1.0 - 2.0 * drift - shares[0] - shares[1]),
+            drift: kept * drift,
+            earlier: kept * shares[0],
+            later: kept * shares[1],
+            other_mode: self.mode_change,
+        }
+    }
+}
+
+/// What a state takes from itself, from each neighbouring tempo and phase, and from the other mode.
+#[derive(Clone, Copy)]
+struct Diffusion {
+    still: f32,
+    drift: f32,
+    earlier: f32,
+    later: f32,
+    other_mode: f32,
+}
+
+impl Diffusion {
+    /// A row after diffusion, with `anywhere` added to each cell.
+    #[inline(always)]
+    fn spread(self, from: &Posterior, mode: usize, row: usize, anywhere: f32) -> Cells {
+        let ([below, here, above], other) = (neighbours(from, mode, row), &from.modes[1 - mode][row]);
+        let (earlier, later) = (rotated(here, 1), rotated(here, CELLS - 1));
         let mut out = [0.0; CELLS];
         for cell in 0..CELLS {
-            out[cell] = still * here[cell]
-                + drift * (below[cell] + above[cell])
-                + (from_earlier * earlier[cell] + from_later * later[cell])
-                + (self.mode_change * other[cell] + anywhere);
+            out[cell] = self.still * here[cell]
+                + self.drift * (below[cell] + above[cell])
+                + (self.earlier * earlier[cell] + self.later * later[cell])
+                + (self.other_mode * other[cell] + anywhere);
         }
         out
     }
+}
+
+/// The mean of the states whose rows have these `totals`, under the prior.
+#[inline(always)]
+fn mean_under_prior(totals: &[[f32; ROWS]; MODES]) -> f32 {
+    (dot(&totals[0], &SPACE.tempo_prior) + dot(&totals[1], &SPACE.tempo_prior)) / (MODES * CELLS) as f32
 }
 
 #[inline(always)]
@@ -217,43 +248,26 @@ fn neighbours(from: &Posterior, mode: usize, row: usize) -> [&Cells; 3] {
 #[inline(always)]
 fn rotated(cells: &Cells, by: usize) -> Cells {
     let mut out = [0.0; CELLS];
-    out.copy_from_slice(&[*cells; 2].as_flattened()[CELLS - by..][..CELLS]);
+    for cell in 0..CELLS {
+        out[cell] = cells[(cell + CELLS - by) % CELLS];
+    }
     out
 }
 
-/// As [`rotated`], by the few cells of one step. A constant shift stays in registers, where a variable one has
-/// to wait for its own stores.
+/// Writes the `cells` of each row, from its `first` on and round.
 #[inline(always)]
-fn advance_into(out: &mut Cells, cells: &Cells, by: usize) {
-    match by {
-        0 => shift::<0>(out, cells),
-        1 => shift::<1>(out, cells),
-        2 => shift::<2>(out, cells),
-        3 => shift::<3>(out, cells),
-        4 => shift::<4>(out, cells),
-        5 => shift::<5>(out, cells),
-        _ => *out = rotated(cells, by),
+fn write_rotated(out: &mut Plane, first: impl Fn(usize) -> usize, cells: impl Fn(usize) -> Cells) {
+    // A load that spans two recent stores has to wait for both, so many rows are stored before any is read.
+    const BATCH: usize = 16;
+    let mut twice = Aligned([[[0.0; CELLS]; 2]; BATCH]);
+    for (batch, out) in chunkwise(out.as_chunks_mut::<BATCH>().0.iter_mut().enumerate()) {
+        for (row, twice) in chunkwise(twice.iter_mut().enumerate()) {
+            *twice = [cells(batch * BATCH + row); 2];
+        }
+        for (row, (out, twice)) in chunkwise(out.iter_mut().zip(twice.iter()).enumerate()) {
+            out.copy_from_slice(&twice.as_flattened()[first(batch * BATCH + row) % CELLS..][..CELLS]);
+        }
     }
-}
-
-/// The inverse of [`advance_into`].
-#[inline(always)]
-fn retreat_into(out: &mut Cells, cells: &Cells, by: usize) {
-    match by {
-        0 => shift::<0>(out, cells),
-        1 => shift::<{ CELLS - 1 }>(out, cells),
-        2 => shift::<{ CELLS - 2 }>(out, cells),
-        3 => shift::<{ CELLS - 3 }>(out, cells),
-        4 => shift::<{ CELLS - 4 }>(out, cells),
-        5 => shift::<{ CELLS - 5 }>(out, cells),
-        _ => *out = rotated(cells, CELLS - by),
-    }
-}
-
-#[inline(always)]
-fn shift<const BY: usize>(out: &mut Cells, cells: &Cells) {
-    out[BY..].copy_from_slice(&cells[..CELLS - BY]);
-    out[..BY].copy_from_slice(&cells[CELLS - BY..]);
 }
 
 #[cfg(test)]

@@ -14,7 +14,7 @@ use std::sync::LazyLock;
 pub use line::Line;
 pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
 pub(crate) use packed::PackedLayer;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 /// The vector instructions in use. `TACTUS_NO_AVX512` lets one processor benchmark both of x86's paths.
 pub(crate) static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
@@ -92,12 +92,73 @@ pub fn sum(values: &[f32]) -> f32 {
             lanes[lane] += chunk[lane];
         }
     }
-    for width in [8, 4, 2, 1] {
-        for lane in 0..width {
-            lanes[lane] += lanes[lane + width];
+    // Written as a loop over widths, this is compiled to slow scalar code.
+    let [even, odd] = halved::<2>(&halved::<4>(&halved::<8>(&lanes)));
+    even + odd + rest.iter().sum::<f32>()
+}
+
+#[inline(always)]
+fn halved<const HALF: usize>(lanes: &[f32]) -> [f32; HALF] {
+    let mut sums = [0.0; HALF];
+    for lane in 0..HALF {
+        sums[lane] = lanes[lane] + lanes[lane + HALF];
+    }
+    sums
+}
+
+/// The sum of each row, whose length is a multiple of [`COLUMN_MULTIPLE`]. For short rows it is several times as
+/// fast as [`sum`].
+pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS]; ROWS]) -> [f32; ROWS] {
+    struct Sums<'a, const ROWS: usize, const COLUMNS: usize>(&'a [[f32; COLUMNS]; ROWS]);
+
+    impl<const ROWS: usize, const COLUMNS: usize> WithSimd for Sums<'_, ROWS, COLUMNS> {
+        type Output = [f32; ROWS];
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+            let mut sums = [0.0; ROWS];
+            for (sum, row) in sums.iter_mut().zip(self.0) {
+                let vectors = S::as_simd_f32s(row).0;
+                let mut lanes = vectors[0];
+                for &vector in &vectors[1..] {
+                    lanes = simd.add_f32s(lanes, vector);
+                }
+                *sum = simd.reduce_sum_f32s(lanes);
+            }
+            sums
         }
     }
-    lanes[0] + rest.iter().sum::<f32>()
+    const { assert!(COLUMNS.is_multiple_of(COLUMN_MULTIPLE)) };
+    ARCH.dispatch(Sums(rows))
+}
+
+/// The sum of the products of two arrays.
+#[inline(always)]
+pub fn dot<const N: usize>(one: &[f32; N], other: &[f32; N]) -> f32 {
+    let mut products = *one;
+    products.iter_mut().zip(other).for_each(|(product, other)| *product *= other);
+    sum(&products)
+}
+
+/// A value that starts on a cache line, so that no vector of it spans two.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub struct Aligned<T>(pub T);
+
+impl<T> std::ops::Deref for Aligned<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> std::ops::DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
 }
 
 /// Adds `gain` times `source` to `target`.
