@@ -12,6 +12,7 @@ mod jump_back;
 mod live;
 mod model;
 mod settings;
+mod steady_voice;
 mod tagger;
 mod tracker;
 
@@ -34,6 +35,8 @@ pub mod network;
 pub mod observer;
 #[doc(hidden)]
 pub mod params;
+#[doc(hidden)]
+pub mod tatum;
 
 pub use control::Control;
 pub use error::Error;

@@ -158,6 +158,44 @@ params! {
     /// A factor on the probability of being right, while they do not agree.
     ensemble_doubt = 0.7,
 
+    // A steady voice, live. The grid and the tatum network have their numbers with the takes'.
+    /// The seconds of the song that its grid is fitted to.
+    voice_memory = 40.0,
+    /// The seconds between fits.
+    voice_fit_seconds = 1.0,
+    /// The seconds of singing that the first fit needs.
+    voice_least_seconds = 17.0,
+    /// The highest mean probability of free timing with which it is tried.
+    voice_freedom = 0.15,
+    /// The highest at a step that is revised.
+    voice_step_freedom = 0.17,
+    /// The share of the tracker's posterior that has to lie on the grid.
+    voice_agreement = 0.15,
+    /// The power to which that posterior is raised at each tatum, beside the tatum network's.
+    voice_tracker_exponent = 0.03,
+    /// What the tracker's place in the bar counts for at each tatum, in nats.
+    voice_tracker_bar_weight = 0.05,
+    /// A factor on both, once the user has tapped.
+    voice_tapped_trust = 4.0,
+    /// What it costs if the count of tatums slips, in nats.
+    voice_slip_cost = 25.0,
+    /// How many times as likely another tatum has to be to take over as the beat.
+    voice_hysteresis = 5.0,
+    /// The power to which the tatum network's probability of a place in the bar is raised, at each tatum.
+    voice_bar_exponent = 0.05,
+    /// What counts against bars of two, in nats for each tatum.
+    voice_duple_penalty = 0.02,
+    /// The tatums over which those are forgotten.
+    voice_bar_memory = 200.0,
+    /// The nats by which other bars have to lead to take over.
+    voice_bar_lead = 0.3,
+    /// The tracker agrees with the grid if it is within this many seconds of it.
+    voice_near_seconds = 0.12,
+    /// Its share in the phase and tempo then.
+    voice_tracker_share = 0.6,
+    /// A factor on its probability of being right, while it counts another tatum.
+    voice_doubt = 0.7,
+
     // The user's tempo.
     /// What counts against an octave of the tempo range, in nats a second.
     octave_penalty = 1.6,
@@ -222,22 +260,21 @@ params! {
     slight_error = 0.06,
 
     // Whole takes: the smoother and the songs.
-    /// The power to which the likelihood is raised. The take network has already heard what follows each step,
-    /// and the backward pass hears it again.
-    take_exponent = 0.65,
-    /// Added to the logit of a change of tempo, in the steady mode. The networks learn gates that let a filter
-    /// recover from its mistakes, which a smoother does not need.
-    take_steady_drift_offset = 0.45,
+    /// The power to which the likelihood is raised. The take network is trained through the smoother, so this and
+    /// the offsets only make up for the difference between its training data and real takes.
+    take_exponent = 1.0,
+    /// Added to the logit of a change of tempo, in the steady mode.
+    take_steady_drift_offset = 0.0,
     /// Likewise of a small change of phase.
-    take_steady_wobble_offset = 0.45,
+    take_steady_wobble_offset = 0.0,
     /// Added to the log probability of every way to leave a steady beat: a restart, another mode, or no beat.
-    take_steady_restart_offset = 0.45,
+    take_steady_restart_offset = 0.0,
     /// Added to the logit of a change of tempo, in the free mode.
-    take_free_drift_offset = 0.45,
+    take_free_drift_offset = 0.0,
     /// Likewise of a small change of phase.
-    take_free_wobble_offset = 0.45,
+    take_free_wobble_offset = 0.0,
     /// Likewise of a restart.
-    take_free_restart_offset = 0.45,
+    take_free_restart_offset = 0.0,
     /// What the network's log odds of free timing count for, in nats a second for each.
     take_mode_weight = 0.0,
     /// Added to those log odds.
@@ -246,10 +283,66 @@ params! {
     song_hmm_weight = 0.3,
     /// Added to those log odds.
     song_bias = 0.5,
-    /// The log odds, added up over seconds, that make a song.
+    /// The log odds, added up over seconds, that a change between music and talk costs.
+    song_switch_cost = 0.5,
+    /// Likewise those that make a song.
     song_support = 4.0,
     /// How much more it takes of what sounds like talk.
     song_talk_support = 25.0,
+
+    // Whole takes: a steady voice's grid.
+    /// The power to which the beat network's likelihood is raised.
+    grid_evidence_weight = 0.3,
+    /// Likewise the likelihood of each note.
+    grid_note_weight = 0.46,
+    /// The deviation of a note from the grid, in seconds.
+    grid_note_seconds = 0.04,
+    /// How common notes between eighths are, against those on them.
+    grid_sixteenths = 0.15,
+    /// Likewise notes that are on no tatum.
+    grid_strays = 0.06,
+    /// The fraction between neighbouring tempos, to a click.
+    grid_click_spacing = 0.003,
+    /// The probability of moving to each of those in 160 ms.
+    grid_click_drift = 0.002,
+    /// The fraction between neighbouring tempos, without a click.
+    grid_loose_spacing = 0.0136,
+    /// Likewise the probability.
+    grid_loose_drift = 0.25,
+    /// Added to the log odds of a click.
+    grid_click_bias = 1.0,
+    /// What it costs to start again at any phase, in nats.
+    grid_restart_cost = 16.0,
+    /// A song whose mean probability of free timing is over this gets no grid.
+    grid_click_freedom = 0.7,
+    /// Likewise, unless it has a click.
+    grid_loose_freedom = 0.3,
+    /// The share of a tracker's mean lead on the grid by which that is moved.
+    grid_lead_share = 1.0,
+    /// The share of the HMM's posterior that has to lie on the grid, for the grid to be used.
+    grid_agreement = 0.5,
+    /// Likewise around each step, without a click.
+    grid_local_agreement = 0.3,
+    /// The octaves by which the HMM's tempo may differ from an octave of the grid's, where it is used.
+    grid_octaves = 0.22,
+    /// The highest probability of free timing at such a step.
+    grid_step_freedom = 0.7,
+    /// The share of the HMM's posterior that is kept there.
+    grid_kept = 0.2,
+
+    // Whole takes: the tatum network.
+    /// The power to which its probabilities are raised, at each tatum. Neighbours hear much the same.
+    tatum_exponent = 0.2,
+    /// The power to which the HMM's posterior is raised, beside them.
+    tatum_hmm_exponent = 0.03,
+    /// What it costs if the count of tatums slips, to a click, in nats.
+    tatum_click_slip_cost = 36.0,
+    /// Likewise without one.
+    tatum_loose_slip_cost = 23.0,
+    /// The power to which its probability of a place in the bar is raised, for each beat.
+    tatum_bar_exponent = 0.2,
+    /// The share of the beat network's evidence about the bar that counts beside that.
+    tatum_bar_share = 0.5,
 
     // Whole takes: the beats. Scores are in certain beats.
     /// The deviation of the window that gathers the posterior of a beat, in seconds.

@@ -12,6 +12,7 @@ mod recipe;
 mod reference;
 mod split;
 mod sweep;
+mod tatum;
 mod train;
 
 use clap::Parser;
@@ -23,6 +24,8 @@ enum Task {
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
+    /// Train the network that reads a voice on its grid of tatums
+    TrainTatum(Box<tatum::Args>),
     /// Average several exports of one training run
     Average(average::Args),
     /// Train a profile on a folder of labelled takes, comparing the adapters
@@ -43,6 +46,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
+        Task::TrainTatum(args) => tatum::run(&args),
         Task::Average(args) => average::run(&args),
         Task::Adapt(args) => adapt::run(&args),
         Task::TrainDetector(args) => detector::run(&args),

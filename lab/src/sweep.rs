@@ -2,6 +2,8 @@
 //!
 //! The networks run once. Each trial replays their outputs through the controller and the flywheel, or the decoder.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use rayon::prelude::*;
@@ -10,6 +12,7 @@ use tactus_engine::frontend::HOP;
 use tactus_engine::network::STEP_FRAMES;
 use tactus_engine::observer::{Observation, Observer};
 use tactus_engine::params::Params;
+use tactus_engine::tatum::TatumNetwork;
 use tactus_engine::{Beat, Control, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
 
 use crate::eval::recording::{Recording, Scores, has_beat_near, seconds, sent};
@@ -45,7 +48,9 @@ enum Goal {
     Confidence,
     /// Beat F and downbeat F of whole takes, with the smoother run afresh for each trial
     Smoother,
-    /// The same for the numbers that come after those, which is far quicker
+    /// The same from the tatum network on
+    Tatum,
+    /// The same for the numbers that come after that, which is far quicker
     Tag,
     /// The same after five pins
     Pins,
@@ -71,6 +76,17 @@ pub struct Args {
     least_gain: f64,
     #[command(flatten)]
     inputs: Inputs,
+    /// A tatum network other than the shipped one
+    #[arg(long, value_name = "ONNX")]
+    tatum_model: Option<PathBuf>,
+}
+
+impl Args {
+    fn tatum_network(&self) -> Result<TatumNetwork> {
+        let Some(path) = &self.tatum_model else { return Ok(TatumNetwork::shipped()?) };
+        let read = || anyhow::Ok(TatumNetwork::from_onnx(&std::fs::read(path)?)?);
+        read().with_context(|| path.display().to_string())
+    }
 }
 
 /// A trial's score, and a line that describes it.
@@ -87,17 +103,21 @@ pub fn run(args: &Args) -> Result<()> {
         .validation_sets(|name| args.sets.is_empty() || args.sets.iter().any(|set| set == name))?;
     let talk = if args.sets.is_empty() { args.inputs.validation_talk()? } else { Vec::new() };
     let folders = || sets.iter().map(|(_, recordings)| recordings).chain([&talk]);
-    if matches!(args.goal, Goal::Smoother | Goal::Tag | Goal::Pins) {
-        let model = args.inputs.take_model()?;
+    if matches!(args.goal, Goal::Smoother | Goal::Tatum | Goal::Tag | Goal::Pins) {
+        let (model, tatum_network) = (args.inputs.take_model()?, args.tatum_network()?);
         let heard: Vec<_> = folders().map(|folder| takes::evidence(folder, &model)).collect::<Result<_>>()?;
-        let smooth = |params: &Params| -> Vec<Vec<_>> {
-            let each =
-                |takes: &Vec<Evidence>| takes.par_iter().map(|take| take.smoothed_with(params)).collect();
-            heard.iter().map(each).collect()
+        let smooth = |params: &Params| -> Vec<Vec<_>> { each(&heard, |take| take.smoothed_with(params)) };
+        let revise = |smoothed: &[Vec<Evidence>], params: &Params| {
+            each(smoothed, |take| take.clone().revised_with(&tatum_network, params))
         };
-        let kept = smooth(&params);
+        let smoothed = smooth(&params);
+        let kept = revise(&smoothed, &params);
         return descend(args, params, |params| {
-            let fresh = (args.goal == Goal::Smoother).then(|| smooth(params));
+            let fresh = match args.goal {
+                Goal::Smoother => Some(revise(&smooth(params), params)),
+                Goal::Tatum => Some(revise(&smoothed, params)),
+                _ => None,
+            };
             let (evidence, pins) =
                 (fresh.as_ref().unwrap_or(&kept), if args.goal == Goal::Pins { takes::PINS } else { 0 });
             let scores = sets
@@ -134,6 +154,10 @@ pub fn run(args: &Args) -> Result<()> {
         let locks = runs[sets.len()].iter().filter(|run| !run.is_empty()).count();
         Ok(outcome(&sets, &sets.iter().zip(&runs).map(score).collect::<Vec<_>>(), locks, talk.len()))
     })
+}
+
+fn each(folders: &[Vec<Evidence>], change: impl Fn(&Evidence) -> Evidence + Sync) -> Vec<Vec<Evidence>> {
+    folders.iter().map(|takes| takes.par_iter().map(&change).collect()).collect()
 }
 
 fn descend(args: &Args, mut params: Params, trial: impl Fn(&Params) -> Result<Outcome>) -> Result<()> {

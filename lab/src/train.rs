@@ -136,7 +136,7 @@ pub fn read_model(path: &std::path::Path) -> Result<Weights> {
 }
 
 /// The losses for the beat and for the bar, and the share of steps with the right beat.
-fn describe(stats: LossStats) -> String {
+pub fn describe(stats: LossStats) -> String {
     let (beat, bar) = (stats.beat_loss / stats.steps, stats.bar_loss / stats.bar_steps);
     format!("{beat:.2} {bar:.2} {:.1}%", 100.0 * stats.hits / stats.steps)
 }

@@ -27,7 +27,23 @@ impl Backward {
         deltas: &[Outputs],
         gradient: &mut [f32],
     ) {
-        let (deltas, precision) = (deltas.as_flattened(), pass.precision);
+        self.run_to_embedding(weights, pass, gains, deltas.as_flattened(), gradient);
+        let precision = pass.precision;
+        pull_back(precision, &weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
+        unrectify(&mut self.inner, &pass.filtered);
+        learn(precision, weights.patch, &pass.patches, &self.inner, gradient);
+    }
+
+    /// As [`Self::run`], for every layer after the convolution over patches.
+    pub(crate) fn run_to_embedding(
+        &mut self,
+        weights: &Weights,
+        pass: &Pass,
+        gains: Option<&[f32]>,
+        deltas: &[f32],
+        gradient: &mut [f32],
+    ) {
+        let precision = pass.precision;
         learn(precision, weights.heads, &pass.top, deltas, gradient);
         pull_back(precision, &weights.values, weights.heads, deltas, &mut self.flipped, &mut self.top);
 
@@ -37,9 +53,6 @@ impl Backward {
         }
 
         learn(precision, weights.embed, &pass.filtered, &self.top, gradient);
-        pull_back(precision, &weights.values, weights.embed, &self.top, &mut self.flipped, &mut self.inner);
-        unrectify(&mut self.inner, &pass.filtered);
-        learn(precision, weights.patch, &pass.patches, &self.inner, gradient);
     }
 
     /// The last run's deltas at the first block's input.

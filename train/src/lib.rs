@@ -20,6 +20,8 @@ mod rap;
 pub mod sampler;
 mod smoothed_bar_loss;
 mod smoother_loss;
+#[doc(hidden)]
+pub mod tatum;
 pub mod teach;
 pub mod trainer;
 pub mod truth;

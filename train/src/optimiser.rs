@@ -15,11 +15,7 @@ const POWER_MEMORY: f32 = 0.99;
 
 pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
     let mut weights = Weights::zeros(shape);
-    let mut gains = vec![(weights.patch, 5.0), (weights.embed, 1.0), (weights.heads, 0.05)];
-    gains.extend(weights.blocks.iter().flat_map(|block| [(block.convolve, 1.0), (block.project, 0.15)]));
-    for (layer, gain) in gains {
-        weights.values[layer.matrix()].fill_with(|| gain * rng.normal() / (layer.inputs as f32).sqrt());
-    }
+    randomise(&mut weights, rng);
     // Filters start blind to level, and so see change.
     let patch = &mut weights.values[weights.patch.matrix()];
     for filter in 0..FILTERS {
@@ -30,6 +26,14 @@ pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
     biases[BEAT..VOICE].fill(-2.5);
     biases[DOWNBEAT..NOTE].fill(-4.0);
     weights
+}
+
+pub(crate) fn randomise(weights: &mut Weights, rng: &mut Rng) {
+    let mut gains = vec![(weights.patch, 5.0), (weights.embed, 1.0), (weights.heads, 0.05)];
+    gains.extend(weights.blocks.iter().flat_map(|block| [(block.convolve, 1.0), (block.project, 0.15)]));
+    for (layer, gain) in gains {
+        weights.values[layer.matrix()].fill_with(|| gain * rng.normal() / (layer.inputs as f32).sqrt());
+    }
 }
 
 /// Running means of the gradient and of its square.

@@ -39,6 +39,8 @@ pub struct Sampler<'a> {
     /// Sounds that never change.
     noises: &'a [Clip],
     augment: bool,
+    /// The one role that performs, if not all do.
+    only: Option<Role>,
 }
 
 impl<'a> Sampler<'a> {
@@ -47,12 +49,25 @@ impl<'a> Sampler<'a> {
             let clips = pools.iter().filter(move |pool| pool.role == role).flat_map(|pool| &pool.clips);
             clips.map(|clip| (clip.name.as_str(), clip)).collect()
         };
-        Self { pools, backings: by_name(Role::Backing), voices: by_name(Role::Voice), noises: &[], augment }
+        Self {
+            pools,
+            backings: by_name(Role::Backing),
+            voices: by_name(Role::Voice),
+            noises: &[],
+            augment,
+            only: None,
+        }
     }
 
     /// Adds hum, fans and the like, to be heard alone and behind other sounds.
     pub fn with_noises(self, noises: &'a [Clip]) -> Self {
         Self { noises, ..self }
+    }
+
+    /// Lets only clips of one role perform. The others may still be heard behind them.
+    #[doc(hidden)]
+    pub fn only(self, role: Role) -> Self {
+        Self { only: Some(role), ..self }
     }
 
     #[doc(hidden)]
@@ -133,7 +148,8 @@ impl<'a> Sampler<'a> {
     }
 
     fn performance(&self, rng: &mut Rng, frames: usize) -> Example {
-        let (role, clip) = self.pick(rng, |_| true).expect("some pool has a share");
+        let (role, clip) =
+            self.pick(rng, |role| self.only.is_none_or(|only| only == role)).expect("some pool has a share");
         let is_free = rng.chance(if role == Role::Voice { 0.15 } else { 0.03 });
         let playback = self.warped(clip, rng, frames, is_free);
         let mut example = if role == Role::Speech && rng.chance(0.35) {

@@ -37,6 +37,25 @@ pub struct Plan {
     pub dropout: f32,
 }
 
+impl Plan {
+    /// Seeded afresh each step, so that a resumed run draws the same examples.
+    pub(crate) fn rng(&self, step: u32) -> Rng {
+        Rng::with_seed(self.seed << 32 | u64::from(step)).fork()
+    }
+
+    /// Moves the weights, and their running average, at the rate that is due.
+    pub(crate) fn descend(&self, state: &mut Checkpoint, gradient: &[f32]) {
+        let Checkpoint { weights, average, optimiser } = state;
+        let step = optimiser.steps;
+        let left = 1.0 - step as f32 / self.steps as f32;
+        let rate = self.rate * ((step + 1) as f32 / WARM_UP_STEPS).min(left / COOL_DOWN).min(1.0);
+        optimiser.step(weights, gradient, rate, self.weight_decay);
+        let share = (1.0 + 0.1 * step as f32).min(AVERAGE_STEPS).recip();
+        average.values.iter_mut().for_each(|value| *value *= 1.0 - share);
+        add_scaled(&mut average.values, &weights.values, share);
+    }
+}
+
 pub struct Trainer {
     pub state: Checkpoint,
     plan: Plan,
@@ -52,10 +71,7 @@ impl Trainer {
     }
 
     pub fn step(&mut self, sampler: &Sampler) -> LossStats {
-        let step = self.steps_taken();
-        let Self { state: Checkpoint { weights, average, optimiser }, plan } = self;
-        // Seeded afresh each step, so that a resumed run draws the same examples.
-        let rng = &mut Rng::with_seed(plan.seed << 32 | u64::from(step)).fork();
+        let (rng, plan, weights) = (&mut self.plan.rng(self.steps_taken()), &self.plan, &self.state.weights);
         let (mut examples, mut frames) = (Vec::new(), 0);
         // Seeds are drawn in order and gradients added in order, so the number of threads changes nothing.
         while frames < plan.batch_frames {
@@ -80,12 +96,8 @@ impl Trainer {
         let mut stats = LossStats::default();
         each.into_iter().for_each(|own| stats += own);
 
-        let left = 1.0 - step as f32 / plan.steps as f32;
-        let rate = plan.rate * ((step + 1) as f32 / WARM_UP_STEPS).min(left / COOL_DOWN).min(1.0);
-        optimiser.step(weights, &sum_without_outliers(weights, &gradients), rate, plan.weight_decay);
-        let share = (1.0 + 0.1 * step as f32).min(AVERAGE_STEPS).recip();
-        average.values.iter_mut().for_each(|value| *value *= 1.0 - share);
-        add_scaled(&mut average.values, &weights.values, share);
+        let gradient = sum_without_outliers(weights, &gradients);
+        plan.descend(&mut self.state, &gradient);
         stats
     }
 
@@ -125,7 +137,7 @@ fn sum_without_outliers(weights: &Weights, gradients: &[Vec<f32>]) -> Vec<f32> {
     total
 }
 
-fn dropout_gains(weights: &Weights, dropout: f32, rng: &mut Rng) -> Vec<f32> {
+pub(crate) fn dropout_gains(weights: &Weights, dropout: f32, rng: &mut Rng) -> Vec<f32> {
     let channels = weights.blocks.iter().map(|block| block.project.inputs).sum();
     (0..channels).map(|_| if rng.chance(dropout) { 0.0 } else { (1.0 - dropout).recip() }).collect()
 }

@@ -28,6 +28,7 @@ use crate::math::{lerp, logit, wrap};
 use crate::network::STEP_SECONDS;
 use crate::observer::Observation;
 use crate::params::Params;
+use crate::steady_voice::SteadyVoice;
 use crate::tracker::{Context, CountIn, Reading, TempoPrior, Tracker};
 use crate::{Estimate, LongRest, Settings, Source, State, TrackerKind};
 
@@ -44,6 +45,7 @@ pub struct Controller {
     /// The seconds of a singer's rest that end a song.
     longest_rest: f64,
     tracker: (TrackerKind, Box<dyn Tracker>),
+    steady_voice: SteadyVoice,
     /// The tracker's count, as of the last step.
     tracked: Count,
     tempo_fit: TempoFit,
@@ -72,6 +74,7 @@ impl Controller {
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
             tracker: (TrackerKind::Auto, Box::new(Ensemble::new(settings.meter))),
             tracked: Count { meter: settings.meter.unwrap_or(DEFAULT_COUNT.meter), ..DEFAULT_COUNT },
+            steady_voice: SteadyVoice::new(false),
             tempo_fit: TempoFit::default(),
             bar_pattern: BarPattern::default(),
             meter: settings.meter,
@@ -120,7 +123,7 @@ impl Controller {
             tracker
                 .count_in(&CountIn { bpm, tempo_error: 0.0, age, beats_since_downbeat, meter }, &self.params);
         }
-        self.tracker = (kind, tracker);
+        (self.tracker, self.steady_voice) = ((kind, tracker), SteadyVoice::new(false));
     }
 
     pub fn set_longest_rest(&mut self, seconds: f32) {
@@ -148,7 +151,11 @@ impl Controller {
             is_ignored: is_resting
                 && (self.settings.source == Source::Voice || self.activity.sounded() == 0.0),
         };
-        let reading = self.tracker.1.step(&observation.outputs, &context);
+        let mut reading = self.tracker.1.step(&observation.outputs, &context);
+        if self.tracker.0 == TrackerKind::Auto && self.activity.sounded() > 0.0 {
+            let is_singing = !is_resting && self.activity.band() < 0.5;
+            reading = self.steady_voice.step(observation, reading, is_singing, self.meter, &self.params);
+        }
         self.confidence.step(reading, &self.params);
         self.follow(reading);
         if !is_resting {
@@ -265,6 +272,7 @@ impl Controller {
         self.taps.forget_tempo();
         self.activity.reset();
         self.bar_pattern = BarPattern::default();
+        self.steady_voice = SteadyVoice::new(false);
         self.tracker.1.reset();
     }
 
@@ -312,6 +320,7 @@ impl Controller {
                     && self.activity.sounded() < LEAST_SOUND
                 {
                     self.activity.reset();
+                    self.steady_voice = SteadyVoice::new(false);
                     self.tracker.1.reset();
                     self.tracked = Count { time: time + 60.0 / DEFAULT_COUNT.bpm, ..DEFAULT_COUNT };
                 }
@@ -343,11 +352,15 @@ impl Controller {
         let now = self.now();
         match self.taps.tap(time, now, self.settings.meter) {
             Tapped::Bounce => {}
-            Tapped::Beat => self.tracker.1.tap(now - time, &self.params),
+            Tapped::Beat => {
+                self.tracker.1.tap(now - time, &self.params);
+                self.steady_voice = SteadyVoice::new(true);
+            }
             Tapped::CountIn(count_in) => {
                 self.bar_pattern = BarPattern::default();
                 self.update_meter();
                 self.tracker.1.count_in(&count_in, &self.params);
+                self.steady_voice = SteadyVoice::new(true);
                 let CountIn { bpm, age, beats_since_downbeat, meter, .. } = count_in;
                 let downbeat = -f64::from(beats_since_downbeat);
                 self.tracked = Count { time: now - age, beats: 0.0, bpm, downbeat, meter }.at(now);

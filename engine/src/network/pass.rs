@@ -45,19 +45,44 @@ impl Pass {
         self.finish_on(&mut { self.precision }, weights, gains)
     }
 
+    /// Runs a network that [`Weights::zeros_over`] laid out.
+    pub fn run_over(
+        &mut self,
+        weights: &Weights,
+        features: &[f32],
+        gains: Option<&[f32]>,
+        outputs: &mut Vec<f32>,
+    ) {
+        let (rows, kernel) = (features.len() / weights.embed.inputs, &mut { self.precision });
+        features.clone_into(&mut self.filtered);
+        self.top.resize(rows * weights.width(), 0.0);
+        kernel.apply(weights.embed, &weights.values, &[features], &mut self.top);
+        self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
+        self.run_blocks(kernel, weights, gains);
+        outputs.resize(rows * weights.heads.outputs, 0.0);
+        kernel.apply(weights.heads, &weights.values, &[&self.top], outputs);
+    }
+
     pub(crate) fn front_on(&mut self, kernel: &mut impl Kernel, weights: &Weights, frames: &[Frame]) {
         cut_patches(&[&[[0.0; BANDS]; PATCH_PAST], frames].concat(), &mut self.patches);
         self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
         weights.front(kernel, &self.patches, &mut self.filtered, &mut self.top);
     }
 
-    /// Unless [`Self::finish`] has made a trace for each block, they all share one, since inference keeps none.
     pub(crate) fn finish_on(
         &mut self,
         kernel: &mut impl Kernel,
         weights: &Weights,
         gains: Option<&[f32]>,
     ) -> &[Outputs] {
+        self.run_blocks(kernel, weights, gains);
+        self.outputs.resize(self.top.len() / weights.width(), [0.0; OUTPUTS]);
+        kernel.apply(weights.heads, &weights.values, &[&self.top], self.outputs.as_flattened_mut());
+        &self.outputs
+    }
+
+    /// Unless a trace has been made for each block, they all share one, since inference keeps none.
+    fn run_blocks(&mut self, kernel: &mut impl Kernel, weights: &Weights, gains: Option<&[f32]>) {
         let (width, traces) = (weights.width(), self.blocks.len().max(1));
         self.blocks.resize_with(traces, BlockTrace::default);
         for (index, block) in weights.blocks.iter().enumerate() {
@@ -69,9 +94,5 @@ impl Pass {
             let gains = gains.map(|gains| &gains[index * block.project.inputs..]);
             weights.block(kernel, block, input, gains, [convolved, gated], &mut self.top);
         }
-
-        self.outputs.resize(self.top.len() / width, [0.0; OUTPUTS]);
-        kernel.apply(weights.heads, &weights.values, &[&self.top], self.outputs.as_flattened_mut());
-        &self.outputs
     }
 }

@@ -80,11 +80,21 @@ pub struct Weights {
 }
 
 impl Weights {
+    /// A network from log-mel frames to [`Outputs`](super::Outputs).
     pub fn zeros(shape: &Shape) -> Self {
+        Self::with_ends(shape, [PATCH_SIZE, FILTERS], PATCHES * FILTERS, OUTPUTS)
+    }
+
+    /// A network without the convolution over patches, from rows of `features` to rows of `outputs`.
+    pub fn zeros_over(shape: &Shape, features: usize, outputs: usize) -> Self {
+        Self::with_ends(shape, [0, 0], features, outputs)
+    }
+
+    fn with_ends(shape: &Shape, [patch, filters]: [usize; 2], features: usize, outputs: usize) -> Self {
         let mut end = 0;
         let mut next = |inputs, outputs| Layer::append(&mut end, inputs, outputs);
-        let patch = next(PATCH_SIZE, FILTERS);
-        let embed = next(PATCHES * FILTERS, shape.width);
+        let patch = next(patch, filters);
+        let embed = next(features, shape.width);
         let blocks = (shape.taps.iter())
             .map(|taps| Block {
                 taps: taps.clone(),
@@ -92,7 +102,7 @@ impl Weights {
                 project: next(shape.hidden, shape.width),
             })
             .collect();
-        let heads = next(shape.width, OUTPUTS);
+        let heads = next(shape.width, outputs);
         Self { patch, embed, blocks, heads, values: vec![0.0; end] }
     }
 
@@ -140,6 +150,7 @@ impl Weights {
             layers.push((format!("block{index}.project"), block.project));
         }
         layers.push(("heads".to_owned(), self.heads));
+        layers.retain(|(_, layer)| layer.outputs > 0);
         layers
     }
 }

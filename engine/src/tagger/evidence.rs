@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::salience::step_at;
 use super::smoother::Smoother;
-use super::{Guide, Pin, PinError, Tagged, TaggedBeat, fit, pins, songs};
+use super::{Guide, Pin, PinError, Tagged, TaggedBeat, fit, pins, songs, tatums};
 use crate::Settings;
 use crate::accents::Timbre;
 use crate::frontend::FRAME_SECONDS;
@@ -14,6 +14,7 @@ use crate::network::{
     BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, NOTE_DELAY, Outputs, PULSE, STEP_FRAMES,
 };
 use crate::params::Params;
+use crate::tatum::{self, Cue, TatumNetwork, grid};
 
 /// The bar's outputs are kept in steps of this size, to halve the memory of a long take.
 const BAR_QUANTUM: f32 = 1.0 / 256.0;
@@ -32,6 +33,9 @@ pub(super) struct Step {
     pub downbeat: [f32; STEP_FRAMES],
     pub note: f32,
     bar: [i16; BAR_BASES * BAR_CHANNELS],
+    pub for_grid: grid::Observation,
+    /// The tatum network's probability of each of its slots, in 255ths; none where it has not run.
+    slots: Option<[u8; tatum::SLOTS]>,
     pub sound: Sound,
 }
 
@@ -59,8 +63,24 @@ impl Step {
             downbeat: std::array::from_fn(|frame| probability(DOWNBEAT + frame)),
             note: probability(NOTE),
             bar: std::array::from_fn(|index| (outputs[BAR + index] / BAR_QUANTUM).round() as i16),
+            for_grid: grid::Observation::default(),
+            slots: None,
             sound,
         }
+    }
+
+    /// With its probability.
+    pub fn likeliest_phase(&self) -> (f64, f32) {
+        let cell = (0..CELLS).max_by(|&a, &b| self.phases[a].total_cmp(&self.phases[b])).unwrap_or(0);
+        (cell as f64 / CELLS as f64, self.phases[cell])
+    }
+
+    pub fn set_slots(&mut self, slots: [f32; tatum::SLOTS]) {
+        self.slots = Some(slots.map(|probability| (255.0 * probability).round() as u8));
+    }
+
+    pub fn slots(&self) -> Option<[f32; tatum::SLOTS]> {
+        self.slots.map(|slots| slots.map(|code| f32::from(code) / 255.0))
     }
 
     pub fn bar_outputs(&self) -> [f32; BAR_BASES * BAR_CHANNELS] {
@@ -68,7 +88,7 @@ impl Step {
     }
 }
 
-/// A take as a [`Tagger`](super::Tagger) heard it. It holds about 0.8 MB for each minute.
+/// A take as a [`Tagger`](super::Tagger) heard it. It holds about 0.9 MB for each minute.
 #[derive(Clone)]
 pub struct Evidence {
     pub(super) settings: Settings,
@@ -76,6 +96,8 @@ pub struct Evidence {
     pub(super) steps: Vec<Step>,
     /// The network's, if they were kept for a sweep.
     pub(super) outputs: Vec<Outputs>,
+    /// For each step, until the tatum network has run, or if they were kept for a sweep.
+    pub(super) cues: Vec<Cue>,
     /// For each step.
     pub(super) timbres: Vec<Timbre>,
     /// The times of sharp onsets.
@@ -89,13 +111,30 @@ impl Evidence {
         self.fit_with(pins, &Params::SHIPPED)
     }
 
-    /// Needs [`Tagger::keeping_outputs`](super::Tagger::keeping_outputs).
+    /// As it was before the tatum network ran. Needs [`Tagger::keeping_outputs`](super::Tagger::keeping_outputs).
     #[doc(hidden)]
     pub fn smoothed_with(&self, params: &Params) -> Self {
         let mut smoother = Smoother::new(self.settings, *params);
         self.outputs.iter().zip(&self.steps).for_each(|(outputs, step)| smoother.push(outputs, step.sound));
         let (timbres, onsets, sung) = (self.timbres.clone(), self.onsets.clone(), self.sung.clone());
-        Self { steps: smoother.finish().0, outputs: Vec::new(), timbres, onsets, sung, ..*self }
+        Self {
+            steps: smoother.finish().0,
+            outputs: Vec::new(),
+            cues: self.cues.clone(),
+            timbres,
+            onsets,
+            sung,
+            ..*self
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn revised_with(mut self, network: &TatumNetwork, params: &Params) -> Self {
+        tatums::revise(&mut self, network, params);
+        if self.outputs.is_empty() {
+            self.cues = Vec::new();
+        }
+        self
     }
 
     #[doc(hidden)]

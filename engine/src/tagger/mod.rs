@@ -10,6 +10,7 @@ mod places;
 mod salience;
 mod smoother;
 mod songs;
+mod tatums;
 mod timing;
 
 use std::ops::Range;
@@ -25,6 +26,7 @@ use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser,
 use crate::fusion::{FusionTrace, SpeechStream};
 use crate::network::{PackedKernel, Pass, STEP_FRAMES};
 use crate::params::Params;
+use crate::tatum::{Cue, CueReader, TatumNetwork};
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
 
 /// Steps that the network runs over at a time, besides the context on either side.
@@ -72,6 +74,10 @@ pub struct Tagger {
     activity: ActivityGate,
     onsets: OnsetDetector,
     smoother: Smoother,
+    tatum_network: TatumNetwork,
+    cue_reader: CueReader,
+    /// For each step that has been run.
+    cues: Vec<Cue>,
     /// For each frame so far, its mean square, and whether it lies in a stationary sound.
     levels: Vec<(f32, bool)>,
     /// For each step so far.
@@ -105,6 +111,9 @@ impl Tagger {
             activity: ActivityGate::default(),
             onsets: OnsetDetector::default(),
             smoother: Smoother::new(settings, Params::SHIPPED),
+            tatum_network: TatumNetwork::shipped()?,
+            cue_reader: CueReader::default(),
+            cues: Vec::new(),
             levels: Vec::new(),
             timbres: Vec::new(),
             singing: Vec::new(),
@@ -145,15 +154,17 @@ impl Tagger {
 
         let duration = self.fed as f64 / self.sample_rate;
         let (steps, outputs) = self.smoother.finish();
-        Evidence {
+        let evidence = Evidence {
             settings: self.settings,
             duration,
             steps,
             outputs,
+            cues: self.cues,
             timbres: self.timbres,
             onsets: self.onsets.found.into(),
             sung: spans(&self.singing, duration),
-        }
+        };
+        evidence.revised_with(&self.tatum_network, &Params::SHIPPED)
     }
 
     fn analyse(&mut self) {
@@ -210,6 +221,7 @@ impl Tagger {
                 band: self.activity.band(),
             };
             self.smoother.push(outputs, sound);
+            self.cues.push(self.cue_reader.next(outputs, &self.timbres[self.cues.len()]));
         }
         self.frames.drain(..(end - kept) * STEP_FRAMES);
         self.context = kept;

@@ -3,9 +3,10 @@
 use super::salience::{Song, step_at};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::bars::{self, SLOTS, Slots};
-use crate::math::lerp;
+use crate::math::{add_scaled, lerp};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
+use crate::tatum;
 
 /// For each of `times`, its place from 1 and its bar's length. `pinned` gives the places that are known, and
 /// `is_fixed` whether `meter` is the user's.
@@ -97,7 +98,13 @@ fn log_likelihood(song: &Song, times: &[f64], index: usize, freedom: f32, params
     {
         let phase = ((step + 1) as f64 * STEP_SECONDS - start) / length;
         let own = bars::log_likelihood(&song.steps[step].bar_outputs(), phase, 60.0 / length);
-        crate::math::add_scaled(&mut total, &own, params.take_bar_exponent);
+        let Some(slots) = song.steps[step].slots() else {
+            add_scaled(&mut total, &own, params.take_bar_exponent);
+            continue;
+        };
+        add_scaled(&mut total, &own, params.take_bar_exponent * params.tatum_bar_share);
+        let exponent = params.tatum_bar_exponent * (STEP_SECONDS / length) as f32;
+        add_scaled(&mut total, &tatum::bar_log_likelihood(&slots), exponent);
     }
     let frame = (start / FRAME_SECONDS).round() as isize;
     let [beat, downbeat] = (frame - 2..=frame + 2)

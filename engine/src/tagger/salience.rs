@@ -23,6 +23,10 @@ pub struct Interpretation {
     pub phase: f32,
 }
 
+impl Interpretation {
+    pub const PLAIN: Self = Self { ratio: 1.0, phase: 0.0 };
+}
+
 /// The steps of a song, with their tempo smoothed.
 pub struct Song<'a> {
     pub steps: &'a [Step],
@@ -68,8 +72,12 @@ impl<'a> Song<'a> {
     }
 
     pub fn freedom(&self) -> f32 {
+        self.mean(|step| step.freedom)
+    }
+
+    pub fn mean(&self, value: impl Fn(&Step) -> f32) -> f32 {
         let own = &self.steps[self.first_step..][..self.tempos.len()];
-        own.iter().map(|step| step.freedom).sum::<f32>() / own.len() as f32
+        own.iter().map(value).sum::<f32>() / own.len() as f32
     }
 
     /// The step nearest to `time`, the HMM's period there in seconds, and how many of the user's beats that holds.
@@ -102,10 +110,9 @@ impl<'a> Song<'a> {
 
     /// The HMM's likeliest phase at `time`.
     pub fn phase_at(&self, time: f64) -> f32 {
-        let (index, period, _) = self.at(time, Interpretation { ratio: 1.0, phase: 0.0 });
-        let phases = &self.steps[index].phases;
-        let cell = (0..CELLS).max_by(|&a, &b| phases[a].total_cmp(&phases[b])).unwrap_or(0);
-        wrap(cell as f64 / CELLS as f64 - ((index + 1) as f64 * STEP_SECONDS - time) / period, 1.0) as f32
+        let (index, period, _) = self.at(time, Interpretation::PLAIN);
+        wrap(self.steps[index].likeliest_phase().0 - ((index + 1) as f64 * STEP_SECONDS - time) / period, 1.0)
+            as f32
     }
 
     /// The beat and downbeat activations at a frame.

@@ -7,6 +7,7 @@ use crate::math::{add_scaled, logit, sum, vectorized};
 use crate::network::observation::{self, Likelihood};
 use crate::network::{FREE, MODE_GATES, MODES, Outputs, STEP_SECONDS};
 use crate::params::Params;
+use crate::tatum::grid;
 use crate::tracker::TempoPrior;
 
 /// Steps whose posteriors are held at once.
@@ -94,6 +95,8 @@ impl Smoother {
             if index < count {
                 scratch.set_product(SCALE, &self.forward[index + 1], &beta);
                 summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
+                let own = &mut self.steps[step];
+                own.for_grid = grid::Observation::new(outputs, own.bpm, own.freedom);
             }
             likelihood(outputs, &self.params, &mut self.likelihood);
             beta.idle *= self.idle_weight;

@@ -81,16 +81,25 @@ fn loudness(steps: &[Step]) -> f32 {
 }
 
 fn classify(steps: &[Step], loud: f32, params: &Params) -> Vec<Kind> {
-    let kind = |(index, step): (usize, &Step)| {
+    let is_audible = |index: usize| {
         // The detector needs a moment to report a sound.
         let is_present = steps[index..].iter().take(8).any(|step| step.sound.is_present);
-        match (step.sound.power > AUDIBLE * loud && is_present, pulse(step, params) > 0.0) {
-            (false, _) => Kind::Silence,
-            (true, false) => Kind::Talk,
-            (true, true) => Kind::Music,
-        }
+        steps[index].sound.power > AUDIBLE * loud && is_present
     };
-    steps.iter().enumerate().map(kind).collect()
+    let audible: Vec<usize> = (0..steps.len()).filter(|&index| is_audible(index)).collect();
+    // Viterbi over two states, of which only the lead of music over talk has to be kept.
+    let (mut lead, cost) = (0.0_f32, params.song_switch_cost);
+    let forward = |&index: &usize| {
+        lead = lead.clamp(-cost, cost) + pulse(&steps[index], params) * STEP_SECONDS as f32;
+        lead
+    };
+    let leads: Vec<f32> = audible.iter().map(forward).collect();
+    let (mut kinds, mut is_music) = (vec![Kind::Silence; steps.len()], lead > 0.0);
+    for (&index, lead) in audible.iter().zip(leads).rev() {
+        is_music = lead > if is_music { -cost } else { cost };
+        kinds[index] = if is_music { Kind::Music } else { Kind::Talk };
+    }
+    kinds
 }
 
 /// The log odds of a beat at a step.

@@ -55,7 +55,8 @@ fn a_lag_is_measured_and_removed() {
     assert!((measure(-0.04) - measure(0.0) - 0.04).abs() < 0.01);
 
     let moved = Tuning { lag: 0.1, ..Tuning::default() }.apply(&base).unwrap();
-    assert!((tag(&base)[3] - tag(&moved)[3] - 6.0 / 110.0).abs() < 0.005);
+    let lead = tag(&base)[3] - tag(&moved)[3];
+    assert!((lead - 6.0 / 110.0).abs() < 0.005, "{lead} s");
 }
 
 #[test]
