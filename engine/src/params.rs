@@ -163,15 +163,23 @@ params! {
     voice_memory = 40.0,
     /// The seconds between fits.
     voice_fit_seconds = 1.0,
+    /// Likewise between runs of the tatum network.
+    voice_read_seconds = 2.5,
     /// The seconds of singing that the first fit needs.
-    voice_least_seconds = 17.0,
+    voice_least_seconds = 20.0,
+    /// The seconds between tries, while no grid is found.
+    voice_retry_seconds = 3.0,
     /// The highest mean probability of free timing with which it is tried.
     voice_freedom = 0.15,
     /// The highest at a step that is revised.
     voice_step_freedom = 0.17,
     /// The share of the tracker's posterior that has to lie on the grid.
     voice_agreement = 0.15,
-    /// The power to which that posterior is raised at each tatum, beside the tatum network's.
+    /// The share of the probability of its readings that has to lie there, in the last seconds.
+    voice_recent_agreement = 0.5,
+    /// How many those are.
+    voice_recent_seconds = 6.0,
+    /// The power to which the tracker's posterior is raised at each tatum, beside the tatum network's.
     voice_tracker_exponent = 0.03,
     /// What the tracker's place in the bar counts for at each tatum, in nats.
     voice_tracker_bar_weight = 0.05,

@@ -1,7 +1,7 @@
 //! The beats and bars that best explain the last stretch of a steady voice.
 
 use crate::Settings;
-use crate::math::{exp, ln};
+use crate::math::{exp, ln, wrap};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 use crate::tatum::grid::{self, Grid};
@@ -66,7 +66,7 @@ impl Counting {
 
     /// Whether `other` has the same meter and, to within half a beat, the same downbeat.
     fn agrees(self, beats: f64, other: Count) -> bool {
-        let lead = crate::math::wrap(self.position(beats) - other.position, self.meter.into());
+        let lead = wrap(self.position(beats) - other.position, self.meter.into());
         other.meter == self.meter && lead.abs() < 0.5
     }
 }
@@ -77,7 +77,8 @@ pub struct Fit<'a> {
     /// For each step, the grid's position once aligned with the tracker, and the tracker's posterior.
     beats: Vec<f64>,
     tracked: Vec<Shifts>,
-    tatums: Vec<Tatum>,
+    /// The song's tempo.
+    bpm: f32,
     /// The factor on what the tracker's readings count for.
     trust: f32,
     params: &'a Params,
@@ -85,7 +86,7 @@ pub struct Fit<'a> {
 
 impl<'a> Fit<'a> {
     /// `None` unless the voice has kept a steady tempo for long enough.
-    pub fn new(steps: &'a [Step], network: &TatumNetwork, trust: f32, params: &'a Params) -> Option<Self> {
+    pub fn new(steps: &'a [Step], trust: f32, params: &'a Params) -> Option<Self> {
         let sung: Vec<Reading> =
             steps.iter().filter(|step| step.is_singing).map(|step| step.reading).collect();
         let sung_steps = sung.len() as f32;
@@ -103,28 +104,36 @@ impl<'a> Fit<'a> {
         if !grid.has_click || shifts::on_eighths(&tracked) < params.voice_agreement * sung_steps {
             return None;
         }
-        let cues: Vec<Cue> = steps.iter().map(|step| step.cue).collect();
-        Some(Self {
-            steps,
-            tatums: network.read(&cues, &grid.beats, bpm),
-            grid,
-            beats,
-            tracked,
-            trust,
-            params,
-        })
+        // A tracker that has left the grid of late has heard the tempo change.
+        let recent = steps.len().saturating_sub((params.voice_recent_seconds / STEP_SECONDS as f32) as usize);
+        let recent_total: f32 = steps[recent..].iter().map(|step| phase(step).1).sum();
+        let is_kept = shifts::on_eighths(&tracked[recent..]) >= params.voice_recent_agreement * recent_total;
+        is_kept.then_some(Self { steps, grid, beats, tracked, bpm, trust, params })
     }
 
-    /// The count at the last step, with hysteresis toward the `expected` one.
-    pub fn count(&self, expected: Count, meter: Option<u8>) -> Option<Count> {
+    /// `count` moved to the nearest tatum of the grid, and to its tempo.
+    pub fn snap(&self, count: Count) -> Count {
+        let last = self.steps.len() - 1;
+        let position = count.position + wrap(self.beats[last] - count.position, 1.0 / TATUMS as f64);
+        Count {
+            position: position.rem_euclid(count.meter.into()),
+            bpm: self.grid.bpm_at(last).into(),
+            ..count
+        }
+    }
+
+    /// The count at the last step as the tatum network has it, with hysteresis toward the `expected` one.
+    pub fn count(&self, network: &TatumNetwork, expected: Count, meter: Option<u8>) -> Option<Count> {
         let (params, last) = (self.params, self.steps.len() - 1);
         let (beats, bpm) = (self.beats[last], self.grid.bpm_at(last).into());
+        let cues: Vec<Cue> = self.steps.iter().map(|step| step.cue).collect();
+        let tatums = network.read(&cues, &self.grid.beats, self.bpm);
         let model = ShiftModel {
             network_exponent: params.tatum_exponent,
             tracker_exponent: self.trust * params.voice_tracker_exponent,
             slip_cost: params.voice_slip_cost,
         };
-        let posteriors = model.posteriors(&self.tatums, &self.tracked);
+        let posteriors = model.posteriors(&tatums, &self.tracked);
         let mut posterior = *posteriors.last()?;
         let counted = ((expected.position - beats) * TATUMS as f64).round() as i64;
         posterior[counted.rem_euclid(TATUMS as i64) as usize] *= params.voice_hysteresis;
@@ -139,7 +148,7 @@ impl<'a> Fit<'a> {
             meters.flat_map(|meter| (0..meter).map(move |offset| Counting { shift, meter, offset }));
         let score = |counting: Counting| {
             let lead = if counting.agrees(beats, expected) { params.voice_bar_lead } else { 0.0 };
-            (lead + self.bar_score(counting, &self.tatums[first..]), counting)
+            (lead + self.bar_score(counting, &tatums[first..]), counting)
         };
         let (_, best) = countings.map(score).max_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(Count { position: best.position(beats), bpm, meter: best.meter })

@@ -15,15 +15,16 @@ use crate::tracker::Reading;
 
 /// A change of phase, in beats, with which the count has left its beat.
 const JUMP: f64 = 0.15;
-/// A fit that found no grid is tried again after this many times the usual wait.
-const BACK_OFF: f32 = 3.0;
 
 pub struct SteadyVoice {
     /// Without it, readings pass unchanged.
     network: Option<TatumNetwork>,
     cue_reader: CueReader,
     steps: VecDeque<Step>,
+    /// Until the grid is fitted again.
     seconds_to_fit: f32,
+    /// Likewise until the tatum network runs, which costs more.
+    seconds_to_read: f32,
     /// It runs on from the last fit.
     count: Option<Count>,
     is_tapped: bool,
@@ -39,6 +40,7 @@ impl SteadyVoice {
             cue_reader: CueReader::default(),
             steps: VecDeque::new(),
             seconds_to_fit: 0.0,
+            seconds_to_read: 0.0,
             count: None,
             is_tapped,
             given: None,
@@ -64,6 +66,7 @@ impl SteadyVoice {
         self.count = self.count.map(Count::next).filter(|count| meter.is_none_or(|own| own == count.meter));
         let expected = self.given.map(|(given, _)| Count::of(given).next());
         self.seconds_to_fit -= STEP_SECONDS as f32;
+        self.seconds_to_read -= STEP_SECONDS as f32;
         if self.seconds_to_fit <= 0.0 {
             self.refit(is_singing, expected, meter, params);
         }
@@ -86,9 +89,16 @@ impl SteadyVoice {
             return;
         };
         let trust = if self.is_tapped { params.voice_tapped_trust } else { 1.0 };
-        let fit = Fit::new(self.steps.make_contiguous(), network, trust, params);
-        self.count = fit.and_then(|fit| fit.count(expected, meter));
-        self.seconds_to_fit = params.voice_fit_seconds * if self.count.is_some() { 1.0 } else { BACK_OFF };
+        let fit = Fit::new(self.steps.make_contiguous(), trust, params);
+        self.count = fit.and_then(|fit| match self.count {
+            Some(count) if self.seconds_to_read > 0.0 => Some(fit.snap(count)),
+            _ => {
+                self.seconds_to_read = params.voice_read_seconds;
+                fit.count(network, expected, meter)
+            }
+        });
+        self.seconds_to_fit =
+            if self.count.is_some() { params.voice_fit_seconds } else { params.voice_retry_seconds };
     }
 }
 
