@@ -158,7 +158,7 @@ params! {
     /// A factor on the probability of being right, while they do not agree.
     ensemble_doubt = 0.7,
 
-    // A steady voice, live. The grid and the tatum network have their numbers with the takes'.
+    // A steady voice, live. The grid and the tatum network have their other numbers with the takes'.
     /// The seconds of the song that its grid is fitted to.
     voice_memory = 40.0,
     /// The seconds between fits.
@@ -173,6 +173,8 @@ params! {
     voice_freedom = 0.15,
     /// The highest at a step that is revised.
     voice_step_freedom = 0.17,
+    /// The power to which the likelihood of each note is raised, in that fit.
+    voice_note_weight = 0.46,
     /// The share of the tracker's posterior that has to lie on the grid.
     voice_agreement = 0.15,
     /// The share of the probability of its readings that has to lie there, in the last seconds.
@@ -271,6 +273,8 @@ params! {
     /// The power to which the likelihood is raised. The take network is trained through the smoother, so this and
     /// the offsets only make up for the difference between its training data and real takes.
     take_exponent = 1.0,
+    /// Likewise, where the network hears free timing.
+    take_free_exponent = 1.4,
     /// Added to the logit of a change of tempo, in the steady mode.
     take_steady_drift_offset = 0.0,
     /// Likewise of a small change of phase.
@@ -302,7 +306,7 @@ params! {
     /// The power to which the beat network's likelihood is raised.
     grid_evidence_weight = 0.3,
     /// Likewise the likelihood of each note.
-    grid_note_weight = 0.46,
+    grid_note_weight = 1.4,
     /// The deviation of a note from the grid, in seconds.
     grid_note_seconds = 0.04,
     /// How common notes between eighths are, against those on them.
@@ -342,11 +346,11 @@ params! {
     /// The power to which its probabilities are raised, at each tatum. Neighbours hear much the same.
     tatum_exponent = 0.2,
     /// The power to which the HMM's posterior is raised, beside them.
-    tatum_hmm_exponent = 0.03,
+    tatum_hmm_exponent = 0.04,
     /// What it costs if the count of tatums slips, to a click, in nats.
     tatum_click_slip_cost = 36.0,
     /// Likewise without one.
-    tatum_loose_slip_cost = 23.0,
+    tatum_loose_slip_cost = 30.0,
     /// The power to which its probability of a place in the bar is raised, for each beat.
     tatum_bar_exponent = 0.2,
     /// The share of the beat network's evidence about the bar that counts beside that.
@@ -388,7 +392,7 @@ params! {
 
     // Whole takes: the bars. Scores are in nats.
     /// The power to which the likelihood of places in the bar is raised.
-    take_bar_exponent = 0.5,
+    take_bar_exponent = 0.75,
     /// Likewise the downbeat activation.
     take_downbeat_exponent = 0.5,
     /// What counts against steady bars of two, for each second.

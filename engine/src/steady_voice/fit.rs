@@ -95,7 +95,8 @@ impl<'a> Fit<'a> {
             return None;
         }
         let bpm = median_bpm(sung)?;
-        let grid = Grid::fit(&steps.iter().map(|step| step.for_grid).collect::<Vec<_>>(), bpm, params);
+        let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
+        let grid = Grid::fit(&observations, bpm, params.voice_note_weight, params);
         let phase = |step: &Step| (step.reading.phase, f32::from(step.is_singing) * step.reading.probability);
         let beats = grid.aligned(steps.iter().map(phase), params);
         let tracked: Vec<Shifts> =

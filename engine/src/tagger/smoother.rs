@@ -3,7 +3,7 @@
 use super::evidence::{Sound, Step};
 use crate::Settings;
 use crate::hmm::{CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, row_weights};
-use crate::math::{add_scaled, logit, sum, vectorized};
+use crate::math::{add_scaled, lerp, logit, sigmoid, sum, vectorized};
 use crate::network::observation::{self, Likelihood};
 use crate::network::{FREE, MODE_GATES, MODES, Outputs, STEP_SECONDS};
 use crate::params::Params;
@@ -120,9 +120,10 @@ fn transition(outputs: &Outputs, offsets: &[[f32; MODE_GATES]; MODES], params: &
 
 /// The observation model's likelihood, with the mode that the network doubts turned down.
 fn likelihood(outputs: &Outputs, params: &Params, out: &mut Likelihood) {
-    observation::likelihood(outputs, params.take_exponent, out);
     #[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
     let log_odds = (outputs[FREE] + params.take_mode_bias).max(-6.0).min(6.0);
+    let exponent = lerp(params.take_exponent, params.take_free_exponent, sigmoid(log_odds));
+    observation::likelihood(outputs, exponent, out);
     let factor = (-params.take_mode_weight * log_odds.abs() * STEP_SECONDS as f32).exp();
     out[usize::from(log_odds < 0.0)].as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
 }

@@ -31,7 +31,7 @@ pub fn revise(evidence: &mut Evidence, network: &TatumNetwork, params: &Params) 
 
 fn revise_song(steps: &mut [Step], cues: &[Cue], bpm: f32, network: &TatumNetwork, params: &Params) {
     let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
-    let grid = Grid::fit(&observations, bpm, params);
+    let grid = Grid::fit(&observations, bpm, params.grid_note_weight, params);
     let freedom = steps.iter().map(|step| step.freedom).sum::<f32>() / steps.len() as f32;
     if !grid.has_click && freedom > params.grid_loose_freedom {
         return;

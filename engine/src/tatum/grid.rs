@@ -83,10 +83,10 @@ impl Grid {
         self.beats.iter().map(|beats| beats + lead).collect()
     }
 
-    /// The grid under `steps`, whose tempo is near `bpm`.
-    pub fn fit(steps: &[Observation], bpm: f32, params: &Params) -> Self {
+    /// The grid under `steps`, whose tempo is near `bpm`. The likelihood of each note is raised to `note_weight`.
+    pub fn fit(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Self {
         let cells_per_step = f64::from(bpm) / 60.0 * STEP_SECONDS * 2.0 * CELLS as f64;
-        let likelihoods = likelihoods(steps, bpm, cells_per_step, params);
+        let likelihoods = likelihoods(steps, bpm, cells_per_step, note_weight, params);
         // A click and a drifting tempo are two models, and the likelier has the whole song.
         let [click, loose] = [
             (params.grid_click_spacing, params.grid_click_drift),
@@ -119,7 +119,13 @@ impl Grid {
 }
 
 /// The likelihood of each phase at the end of each block, from the notes and from the beat network's evidence.
-fn likelihoods(steps: &[Observation], bpm: f32, cells_per_step: f64, params: &Params) -> Vec<Eighth> {
+fn likelihoods(
+    steps: &[Observation],
+    bpm: f32,
+    cells_per_step: f64,
+    note_weight: f32,
+    params: &Params,
+) -> Vec<Eighth> {
     let eighth = 30.0 / f64::from(bpm);
     let notes: Eighth = std::array::from_fn(|cell| {
         let near = |place: f64| {
@@ -131,7 +137,7 @@ fn likelihoods(steps: &[Observation], bpm: f32, cells_per_step: f64, params: &Pa
     let block = |steps: &[Observation]| {
         let mut total = [0.0; CELLS];
         for (index, step) in steps.iter().enumerate() {
-            let mut own = notes.map(|log| params.grid_note_weight * step.note * log);
+            let mut own = notes.map(|log| note_weight * step.note * log);
             if is_same_tempo(step.bpm, bpm) {
                 add_scaled(&mut own, &step.logs.map(f32::from), QUANTUM * params.grid_evidence_weight);
             }
@@ -259,7 +265,7 @@ mod tests {
                 steps[reported.round() as usize].note = 1.0;
             }
         }
-        let grid = Grid::fit(&steps, 98.0, &Params::SHIPPED);
+        let grid = Grid::fit(&steps, 98.0, 0.5, &Params::SHIPPED);
         let errors = grid.beats.iter().zip(truth).map(|(own, truth)| 0.6 * wrap(own - truth, 0.5).abs());
         let worst = errors.skip(50).fold(0.0, f64::max);
         (grid, worst)
@@ -281,7 +287,7 @@ mod tests {
     #[test]
     fn a_song_of_any_length_has_a_position_for_each_step() {
         for steps in 0..10 {
-            let grid = Grid::fit(&vec![Observation::default(); steps], 120.0, &Params::SHIPPED);
+            let grid = Grid::fit(&vec![Observation::default(); steps], 120.0, 0.5, &Params::SHIPPED);
             assert!(grid.beats.len() == steps && grid.beats.iter().all(|beats| beats.is_finite()));
         }
     }
