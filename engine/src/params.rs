@@ -392,7 +392,9 @@ params! {
 
     // Whole takes: the bars. Scores are in nats.
     /// The power to which the likelihood of places in the bar is raised.
-    take_bar_exponent = 0.75,
+    take_bar_exponent = 0.5,
+    /// A factor on that for beats at another octave than the network's, of whose bars it says little.
+    other_octave_bar_share = 0.25,
     /// Likewise the downbeat activation.
     take_downbeat_exponent = 0.5,
     /// What counts against steady bars of two, for each second.

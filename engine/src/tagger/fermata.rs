@@ -1,7 +1,7 @@
 //! Finds the fermatas of a steady song.
 //!
 //! The network counts on through a held note as through any rest. If the music then comes back off that count, the
-//! beats that nobody played were one long beat.
+//! beats that nobody played were one long beat, unless onsets divide it evenly, as in a sudden ritardando.
 
 use crate::accents::Timbre;
 use crate::network::STEP_SECONDS;
@@ -12,20 +12,28 @@ const OFF_COUNT: f64 = 0.25;
 const LONGEST: usize = 3;
 /// The ratio by which the power in some band rises at an attack.
 const ATTACK: f32 = 2.0;
+/// An onset within this many beats of an even division lies on it.
+const NEAR: f64 = 0.15;
 
-/// For each of `times`, whether it lies within a fermata.
-pub fn find(timbres: &[Timbre], times: &[f64]) -> Vec<bool> {
-    let mut is_held = vec![false; times.len()];
+/// Each of `times` as it was played, or `None` within a fermata.
+pub fn revise(timbres: &[Timbre], onsets: &[f64], times: &[f64]) -> Vec<Option<f64>> {
+    let mut revised: Vec<Option<f64>> = times.iter().copied().map(Some).collect();
     let played: Vec<usize> = (0..times.len()).filter(|&index| has_attack(timbres, times[index])).collect();
     for &[last, entry] in
         played.array_windows().filter(|&&[last, entry]| last >= 2 && entry - last <= LONGEST + 1)
     {
         let beats = 2.0 * (times[entry] - times[last]) / (times[last] - times[last - 2]);
         if (beats - (entry - last) as f64).abs() > OFF_COUNT {
-            is_held[last + 1..entry].fill(true);
+            let divisions = ((beats + NEAR) as usize).clamp(1, entry - last);
+            let length = (times[entry] - times[last]) / divisions as f64;
+            for (division, time) in (1..).zip(&mut revised[last + 1..entry]) {
+                let even = times[last] + division as f64 * length;
+                let onset = onsets.get(onsets.partition_point(|&onset| onset < even - NEAR * length));
+                *time = onset.copied().filter(|&onset| division < divisions && onset < even + NEAR * length);
+            }
         }
     }
-    is_held
+    revised
 }
 
 fn has_attack(timbres: &[Timbre], time: f64) -> bool {

@@ -45,23 +45,26 @@ pub fn song(
         let pin_at = |frame: &usize| fixed.binary_search_by_key(frame, |pin| pin.0).ok().map(|at| &pins[at]);
         let pinned: Vec<Option<&Pin>> = frames.iter().map(pin_at).collect();
         let times = times(evidence, &song, interpretation, &frames, &pinned);
-        let is_held = fermata::find(&evidence.timbres, if song.freedom() < 0.5 { &times } else { &[] });
-        // A beat on the take's last instant has not sounded in it.
-        let is_kept = |(index, (time, pin)): &(usize, (f64, Option<&Pin>))| {
-            pin.is_some()
-                || (*time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
-                    && is_held.get(*index) != Some(&true)
-                    && !gaps.iter().any(|gap| gap.contains(time)))
+        let played = match song.freedom() < 0.5 {
+            true => fermata::revise(&evidence.timbres, &evidence.onsets, &times),
+            false => times.into_iter().map(Some).collect(),
         };
-        let (times, pinned): (Vec<_>, Vec<_>) =
-            times.into_iter().zip(pinned).enumerate().filter(is_kept).map(|(_, beat)| beat).unzip();
+        // A beat on the take's last instant has not sounded in it.
+        let is_kept = |time: &f64| {
+            *time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
+                && !gaps.iter().any(|gap| gap.contains(time))
+        };
+        let beats = played.into_iter().zip(pinned);
+        let (times, pinned): (Vec<f64>, Vec<Option<&Pin>>) = beats
+            .filter_map(|(time, pin)| Some((pin.map(|pin| pin.time).or(time.filter(is_kept))?, pin)))
+            .unzip();
         let known: Vec<Option<u8>> = pinned.iter().map(|pin| pin.and_then(|pin| pin.place)).collect();
         let pattern = bar_pattern::find(&evidence.timbres, &times, params).filter(|(found, _)| {
             meter.is_none_or(|meter| meter == *found) && known.iter().flatten().all(|place| place <= found)
         });
-        let (only, is_fixed) = (pattern.as_ref().map(|pattern| pattern.0).or(meter), meter.is_some());
+        let only = pattern.as_ref().map(|pattern| pattern.0).or(meter);
         let known = pattern.filter(|_| known.iter().all(Option::is_none)).map_or(known, |pattern| pattern.1);
-        let places = places::best(&song, &times, &known, only, is_fixed, params);
+        let places = places::best(&song, &times, &known, only, interpretation, params);
         Ok((times, pinned, places))
     };
 

@@ -1,6 +1,6 @@
 //! Each beat's place in its bar, by the Viterbi algorithm over the slots of the bar's HMM.
 
-use super::salience::{Song, step_at};
+use super::salience::{Interpretation, Song, step_at};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::bars::{self, SLOTS, Slots};
 use crate::math::{add_scaled, lerp};
@@ -9,23 +9,24 @@ use crate::params::Params;
 use crate::tatum;
 
 /// For each of `times`, its place from 1 and its bar's length. `pinned` gives the places that are known, and
-/// `is_fixed` whether `meter` is the user's.
+/// `meter` the one that the user or an accent pattern has fixed.
 pub fn best(
     song: &Song,
     times: &[f64],
     pinned: &[Option<u8>],
     meter: Option<u8>,
-    is_fixed: bool,
+    interpretation: Interpretation,
     params: &Params,
 ) -> Vec<(u8, u8)> {
     let freedom = song.freedom();
+    let share = if interpretation.ratio == 1.0 { 1.0 } else { params.other_octave_bar_share };
     let mut evidence: Vec<Slots> =
-        (0..times.len()).map(|index| log_likelihood(song, times, index, freedom, params)).collect();
+        (0..times.len()).map(|index| log_likelihood(song, times, index, freedom, share, params)).collect();
     let placed: Vec<(usize, u8)> =
         pinned.iter().enumerate().filter_map(|(index, place)| Some((index, (*place)?))).collect();
     // In a steady song, a pin that disagrees says that the network has every bar around it wrong in the same way.
     if freedom < 0.5 && !placed.is_empty() {
-        let unpinned = viterbi(&evidence, &vec![None; times.len()], meter, is_fixed, freedom, params);
+        let unpinned = viterbi(&evidence, &vec![None; times.len()], meter, freedom, params);
         for (index, slots) in evidence.iter_mut().enumerate() {
             let after = placed.partition_point(|pin| pin.0 < index);
             let near = &placed[after.saturating_sub(1)..placed.len().min(after + 1)];
@@ -35,14 +36,13 @@ pub fn best(
             }
         }
     }
-    viterbi(&evidence, pinned, meter, is_fixed, freedom, params)
+    viterbi(&evidence, pinned, meter, freedom, params)
 }
 
 fn viterbi(
     evidence: &[Slots],
     pinned: &[Option<u8>],
     meter: Option<u8>,
-    is_fixed: bool,
     freedom: f32,
     params: &Params,
 ) -> Vec<(u8, u8)> {
@@ -51,7 +51,7 @@ fn viterbi(
         bars::prior(meter).map(|prior| if meter.is_some() { prior.ln() } else { (prior + 1e-4).ln() });
     // In a fixed meter only pins can break a bar.
     let break_cost =
-        if is_fixed { 1e4 } else { lerp(params.steady_bar_break, params.free_bar_break, freedom) };
+        if meter.is_some() { 1e4 } else { lerp(params.steady_bar_break, params.free_bar_break, freedom) };
     let (mut scores, mut sources) = (prior, Vec::with_capacity(pinned.len()));
     for (index, pin) in pinned.iter().enumerate() {
         let best = |slots: std::ops::Range<usize>| {
@@ -89,7 +89,14 @@ fn viterbi(
 }
 
 /// The evidence for each slot from the beat at `times[index]` to the next.
-fn log_likelihood(song: &Song, times: &[f64], index: usize, freedom: f32, params: &Params) -> Slots {
+fn log_likelihood(
+    song: &Song,
+    times: &[f64],
+    index: usize,
+    freedom: f32,
+    share: f32,
+    params: &Params,
+) -> Slots {
     let start = times[index];
     let length = times.get(index + 1).map_or(60.0 / f64::from(song.bpm), |next| next - start);
     let mut total = [0.0; SLOTS];
@@ -99,11 +106,11 @@ fn log_likelihood(song: &Song, times: &[f64], index: usize, freedom: f32, params
         let phase = ((step + 1) as f64 * STEP_SECONDS - start) / length;
         let own = bars::log_likelihood(&song.steps[step].bar_outputs(), phase, 60.0 / length);
         let Some(slots) = song.steps[step].slots() else {
-            add_scaled(&mut total, &own, params.take_bar_exponent);
+            add_scaled(&mut total, &own, share * params.take_bar_exponent);
             continue;
         };
-        add_scaled(&mut total, &own, params.take_bar_exponent * params.tatum_bar_share);
-        let exponent = params.tatum_bar_exponent * (STEP_SECONDS / length) as f32;
+        add_scaled(&mut total, &own, share * params.take_bar_exponent * params.tatum_bar_share);
+        let exponent = share * params.tatum_bar_exponent * (STEP_SECONDS / length) as f32;
         add_scaled(&mut total, &tatum::bar_log_likelihood(&slots), exponent);
     }
     let frame = (start / FRAME_SECONDS).round() as isize;
