@@ -4,7 +4,6 @@ use crate::control::Controller;
 use crate::frontend::{Frame, HOP};
 use crate::network::STEP_FRAMES;
 use crate::observer::Observer;
-use crate::params::Params;
 use crate::{Control, Error, Estimate, Model, Resampler, Settings, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
@@ -32,7 +31,7 @@ impl Follower {
             resampler: Resampler::new(sample_rate)?,
             resampled: Vec::new(),
             observer: Observer::new(Box::new(model.stream()?))?,
-            controller: Controller::new(settings, Params::SHIPPED),
+            controller: Controller::new(settings, model.params()),
             fed: 0,
             steps: 0,
         })
@@ -62,6 +61,7 @@ impl Follower {
     /// Goes on with another model, which first hears the recent past, so that the count is not disturbed.
     pub fn set_model(&mut self, model: &Model) -> Result<(), Error> {
         self.observer.replace(Box::new(model.stream()?));
+        self.controller.set_params(model.params());
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use crate::Error;
 use crate::frontend::Frame;
 use crate::fusion::{Fusion, SpeechModel};
 use crate::network::{Outputs, PackedWeights, Stream, Weights};
+use crate::params::Params;
 
 static LIVE: LazyLock<Result<Model, Error>> =
     LazyLock::new(|| Model::from_onnx(include_bytes!("../../models/live.onnx")));
@@ -17,6 +18,7 @@ pub struct Model {
     weights: Arc<Weights>,
     /// Made on first use, and shared by all.
     packed: Arc<OnceLock<Arc<PackedWeights>>>,
+    is_taught: bool,
     pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
 }
 
@@ -38,7 +40,17 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self { weights: Arc::new(weights), packed: Arc::default(), deep: None }
+        Self { weights: Arc::new(weights), packed: Arc::default(), is_taught: false, deep: None }
+    }
+
+    /// Marks it as having learned from a user's beats, which the tatum network has not.
+    #[doc(hidden)]
+    pub fn taught(self) -> Self {
+        Self { is_taught: true, ..self }
+    }
+
+    pub(crate) fn params(&self) -> Params {
+        if self.is_taught { Params::SHIPPED.taught() } else { Params::SHIPPED }
     }
 
     /// This network with a speech model's features fused into it.

@@ -187,6 +187,8 @@ params! {
     voice_tracker_bar_weight = 0.05,
     /// A factor on both, once the user has tapped.
     voice_tapped_trust = 4.0,
+    /// Likewise for a taught model, in takes too: enough that a sure tracker outweighs a sure tatum network.
+    taught_trust = 8.0,
     /// What it costs if the count of tatums slips, in nats.
     voice_slip_cost = 25.0,
     /// How many times as likely another tatum has to be to take over as the beat.
@@ -408,6 +410,17 @@ params! {
 }
 
 impl Params {
+    /// For a beat network that a user has taught.
+    pub fn taught(self) -> Self {
+        Self {
+            voice_tracker_exponent: self.taught_trust * self.voice_tracker_exponent,
+            voice_tracker_bar_weight: self.taught_trust * self.voice_tracker_bar_weight,
+            tatum_hmm_exponent: self.taught_trust * self.tatum_hmm_exponent,
+            voice_tapped_trust: 1.0,
+            ..self
+        }
+    }
+
     /// What the HMM's idle state is multiplied by at each step, beside a narrowed tempo prior.
     pub fn idle_weight(&self) -> f32 {
         (-self.octave_penalty * crate::network::STEP_SECONDS as f32).exp()

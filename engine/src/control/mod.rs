@@ -100,6 +100,10 @@ impl Controller {
         self.update_meter();
     }
 
+    pub fn set_params(&mut self, params: Params) {
+        self.params = params;
+    }
+
     fn update_meter(&mut self) {
         let meter = self.settings.meter.or(self.bar_pattern.meter());
         if std::mem::replace(&mut self.meter, meter) != meter {

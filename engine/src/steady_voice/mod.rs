@@ -133,10 +133,10 @@ mod tests {
     use crate::detector::Presence;
     use crate::network::{NOTE, OUTPUTS, VOICE};
 
-    /// The errors, in beats, of the count that is given while a tracker slides to the off-beats for a phrase. The
+    /// The errors, in beats, of the count that is given while a tracker is on the off-beats, from step `first`. The
     /// singer has a note on each beat but the fourth, at 100 BPM.
-    fn errors_in_a_slide(freedom: f32) -> Vec<f64> {
-        let (mut voice, slide) = (SteadyVoice::new(false), 750..850);
+    fn errors_in_a_slide(first: usize, freedom: f32, params: &Params) -> Vec<f64> {
+        let (mut voice, slide) = (SteadyVoice::new(false), first..850);
         let mut error = |step: usize| {
             let (is_note, beats) = (step % 15 == 2 && step % 60 < 45, step as f64 / 15.0);
             let mut outputs = [0.0; OUTPUTS];
@@ -162,18 +162,24 @@ mod tests {
                 freedom,
                 jumped: false,
             };
-            wrap(voice.step(&observation, reading, true, None, &Params::SHIPPED).phase - beats, 1.0).abs()
+            wrap(voice.step(&observation, reading, true, None, params).phase - beats, 1.0).abs()
         };
-        (0..slide.end).map(&mut error).collect::<Vec<_>>().split_off(slide.start)
+        (0..slide.end).map(&mut error).collect::<Vec<_>>().split_off(750)
     }
 
     #[test]
     fn a_steady_voice_keeps_its_beat_while_the_tracker_slides_off_it() {
-        assert!(errors_in_a_slide(0.0).iter().all(|&error| error < 0.05));
+        assert!(errors_in_a_slide(750, 0.0, &Params::SHIPPED).iter().all(|&error| error < 0.05));
+    }
+
+    #[test]
+    fn the_tatum_network_overrules_a_tracker_unless_that_was_taught() {
+        assert!(errors_in_a_slide(0, 0.0, &Params::SHIPPED).iter().all(|&error| error < 0.05));
+        assert!(errors_in_a_slide(0, 0.0, &Params::SHIPPED.taught()).iter().all(|&error| error > 0.45));
     }
 
     #[test]
     fn a_free_voice_is_left_to_the_tracker() {
-        assert!(errors_in_a_slide(0.9).iter().all(|&error| error > 0.499));
+        assert!(errors_in_a_slide(750, 0.9, &Params::SHIPPED).iter().all(|&error| error > 0.499));
     }
 }

@@ -164,7 +164,7 @@ impl Tagger {
             onsets: self.onsets.found.into(),
             sung: spans(&self.singing, duration),
         };
-        evidence.revised_with(&self.tatum_network, &Params::SHIPPED)
+        evidence.revised_with(&self.tatum_network, &self.model.params())
     }
 
     fn analyse(&mut self) {

@@ -100,7 +100,8 @@ impl Tuning {
             }
             adapter.fold(&self.adapter)
         };
-        Ok(Model::from_weights(self.hinted(weights)))
+        let model = Model::from_weights(self.hinted(weights));
+        Ok(if self.adapter.is_empty() { model } else { model.taught() })
     }
 
     fn punctual(&self, base: &Model) -> Weights {
