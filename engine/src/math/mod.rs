@@ -106,8 +106,8 @@ fn halved<const HALF: usize>(lanes: &[f32]) -> [f32; HALF] {
     sums
 }
 
-/// The sum of each row, whose length is a multiple of [`COLUMN_MULTIPLE`]. For short rows it is several times as
-/// fast as [`sum`].
+/// The sum of each row, whose length is a multiple of [`COLUMN_MULTIPLE`]. It is for short rows, where
+/// [`sum`] spends most of its time adding up its lanes.
 pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS]; ROWS]) -> [f32; ROWS] {
     struct Sums<'a, const ROWS: usize, const COLUMNS: usize>(&'a [[f32; COLUMNS]; ROWS]);
 
@@ -130,6 +130,11 @@ pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS];
     }
     const { assert!(COLUMNS.is_multiple_of(COLUMN_MULTIPLE)) };
     ARCH.dispatch(Sums(rows))
+}
+
+/// The probability that a network's logit stands for, or 0 if damaged audio has made it NaN.
+pub fn activation(logit: f32) -> f32 {
+    if logit.is_nan() { 0.0 } else { sigmoid(logit) }
 }
 
 /// The sum of the products of two arrays.

@@ -1,12 +1,12 @@
 //! The beats and bars that best explain the last stretch of a steady voice.
 
 use crate::Settings;
-use crate::math::{exp, ln, wrap};
+use crate::math::{exp, wrap};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 use crate::tatum::grid::{self, Grid};
 use crate::tatum::shifts::{self, ShiftModel, Shifts};
-use crate::tatum::{Cue, TATUMS, Tatum, TatumNetwork};
+use crate::tatum::{Cue, TATUMS, Tatum, TatumNetwork, place_log_likelihood};
 use crate::tracker::Reading;
 
 /// The tracker's phase agrees with another that is within this many seconds.
@@ -97,12 +97,15 @@ impl<'a> Fit<'a> {
         let bpm = median_bpm(sung)?;
         let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
         let grid = Grid::fit(&observations, bpm, params.voice_note_weight, params);
+        // A drifting grid is too unsure at its end to be of use.
+        if !grid.has_click {
+            return None;
+        }
         let phase = |step: &Step| (step.reading.phase, f32::from(step.is_singing) * step.reading.probability);
         let beats = grid.aligned(steps.iter().map(phase), params);
         let tracked: Vec<Shifts> =
             steps.iter().zip(&beats).map(|(step, &beats)| step.tracked(beats)).collect();
-        // A drifting grid is too unsure at its end to be of use.
-        if !grid.has_click || shifts::on_eighths(&tracked) < params.voice_agreement * sung_steps {
+        if shifts::on_eighths(&tracked) < params.voice_agreement * sung_steps {
             return None;
         }
         // A tracker that has left the grid of late has heard the tempo change.
@@ -157,12 +160,11 @@ impl<'a> Fit<'a> {
 
     /// The network's and the tracker's evidence for the bars of `counting`, in nats. Older tatums count for less.
     fn bar_score(&self, counting: Counting, tatums: &[Tatum]) -> f32 {
-        const FLOOR: f32 = 0.02;
         let (Counting { shift, meter, offset }, params) = (counting, self.params);
         let kept = exp(-params.voice_bar_memory.recip());
         tatums.iter().fold(0.0, |total, tatum| {
             let place = (tatum.beat(shift) + i64::from(offset)).rem_euclid(meter.into()) as u8;
-            let heard = ln(tatum.slot_probability(shift, meter, place) + FLOOR);
+            let heard = place_log_likelihood(&tatum.position.slots(tatum.in_beat(shift)), meter, place);
             let agrees = counting.agrees(self.beats[tatum.step], Count::of(self.steps[tatum.step].reading));
             let tracked = if agrees { self.tracked[tatum.step][shift] } else { 0.0 };
             kept * total

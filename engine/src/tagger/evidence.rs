@@ -9,7 +9,7 @@ use crate::Settings;
 use crate::accents::Timbre;
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells};
-use crate::math::sigmoid;
+use crate::math::activation;
 use crate::network::{
     BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, NOTE_DELAY, Outputs, PULSE, STEP_FRAMES,
 };
@@ -53,7 +53,7 @@ pub(super) struct Sound {
 impl Step {
     /// A step that the smoother has yet to fill in.
     pub fn new(outputs: &Outputs, sound: Sound) -> Self {
-        let probability = |head: usize| if outputs[head].is_nan() { 0.0 } else { sigmoid(outputs[head]) };
+        let probability = |head: usize| activation(outputs[head]);
         Self {
             phases: [0.0; CELLS],
             bpm: 120.0,

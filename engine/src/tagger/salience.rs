@@ -23,10 +23,6 @@ pub struct Interpretation {
     pub phase: f32,
 }
 
-impl Interpretation {
-    pub const PLAIN: Self = Self { ratio: 1.0, phase: 0.0 };
-}
-
 /// The steps of a song, with their tempo smoothed.
 pub struct Song<'a> {
     pub steps: &'a [Step],
@@ -110,7 +106,7 @@ impl<'a> Song<'a> {
 
     /// The HMM's likeliest phase at `time`.
     pub fn phase_at(&self, time: f64) -> f32 {
-        let (index, period, _) = self.at(time, Interpretation::PLAIN);
+        let (index, period, _) = self.at(time, Interpretation { ratio: 1.0, phase: 0.0 });
         wrap(self.steps[index].likeliest_phase().0 - ((index + 1) as f64 * STEP_SECONDS - time) / period, 1.0)
             as f32
     }

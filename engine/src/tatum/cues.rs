@@ -2,7 +2,7 @@
 //! the two err apart.
 
 use crate::accents::Timbre;
-use crate::math::{ln, sigmoid};
+use crate::math::{activation, ln};
 use crate::network::{FREE, NOTE, Outputs, STEP_SECONDS, VOICE};
 
 /// The three note activations, the probabilities of a voice and of free timing, and the level in each wide band.
@@ -24,7 +24,7 @@ impl CueReader {
     pub fn next(&mut self, outputs: &Outputs, timbre: &Timbre) -> Cue {
         let mut cue = [0.0; CUES];
         for (cue, head) in cue.iter_mut().zip([NOTE, NOTE + 1, NOTE + 2, VOICE, FREE]) {
-            *cue = if outputs[head].is_nan() { 0.0 } else { sigmoid(outputs[head]) };
+            *cue = activation(outputs[head]);
         }
         self.steps = (self.steps + 1.0).min(MEMORY / STEP_SECONDS as f32);
         for ((cue, mean), power) in cue[EVENTS + 2..].iter_mut().zip(&mut self.means).zip(timbre) {

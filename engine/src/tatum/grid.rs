@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 
 use crate::hmm::{self, Space};
-use crate::math::{add_scaled, gaussian, ln, sigmoid, sum, wrap};
+use crate::math::{activation, add_scaled, gaussian, ln, sum, wrap};
 use crate::network::{NOTE, NOTE_DELAY, Outputs, STEP_FRAMES, STEP_SECONDS, observation};
 use crate::params::Params;
 
@@ -44,7 +44,7 @@ impl Observation {
     pub fn new(outputs: &Outputs, bpm: f32, freedom: f32) -> Self {
         let logs = observation::band_log_likelihood(outputs, Space::band_of(bpm.into()), freedom);
         let mean = sum(&logs) / logs.len() as f32;
-        let note = if outputs[NOTE].is_nan() { 0.0 } else { sigmoid(outputs[NOTE]) };
+        let note = activation(outputs[NOTE]);
         let code = |cell: usize| ((logs[cell].midpoint(logs[cell + CELLS]) - mean) / QUANTUM).round() as i8;
         Self { note, logs: std::array::from_fn(code), bpm }
     }

@@ -24,9 +24,6 @@ pub const SLOTS: usize = 9;
 /// A logit for each tatum of each slot, and padding.
 pub const LOGITS: usize = (SLOTS * TATUMS).next_multiple_of(crate::math::COLUMN_MULTIPLE);
 
-/// What stands for the probability of a place in a meter that it does not know.
-const GUESS: f32 = 0.2;
-
 static SHIPPED: LazyLock<Result<TatumNetwork, Error>> =
     LazyLock::new(|| TatumNetwork::from_onnx(include_bytes!("../../../models/tatum.onnx")));
 
@@ -79,11 +76,6 @@ impl Tatum {
     pub fn in_beat(&self, shift: usize) -> usize {
         (self.number + shift as i64).rem_euclid(TATUMS as i64) as usize
     }
-
-    /// The probability that its beat has this place in this meter, given the `shift`.
-    pub fn slot_probability(&self, shift: usize, meter: u8, beat: u8) -> f32 {
-        slot(meter, beat).map_or(GUESS, |slot| self.position.slots(self.in_beat(shift))[slot])
-    }
 }
 
 /// For each slot of the bar and each tatum of its beat, the probability that a tatum of the grid is that one.
@@ -114,13 +106,19 @@ impl Position {
     }
 }
 
-/// The logarithms of the probabilities of its `slots`, over all those of the bar's HMM. Six is two bars of three,
-/// and five and seven get what a guess would.
-pub fn bar_log_likelihood(slots: &[f32; SLOTS]) -> bars::Slots {
+/// The logarithm of the probability of a place in the bar, given those of its `slots`. Six is two bars of three, and
+/// five and seven get what a guess would.
+pub(crate) fn place_log_likelihood(slots: &[f32; SLOTS], meter: u8, beat: u8) -> f32 {
     const FLOOR: f32 = 0.02;
+    const GUESS: f32 = 0.2;
+    crate::math::ln(FLOOR + slot(meter, beat).map_or(GUESS, |slot| slots[slot]))
+}
+
+/// The same for all the slots of the bar's HMM.
+pub fn bar_log_likelihood(slots: &[f32; SLOTS]) -> bars::Slots {
     let mut logs = [0.0; bars::SLOTS];
     for (log, (meter, beat)) in logs.iter_mut().zip(bars::places()) {
-        *log = crate::math::ln(FLOOR + slot(meter, beat).map_or(GUESS, |slot| slots[slot]));
+        *log = place_log_likelihood(slots, meter, beat);
     }
     logs
 }
