@@ -19,13 +19,14 @@ enum Origin {
 }
 
 /// Each pool's name, folder, role and share.
-const POOLS: [(&str, Origin, &str, Role, f32); 20] = [
+const POOLS: [(&str, Origin, &str, Role, f32); 21] = [
     ("free", Recorded, "free", Role::Voice, 4.5),
     ("hummed", Recorded, "hummed", Role::Voice, 3.0),
     ("stem", Recorded, "stem", Role::Voice, 18.0),
     ("voice:songs", Generated, "real-voice", Role::Voice, 5.0),
     ("voice:pjs", Generated, "real-voice", Role::Voice, 1.0),
     ("rubato", Generated, "rubato", Role::Voice, 17.0),
+    ("scored", Generated, "scored", Role::Voice, 0.0),
     ("sung", Generated, "sung", Role::Voice, 23.0),
     ("studio", Generated, "studio", Role::Voice, 3.0),
     ("formant", Generated, "formant", Role::Voice, 1.0),

@@ -9,6 +9,7 @@ mod midi;
 mod mixes;
 mod phrasing;
 mod rubato;
+mod score;
 mod singing;
 mod song;
 mod spectrum;
@@ -58,6 +59,8 @@ enum Kind {
     Mixes,
     /// The karaoke voices with their beats moved to where they are sung
     RealVoice,
+    /// Real singers' syllables to the tunes of --scores, mostly in free time
+    Scored,
     /// The demo take: a composed tune in a formant voice, in free time
     Demo,
     /// Writes nothing: prints how the vowels of --voices sit against their beats
@@ -75,6 +78,9 @@ pub struct Arguments {
     /// A folder of MIDI songs; repeat it for several collections
     #[arg(long, value_name = "FOLDER")]
     songs: Vec<PathBuf>,
+    /// A folder of compressed MusicXML scores with lyrics; repeat it for several collections
+    #[arg(long, value_name = "FOLDER")]
+    scores: Vec<PathBuf>,
     /// The labelled recordings, in the folders that docs/data.md lists
     #[arg(long, value_name = "FOLDER", default_value = "../shared/data/train")]
     recordings: PathBuf,
@@ -135,6 +141,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Kind::Rubato => {
                 let (books, voices) = (books()?, voices()?);
                 arguments.make(kind, 40.0, 35.0, |job| singing::rubato(books, voices, job))?;
+            }
+            Kind::Scored => {
+                let (books, voices) = (Songbooks::read_scores(arguments)?, voices()?);
+                arguments.make(kind, 40.0, 35.0, |job| singing::scored(&books, voices, job))?;
             }
             Kind::Formant => {
                 let books = books()?;

@@ -1,4 +1,6 @@
-//! Lone voices that sing the tunes of MIDI songs.
+//! Lone voices that sing the tunes of MIDI songs and scores.
+
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
@@ -6,13 +8,13 @@ use rayon::prelude::*;
 use tactus_engine::SAMPLE_RATE;
 use tactus_synth::{Random, Singer, room_noise};
 
-use super::clip::{Clip, joined, labels, onsets};
+use super::clip::{Clip, files_under, joined, labels, onsets};
 use super::folk::compose;
 use super::phrasing::{Timing, perform};
 use super::song::Song;
 use super::tune::Tune;
 use super::voice::{self, Voice};
-use super::{Arguments, Job};
+use super::{Arguments, Job, score};
 
 /// The tunes of each folder of songs.
 pub struct Songbooks(Vec<Vec<Tune>>);
@@ -33,6 +35,18 @@ impl Songbooks {
             books.push(tunes);
         }
         Ok(Self(books))
+    }
+
+    pub fn read_scores(arguments: &Arguments) -> Result<Self> {
+        ensure!(!arguments.scores.is_empty(), "name a folder of MusicXML scores with --scores");
+        let read = |folder: &PathBuf| {
+            let files = files_under(folder, &|path| path.extension().is_some_and(|found| found == "mxl"))?;
+            let tunes: Vec<Tune> = files.par_iter().filter_map(|path| score::read(path)).collect();
+            ensure!(!tunes.is_empty(), "no .mxl file in {} has a sung line", folder.display());
+            eprintln!("{}: {} tunes in {} files", folder.display(), tunes.len(), files.len());
+            Ok(tunes)
+        };
+        arguments.scores.iter().map(read).collect::<Result<_>>().map(Self)
     }
 
     /// Every tune has the same chance.
@@ -62,6 +76,14 @@ pub fn rubato(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> 
     let plain = job.rng.chance(0.75).then(|| compose(&mut job.rng));
     let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
     resing(tune, Timing::Free, voices, "rubato", job)
+}
+
+/// The tune of a score, at a tempo of the singer's own. Four in five are in free time.
+pub fn scored(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
+    let written = books.pick(&mut job.rng);
+    let bpm = (written.bpm * f64::from(0.2 * job.rng.normal()).exp()).clamp(50.0, 200.0);
+    let timing = if job.rng.chance(0.8) { Timing::Free } else { Timing::Accompanied };
+    resing(&Tune { bars: written.bars.clone(), bpm, ..*written }, timing, voices, "scored", job)
 }
 
 fn resing(tune: &Tune, timing: Timing, voices: &[Voice], folder: &str, job: &mut Job) -> Result<()> {
