@@ -25,6 +25,7 @@ pub mod tatum;
 pub mod teach;
 pub mod trainer;
 pub mod truth;
+mod warp;
 
 #[doc(hidden)]
 #[deprecated = "renamed to `loss`, with `LossStats` for `Tally`"]

@@ -1,16 +1,15 @@
 //! Draws endless different examples from a few hours of clips.
 
 use std::collections::HashMap;
-use std::f64::consts::TAU;
 
-use tactus_engine::TempoRange;
-use tactus_engine::frontend::{FRAME_SECONDS, Frame};
+use tactus_engine::frontend::Frame;
 use tactus_engine::hmm::Space;
 
 use crate::corpus::Clip;
 use crate::example::{Example, NO_NOTE, Playback};
 use crate::random::{Draw, Rng};
 use crate::truth::Truth;
+use crate::warp::{Warp, start};
 use crate::{augment, rap};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -150,8 +149,7 @@ impl<'a> Sampler<'a> {
     fn performance(&self, rng: &mut Rng, frames: usize) -> Example {
         let (role, clip) =
             self.pick(rng, |role| self.only.is_none_or(|only| only == role)).expect("some pool has a share");
-        let is_free = rng.chance(if role == Role::Voice { 0.15 } else { 0.03 });
-        let playback = self.warped(clip, rng, frames, is_free);
+        let playback = if role == Role::Voice { Warp::VOICE } else { Warp::BAND }.playback(clip, rng, frames);
         let mut example = if role == Role::Speech && rng.chance(0.35) {
             let bpm = rng.between(76.0..125.0).into();
             rap::recite(clip, rng.chance(0.6).then_some(bpm), frames, rng)
@@ -247,34 +245,8 @@ impl<'a> Sampler<'a> {
     }
 
     pub(crate) fn playback(&self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
-        self.warped(clip, rng, frames, false)
+        Warp::BACKGROUND.playback(clip, rng, frames)
     }
-
-    /// `clip` at another tempo, which may drift. If it `is_free`, each beat also has a length of its own.
-    fn warped(&self, clip: &Clip, rng: &mut Rng, frames: usize, is_free: bool) -> Playback {
-        let mut speed = f64::from(0.11 * rng.normal()).clamp(-0.28, 0.28).exp();
-        if let Some(bpm) = clip.bpm() {
-            speed =
-                (bpm * speed).clamp(TempoRange::WIDEST.low().into(), TempoRange::WIDEST.high().into()) / bpm;
-        }
-        let depth = if rng.chance(0.25) { f64::from(rng.between(0.01..0.07)) } else { 0.0 };
-        let (period, phase) = (f64::from(rng.between(12.0..70.0)), rng.f64());
-        let curve = |time: f64| speed * (1.0 + depth * (TAU * (time / period + phase)).sin());
-        let scatter = if is_free { rng.between(0.025..0.07) } else { 0.0 };
-        let mut beat = |_| {
-            let lurch = if rng.chance(0.04) { 4.0 } else { 1.0 };
-            f64::from((lurch * scatter * rng.normal()).clamp(-0.4, 0.4).exp())
-        };
-        let beats: Vec<f64> = clip.beats.iter().filter(|_| is_free).map(&mut beat).collect();
-        Playback::by_beat(clip, start(clip, rng, frames, speed), frames, curve, &beats)
-    }
-}
-
-/// Where to begin, so that every part of a clip is heard and most examples are whole.
-pub(crate) fn start(clip: &Clip, rng: &mut Rng, frames: usize, speed: f64) -> f64 {
-    let spare = clip.seconds() - 0.7 * frames as f64 * FRAME_SECONDS * speed;
-    // A song's opening is where the count begins, so it is heard more than its share.
-    f64::from(!rng.chance(0.2)) * rng.f64() * spare.max(0.1 * clip.seconds())
 }
 
 /// Mutes a few seconds, through which the beat goes on.

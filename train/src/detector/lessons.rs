@@ -8,7 +8,8 @@ use crate::augment;
 use crate::corpus::Clip;
 use crate::example::{Example, Playback};
 use crate::random::{Draw, Rng};
-use crate::sampler::{Role, Sampler, start};
+use crate::sampler::{Role, Sampler};
+use crate::warp::start;
 
 /// Instruments and talk count as present for this many frames after their last sound: over the gap
 /// between two slow beats, and between two words.
