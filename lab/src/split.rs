@@ -4,6 +4,9 @@ const SINGERS: [&str; 3] = ["bobon", "stool", "yifen"];
 /// Of the sight-singing takes, whose singers are not named.
 const TUNES: [&str; 5] = ["tune06", "tune09", "tune12", "tune14", "tune39"];
 
+/// The start of the name of a generated clip whose tune is held back.
+pub const HELD_BACK: &str = "held-back";
+
 /// Whole singers and tunes are held back, and a share of the bands, songs and talkers. A song's mix and its
 /// separated vocals have one name.
 pub fn is_validation(name: &str) -> bool {
@@ -16,6 +19,7 @@ pub fn is_validation(name: &str) -> bool {
         "cup" | "jku" => hash.is_multiple_of(6),
         "libri" => hash.is_multiple_of(4),
         "4q" | "mirexmood" | "emotify" => hash.is_multiple_of(17),
+        HELD_BACK => true,
         singer => SINGERS.contains(&singer),
     }
 }

@@ -19,9 +19,10 @@ use crate::eval::recording::{Recording, Scores, has_beat_near, seconds, sent};
 use crate::eval::{Inputs, Set, takes};
 
 /// What each validation set counts for. A real free singer comes first, but there are few of those.
-const SET_WEIGHTS: [(&str, f64); 7] = [
-    ("free", 0.22),
-    ("rubato", 0.18),
+const SET_WEIGHTS: [(&str, f64); 8] = [
+    ("free", 0.2),
+    ("rubato", 0.08),
+    ("scored", 0.12),
     ("voice", 0.15),
     ("drift", 0.15),
     ("stem", 0.12),

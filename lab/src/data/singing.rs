@@ -1,7 +1,5 @@
 //! Lone voices that sing the tunes of MIDI songs and scores.
 
-use std::path::PathBuf;
-
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 use rayon::prelude::*;
@@ -15,6 +13,7 @@ use super::song::Song;
 use super::tune::Tune;
 use super::voice::{self, Voice};
 use super::{Arguments, Job, score};
+use crate::split::HELD_BACK;
 
 /// The tunes of each folder of songs.
 pub struct Songbooks(Vec<Vec<Tune>>);
@@ -37,16 +36,20 @@ impl Songbooks {
         Ok(Self(books))
     }
 
-    pub fn read_scores(arguments: &Arguments) -> Result<Self> {
+    /// Those for training, and one tune in sixteen for validation.
+    pub fn read_scores(arguments: &Arguments) -> Result<[Self; 2]> {
         ensure!(!arguments.scores.is_empty(), "name a folder of MusicXML scores with --scores");
-        let read = |folder: &PathBuf| {
+        let (mut books, mut held_back) = (Vec::new(), Vec::new());
+        for folder in &arguments.scores {
             let files = files_under(folder, &|path| path.extension().is_some_and(|found| found == "mxl"))?;
-            let tunes: Vec<Tune> = files.par_iter().filter_map(|path| score::read(path)).collect();
-            ensure!(!tunes.is_empty(), "no .mxl file in {} has a sung line", folder.display());
+            let mut tunes: Vec<Tune> = files.par_iter().filter_map(|path| score::read(path)).collect();
+            ensure!(tunes.len() > 1, "fewer than two .mxl files in {} have a sung line", folder.display());
             eprintln!("{}: {} tunes in {} files", folder.display(), tunes.len(), files.len());
-            Ok(tunes)
-        };
-        arguments.scores.iter().map(read).collect::<Result<_>>().map(Self)
+            Rng::with_seed(0).shuffle(&mut tunes);
+            held_back.push(tunes.split_off(tunes.len() * 15 / 16));
+            books.push(tunes);
+        }
+        Ok([Self(books), Self(held_back)])
     }
 
     /// Every tune has the same chance.
@@ -78,21 +81,29 @@ pub fn rubato(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> 
     resing(tune, Timing::Free, voices, "rubato", job)
 }
 
-/// The tune of a score, at a tempo of the singer's own. Four in five are in free time.
-pub fn scored(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
-    let written = books.pick(&mut job.rng);
+/// The tune of a score, at a tempo of the singer's own. Four in five are in free time. One clip in fifty has a tune
+/// of `held_back`, and is named so that training leaves it out.
+pub fn scored([books, held_back]: &[Songbooks; 2], voices: &[Voice], job: &mut Job) -> Result<()> {
+    let is_held_back = job.number.is_multiple_of(50);
+    let written = if is_held_back { held_back } else { books }.pick(&mut job.rng);
     let bpm = (written.bpm * f64::from(0.2 * job.rng.normal()).exp()).clamp(50.0, 200.0);
     let timing = if job.rng.chance(0.8) { Timing::Free } else { Timing::Accompanied };
-    resing(&Tune { bars: written.bars.clone(), bpm, ..*written }, timing, voices, "scored", job)
+    let (clip, singer) = resung(&Tune { bars: written.bars.clone(), bpm, ..*written }, timing, voices, job);
+    job.write(&clip, "scored", if is_held_back { HELD_BACK } else { &singer })
 }
 
 fn resing(tune: &Tune, timing: Timing, voices: &[Voice], folder: &str, job: &mut Job) -> Result<()> {
+    let (clip, singer) = resung(tune, timing, voices, job);
+    job.write(&clip, folder, &singer)
+}
+
+/// With the singer's name.
+fn resung(tune: &Tune, timing: Timing, voices: &[Voice], job: &mut Job) -> (Clip, String) {
     let rng = &mut job.rng;
     let voice = voice::pick(voices, rng);
     let (grid, notes) = perform(tune, timing, job.seconds, voice.centre + rng.within(-3.0..3.0), rng);
-    let clip =
-        Clip { beats: labels(&grid.beats(), tune.bar_lines_sure), ..voice.sing(&notes, grid.seconds(), rng) };
-    job.write(&clip, folder, &voice.name.replace('_', "-"))
+    let beats = labels(&grid.beats(), tune.bar_lines_sure);
+    (Clip { beats, ..voice.sing(&notes, grid.seconds(), rng) }, voice.name.replace('_', "-"))
 }
 
 /// A tune in a formant voice.

@@ -102,11 +102,12 @@ impl Inputs {
     }
 
     /// The folders with clips that training holds back: voices, then bands.
-    fn validation_folders(&self) -> [(&'static str, PathBuf); 6] {
+    fn validation_folders(&self) -> [(&'static str, PathBuf); 7] {
         let (recorded, generated) = (self.data.join("train"), &self.generated);
         [
             ("free", recorded.join("free")),
             ("rubato", generated.join("held-back/rubato")),
+            ("scored", generated.join("scored")),
             ("voice", generated.join("real-voice")),
             ("stem", recorded.join("stem")),
             ("mixes", generated.join("mixes")),
