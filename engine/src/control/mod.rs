@@ -274,8 +274,12 @@ impl Controller {
         }
         self.overrides.end_song();
         self.taps.forget_tempo();
-        self.activity.reset();
         self.bar_pattern = BarPattern::default();
+        self.forget_audio();
+    }
+
+    fn forget_audio(&mut self) {
+        self.activity.reset();
         self.steady_voice = SteadyVoice::new(false);
         self.tracker.1.reset();
     }
@@ -323,9 +327,7 @@ impl Controller {
                     && !self.transport.is_following()
                     && self.activity.sounded() < LEAST_SOUND
                 {
-                    self.activity.reset();
-                    self.steady_voice = SteadyVoice::new(false);
-                    self.tracker.1.reset();
+                    self.forget_audio();
                     self.tracked = Count { time: time + 60.0 / DEFAULT_COUNT.bpm, ..DEFAULT_COUNT };
                 }
                 self.start();

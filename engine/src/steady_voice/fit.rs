@@ -96,11 +96,8 @@ impl<'a> Fit<'a> {
         }
         let bpm = median_bpm(sung)?;
         let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
-        let grid = Grid::fit(&observations, bpm, params.voice_note_weight, params);
         // A drifting grid is too unsure at its end to be of use.
-        if !grid.has_click {
-            return None;
-        }
+        let grid = Grid::fit_click(&observations, bpm, params.voice_note_weight, params)?;
         let phase = |step: &Step| (step.reading.phase, f32::from(step.is_singing) * step.reading.probability);
         let beats = grid.aligned(steps.iter().map(phase), params);
         let tracked: Vec<Shifts> =

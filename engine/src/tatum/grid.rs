@@ -85,9 +85,27 @@ impl Grid {
 
     /// The grid under `steps`, whose tempo is near `bpm`. The likelihood of each note is raised to `note_weight`.
     pub fn fit(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Self {
+        Choice::new(steps, bpm, note_weight, params).grid(steps.len())
+    }
+
+    /// The same, only if it has a click.
+    pub fn fit_click(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Option<Self> {
+        let choice = Choice::new(steps, bpm, note_weight, params);
+        choice.has_click.then(|| choice.grid(steps.len()))
+    }
+}
+
+/// A click and a drifting tempo are two models, and the likelier has the whole song.
+struct Choice {
+    likelihoods: Vec<Eighth>,
+    model: Model,
+    has_click: bool,
+}
+
+impl Choice {
+    fn new(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Self {
         let cells_per_step = f64::from(bpm) / 60.0 * STEP_SECONDS * 2.0 * CELLS as f64;
         let likelihoods = likelihoods(steps, bpm, cells_per_step, note_weight, params);
-        // A click and a drifting tempo are two models, and the likelier has the whole song.
         let [click, loose] = [
             (params.grid_click_spacing, params.grid_click_drift),
             (params.grid_loose_spacing, params.grid_loose_drift),
@@ -100,8 +118,11 @@ impl Grid {
         });
         let score = |model: &Model| model.forward(&likelihoods, |one, other| one + other, |_| {});
         let has_click = score(&click) + params.grid_click_bias > score(&loose);
-        let path = if has_click { click } else { loose }.viterbi(&likelihoods);
+        Self { model: if has_click { click } else { loose }, likelihoods, has_click }
+    }
 
+    fn grid(&self, steps: usize) -> Grid {
+        let path = self.model.viterbi(&self.likelihoods);
         let smoothed: Vec<f64> = (0..path.len())
             .map(|block| {
                 let reach = SMOOTHING.min(block).min(path.len() - 1 - block);
@@ -114,7 +135,7 @@ impl Grid {
             let next = smoothed.get(before + 1).copied().unwrap_or(smoothed[before]);
             (smoothed[before] + (blocks - before as f64) * (next - smoothed[before])) / (2 * CELLS) as f64
         };
-        Self { beats: (0..steps.len()).map(at).collect(), has_click }
+        Grid { beats: (0..steps).map(at).collect(), has_click: self.has_click }
     }
 }
 
