@@ -5,7 +5,7 @@ use tactus_engine::hmm::{
 };
 use tactus_engine::math::{chunkwise, vectorized};
 use tactus_engine::network::observation::{self, Likelihood};
-use tactus_engine::network::{MODES, Outputs, STEP_FRAMES};
+use tactus_engine::network::{BAR, EVIDENCE, MODES, Outputs, STEP_FRAMES};
 
 use crate::bar_loss::BarLoss;
 use crate::hmm_gradient::{add_evidence_gradient, add_gate_gradient};
@@ -105,6 +105,22 @@ impl FilterLoss {
             add_gate_gradient(&now.transition, &before.posterior, &unturned, gradient);
         }
         self.bars.backward(self.fade, gradients);
+    }
+
+    /// Turns one step's `outputs` into the gradient at them, were their evidence `gain` times as strong and all
+    /// that was heard.
+    #[doc(hidden)]
+    #[deprecated = "training no longer scores single steps"]
+    pub fn alone(&mut self, outputs: &mut Outputs, gain: f32, truth: Truth) {
+        let scale =
+            |outputs: &mut Outputs| outputs[EVIDENCE..BAR].iter_mut().for_each(|value| *value *= gain);
+        scale(outputs);
+        let mut lone = Self { coefficients: vec![*outputs], ..Self::new(self.space.clone()) };
+        let truth = [truth; STEP_FRAMES];
+        lone.forward(&truth, None);
+        outputs.fill(0.0);
+        lone.backward(&truth, None, std::slice::from_mut(outputs));
+        scale(outputs);
     }
 }
 
