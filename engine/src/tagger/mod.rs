@@ -53,6 +53,13 @@ pub struct Tagged {
     pub sung: Vec<Range<f64>>,
 }
 
+struct Level {
+    /// The mean square.
+    power: f32,
+    is_stationary: bool,
+    has_fallen: bool,
+}
+
 /// Takes a recording block by block, in bounded memory.
 pub struct Tagger {
     settings: Settings,
@@ -78,8 +85,8 @@ pub struct Tagger {
     cue_reader: CueReader,
     /// For each step that has been run.
     cues: Vec<Cue>,
-    /// For each frame so far, its mean square, and whether it lies in a stationary sound.
-    levels: Vec<(f32, bool)>,
+    /// For each frame so far.
+    levels: Vec<Level>,
     /// For each step so far.
     timbres: Vec<Timbre>,
     /// For each frame that has been run, whether a voice sings.
@@ -173,11 +180,12 @@ impl Tagger {
             let step = self.levels.len() / STEP_FRAMES;
             self.timbres.resize(step + 1, Timbre::default());
             crate::math::add_scaled(&mut self.timbres[step], &accents::timbre(power), 1.0);
-            self.levels.push((power.iter().sum(), false));
-            if self.stationarity.push(power) {
+            let (is_stationary, has_fallen) = (self.stationarity.push(power), self.stationarity.has_fallen());
+            self.levels.push(Level { power: power.iter().sum(), is_stationary, has_fallen });
+            if is_stationary {
                 // It took this long to tell, but the sound was the same throughout.
                 let start = self.levels.len().saturating_sub(Stationarity::FRAMES);
-                self.levels[start..].iter_mut().for_each(|level| level.1 = true);
+                self.levels[start..].iter_mut().for_each(|level| level.is_stationary = true);
             }
             self.frames.push(self.agc.level(power));
         });
@@ -209,14 +217,15 @@ impl Tagger {
         let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);
         for (outputs, presences) in outputs.iter().zip(presences.chunks(STEP_FRAMES)) {
             let levels = &self.levels[self.singing.len()..][..STEP_FRAMES];
-            let is_stationary = levels[STEP_FRAMES - 1].1;
+            let Level { is_stationary, has_fallen, .. } = levels[STEP_FRAMES - 1];
             self.singing.extend(presences.iter().map(|presence| presence.singing > 0.5 && !is_stationary));
             let presence = if is_stationary { Presence::default() } else { presences[STEP_FRAMES - 1] };
             self.activity.step(presence, self.settings.source);
             let sound = Sound {
-                power: levels.iter().map(|level| level.0).sum::<f32>() / STEP_FRAMES as f32,
+                power: levels.iter().map(|level| level.power).sum::<f32>() / STEP_FRAMES as f32,
                 is_present: self.activity.rest() < 0.5
                     || (self.settings.source != crate::Source::Voice && !is_stationary),
+                has_fallen,
                 talk: self.activity.talk(),
                 band: self.activity.band(),
             };

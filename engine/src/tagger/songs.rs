@@ -133,7 +133,9 @@ fn is_song(steps: &[Step], kinds: &[Kind], params: &Params) -> bool {
     let (support, talk, count) = music.fold((0.0, 0.0, 0.0), |(support, talk, count), step| {
         (support + pulse(step, params).min(8.0) * STEP_SECONDS as f32, talk + step.sound.talk, count + 1.0)
     });
-    support > params.song_support + params.song_talk_support * talk / f32::max(count, 1.0)
+    // A steady sound of a second or two is too short to be known as stationary.
+    steps.iter().any(|step| step.sound.has_fallen)
+        && support > params.song_support + params.song_talk_support * talk / f32::max(count, 1.0)
 }
 
 pub fn median(steps: &[Step], value: impl Fn(&Step) -> f32) -> f32 {

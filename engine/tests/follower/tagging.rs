@@ -154,8 +154,8 @@ fn odd_meters_offbeat_chords_and_extreme_tempos_are_tagged() {
 
 #[test]
 fn a_steady_sound_has_no_beats() {
-    for (name, sound) in steady_sounds(40.0) {
-        assert_eq!(tag(&sound).beats, [], "{name}");
+    for (name, sound) in [1.5, 2.0, 2.5, 40.0].into_iter().flat_map(steady_sounds) {
+        assert_eq!(tag(&sound).beats, [], "{name}, {} samples", sound.samples.len());
     }
 }
 
