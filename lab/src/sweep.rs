@@ -77,7 +77,7 @@ pub struct Args {
     least_gain: f64,
     #[command(flatten)]
     inputs: Inputs,
-    /// A tatum network other than the shipped one
+    /// A tatum network other than the shipped one, for whole takes
     #[arg(long, value_name = "ONNX")]
     tatum_model: Option<PathBuf>,
 }
@@ -133,6 +133,7 @@ pub fn run(args: &Args) -> Result<()> {
             ))
         });
     }
+    ensure!(args.tatum_model.is_none(), "--tatum-model is only for whole takes");
     let model = args.inputs.live_model()?;
     let observations: Vec<Vec<_>> = folders()
         .map(|folder| folder.par_iter().map(|recording| observe(recording, &model)).collect())
