@@ -66,7 +66,8 @@ pub fn run(args: &Args) -> Result<()> {
     };
     let lessons: Vec<Lesson> = (0..args.lessons).into_par_iter().map_init(pass, draw).flatten().collect();
     ensure!(!lessons.is_empty(), "{}: no voice has enough beats", args.sources.recordings.display());
-    let voices = split.validation.iter().filter(|(name, _)| ["free", "scored", "stem", "voice:songs"].contains(name));
+    let voices =
+        split.validation.iter().filter(|(name, _)| ["free", "scored", "stem", "voice:songs"].contains(name));
     let plain = |pass: &mut Pass, clip| Lesson::new(&Example::plain(clip), &networks[0], pass);
     let validation: Vec<(_, Vec<Lesson>)> = voices
         .map(|(name, clips)| (name, clips.par_iter().map_init(pass, plain).flatten().collect()))

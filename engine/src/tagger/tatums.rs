@@ -1,15 +1,20 @@
-//! Revises the evidence of a steady voice: its beats go on a grid, and the tatum network says which tatums of that
-//! are beats, and where bars begin.
+//! Revises the evidence of a lone voice with the tatum network. A steady voice's beats go on a stiff grid, and the
+//! network says which tatums of that are beats, and where bars begin. Of a free voice it says only the last.
+
+use std::ops::Range;
 
 use super::evidence::{Evidence, Step};
-use super::salience::{Song, step_at};
+use super::path::{self, Bars};
+use super::salience::{Interpretation, Song, step_at};
 use super::songs;
+use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells};
 use crate::math::{gaussian, lerp};
+use crate::network::STEP_SECONDS;
 use crate::params::Params;
 use crate::tatum::grid::{self, Grid};
 use crate::tatum::shifts::{self, ShiftModel, Shifts};
-use crate::tatum::{Cue, TATUMS, TatumNetwork};
+use crate::tatum::{TATUMS, Tatum, TatumNetwork};
 
 /// The deviation of the phase around the grid, in seconds.
 const GRID_SECONDS: f32 = 0.02;
@@ -17,37 +22,87 @@ const GRID_SECONDS: f32 = 0.02;
 const NEAR_SECONDS: f32 = 0.05;
 /// Steps on each side over which its agreement with a grid without a click is taken.
 const AGREEMENT_REACH: usize = 50;
+/// A shorter song shows too little of its bars.
+const FEWEST_BEATS: usize = 8;
 
 pub fn revise(evidence: &mut Evidence, network: &TatumNetwork, params: &Params) {
     for span in songs::find(evidence, &[], params) {
         let song = Song::new(evidence, &span);
-        if song.mean(|step| step.sound.band) < 0.5 && song.freedom() < params.grid_click_freedom {
-            let (first, last, bpm) =
-                (step_at(song.steps, span.start), step_at(song.steps, span.end), song.bpm);
-            revise_song(&mut evidence.steps[first..=last], &evidence.cues[first..], bpm, network, params);
+        if song.mean(|step| step.sound.band) >= 0.5 {
+            continue;
+        }
+        let own = step_at(song.steps, span.start)..step_at(song.steps, span.end) + 1;
+        let (bpm, cues) = (song.bpm, &evidence.cues[own.start..]);
+        if let Some(grid) = SteadyGrid::fit(&song, own.clone(), params) {
+            revise_steady(
+                &mut evidence.steps[own],
+                &grid,
+                &network.read(cues, &grid.grid.beats, bpm),
+                params,
+            );
+        } else if let Some(beats) = free_grid(&song, own.clone(), params) {
+            revise_free(&mut evidence.steps[own], &network.read(cues, &beats, bpm));
         }
     }
 }
 
-fn revise_song(steps: &mut [Step], cues: &[Cue], bpm: f32, network: &TatumNetwork, params: &Params) {
-    let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
-    let grid = Grid::fit(&observations, bpm, params.grid_note_weight, params);
-    let freedom = steps.iter().map(|step| step.freedom).sum::<f32>() / steps.len() as f32;
-    if !grid.has_click && freedom > params.grid_loose_freedom {
-        return;
+struct SteadyGrid {
+    grid: Grid,
+    /// For each step, its position once aligned with the HMM, and the HMM's posterior.
+    beats: Vec<f64>,
+    tracked: Vec<Shifts>,
+}
+
+impl SteadyGrid {
+    /// `None` unless the song, which has the steps `own`, keeps to one.
+    fn fit(song: &Song, own: Range<usize>, params: &Params) -> Option<Self> {
+        let (steps, freedom) = (&song.steps[own], song.freedom());
+        let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
+        let grid = match freedom {
+            _ if freedom >= params.grid_click_freedom => return None,
+            _ if freedom > params.grid_loose_freedom => {
+                Grid::fit_click(&observations, song.bpm, params.grid_note_weight, params)?
+            }
+            _ => Grid::fit(&observations, song.bpm, params.grid_note_weight, params),
+        };
+        let beats = grid.aligned(steps.iter().map(Step::likeliest_phase), params);
+        let tracked: Vec<Shifts> =
+            steps.iter().zip(&beats).map(|(step, &beats)| tracked(step, beats)).collect();
+        let agrees = shifts::on_eighths(&tracked) >= params.grid_agreement * steps.len() as f32;
+        agrees.then_some(Self { grid, beats, tracked })
     }
-    let beats = grid.aligned(steps.iter().map(Step::likeliest_phase), params);
-    let tracked: Vec<Shifts> = steps.iter().zip(&beats).map(|(step, &beats)| tracked(step, beats)).collect();
-    if shifts::on_eighths(&tracked) < params.grid_agreement * steps.len() as f32 {
-        return;
+}
+
+/// The position at the end of each of the steps `own`, among the beats that the decoder finds without revision.
+fn free_grid(song: &Song, own: Range<usize>, params: &Params) -> Option<Vec<f64>> {
+    let salience = song.salience(Interpretation { ratio: 1.0, phase: 0.0 }, params);
+    let frames = path::best(&salience, &[], Bars::NONE, params).ok()?.frames;
+    let time = |&frame: &usize| (song.frames.start + frame as isize) as f64 * FRAME_SECONDS;
+    let times: Vec<f64> = frames.iter().map(time).collect();
+    let position = |step: usize| {
+        let end = (step + 1) as f64 * STEP_SECONDS;
+        let next = times.partition_point(|&time| time <= end).clamp(1, times.len() - 1);
+        next as f64 + (end - times[next]) / (times[next] - times[next - 1])
+    };
+    (times.len() >= FEWEST_BEATS).then(|| own.map(position).collect())
+}
+
+/// Her beats are left as they are: on their grid the network finds no off-beats that the HMM has missed.
+fn revise_free(steps: &mut [Step], tatums: &[Tatum]) {
+    for (index, step) in steps.iter_mut().enumerate() {
+        let Some(tatum) = tatums.get(latest(tatums, index)) else { return };
+        step.set_slots(tatum.position.slots(tatum.in_beat(0)));
     }
-    let tatums = network.read(cues, &grid.beats, bpm);
+}
+
+fn revise_steady(steps: &mut [Step], grid: &SteadyGrid, tatums: &[Tatum], params: &Params) {
+    let SteadyGrid { grid, beats, tracked } = grid;
     let model = ShiftModel {
         network_exponent: params.tatum_exponent,
         tracker_exponent: params.tatum_hmm_exponent,
         slip_cost: if grid.has_click { params.tatum_click_slip_cost } else { params.tatum_loose_slip_cost },
     };
-    let posteriors = model.posteriors(&tatums, &tracked);
+    let posteriors = model.posteriors(tatums, tracked);
 
     for (index, step) in steps.iter_mut().enumerate() {
         let bpm = grid.bpm_at(index);
@@ -60,7 +115,7 @@ fn revise_song(steps: &mut [Step], cues: &[Cue], bpm: f32, network: &TatumNetwor
         if !grid.has_click && shifts::on_eighths(around) < params.grid_local_agreement * around.len() as f32 {
             continue;
         }
-        let latest = tatums.partition_point(|tatum| tatum.step <= index).saturating_sub(1);
+        let latest = latest(tatums, index);
         let Some((tatum, posterior)) = tatums.get(latest).zip(posteriors.get(latest)) else { return };
         let on_grid = phases(beats[index], bpm, posterior);
         let kept = if grid::is_same_tempo(step.bpm, bpm) { params.grid_kept } else { 0.0 };
@@ -72,6 +127,11 @@ fn revise_song(steps: &mut [Step], cues: &[Cue], bpm: f32, network: &TatumNetwor
 
 fn distance(cell: usize, beats: f64, shift: usize, bpm: f32) -> f32 {
     shifts::distance(cell as f64 / CELLS as f64, beats, shift, bpm)
+}
+
+/// Which of `tatums` is the last to have ended by `step`.
+fn latest(tatums: &[Tatum], step: usize) -> usize {
+    tatums.partition_point(|tatum| tatum.step <= step).saturating_sub(1)
 }
 
 /// The HMM's posterior of each shift from a grid that is at `beats`.
