@@ -53,11 +53,22 @@ impl Pass {
         gains: Option<&[f32]>,
         outputs: &mut Vec<f32>,
     ) {
+        self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
+        self.infer_over(weights, features, gains, outputs);
+    }
+
+    /// The same without a trace for each block, which for a long take would be most of its memory.
+    pub(crate) fn infer_over(
+        &mut self,
+        weights: &Weights,
+        features: &[f32],
+        gains: Option<&[f32]>,
+        outputs: &mut Vec<f32>,
+    ) {
         let (rows, kernel) = (features.len() / weights.embed.inputs, &mut { self.precision });
         features.clone_into(&mut self.filtered);
         self.top.resize(rows * weights.width(), 0.0);
         kernel.apply(weights.embed, &weights.values, &[features], &mut self.top);
-        self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
         self.run_blocks(kernel, weights, gains);
         outputs.resize(rows * weights.heads.outputs, 0.0);
         kernel.apply(weights.heads, &weights.values, &[&self.top], outputs);

@@ -50,7 +50,7 @@ impl TatumNetwork {
             });
         }
         let mut logits = Vec::new();
-        Pass::default().run_over(&self.0, features.as_flattened(), None, &mut logits);
+        Pass::default().infer_over(&self.0, features.as_flattened(), None, &mut logits);
         let tatum =
             |((number, step), logits)| Tatum { number, step, position: Position::from_logits(logits) };
         ends.into_iter().zip(logits.as_chunks().0).map(tatum).collect()
