@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use tactus_engine::fusion::SpeechModel;
+use tactus_engine::fusion::{SpeechModel, weighted_sum};
 use tactus_engine::math::Precision;
 
 use crate::Error;
@@ -21,6 +21,8 @@ pub struct Encoder {
     layers: Vec<Layer>,
     width: usize,
     fingerprint: u64,
+    /// The weight of each hidden state in the features. With none, they are the last state.
+    layer_weights: Vec<f32>,
 }
 
 impl Encoder {
@@ -46,7 +48,13 @@ impl Encoder {
                 .collect::<Result<_, _>>()?,
             width: config.hidden_size,
             fingerprint: telltale.iter().fold(1, hash),
+            layer_weights: Vec::new(),
         })
+    }
+
+    /// Makes its features a weighted sum of the hidden states.
+    pub(crate) fn summing(self, layer_weights: Vec<f32>) -> Self {
+        Self { layer_weights, ..self }
     }
 
     /// Tells one trained model from another.
@@ -82,7 +90,11 @@ impl SpeechModel for Encoder {
     }
 
     fn features(&self, samples: &[f32]) -> Vec<f32> {
-        self.all_features(samples).swap_remove(self.layers.len())
+        let mut states = self.all_features(samples);
+        if self.layer_weights.is_empty() {
+            return states.swap_remove(self.layers.len());
+        }
+        weighted_sum(&states, &self.layer_weights)
     }
 }
 

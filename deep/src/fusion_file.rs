@@ -18,6 +18,8 @@ pub struct FusionFile {
     pub fingerprint: u64,
     /// How many of the speech model's transformer layers are run.
     pub layer: usize,
+    /// The weight of each hidden state, from the first layer's input on; empty if the last is read alone.
+    pub layer_weights: Vec<f32>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -28,15 +30,17 @@ struct Note {
     speech_model: String,
     fingerprint: u64,
     layer: usize,
+    #[serde(default)]
+    layer_weights: Vec<f32>,
 }
 
 impl FusionFile {
     pub fn to_bytes(&self) -> Result<Vec<u8>, Box<dyn Error + Send + Sync>> {
-        let Self { fusion, speech_model, fingerprint, layer } = self.clone();
+        let Self { fusion, speech_model, fingerprint, layer, layer_weights } = self.clone();
         let (method, features, width) =
             (fusion.method.name().to_owned(), fusion.entry.inputs, fusion.width());
         let note =
-            serde_json::to_string(&Note { method, features, width, speech_model, fingerprint, layer })?;
+            serde_json::to_string(&Note { method, features, width, speech_model, fingerprint, layer, layer_weights })?;
         let bytes: Vec<u8> = fusion.values.iter().flat_map(|value| value.to_le_bytes()).collect();
         let values = TensorView::new(Dtype::F32, vec![fusion.values.len()], &bytes)?;
         Ok(safetensors::serialize([("values", values)], &Some(HashMap::from([(NOTE.to_owned(), note)])))?)
@@ -49,9 +53,12 @@ impl FusionFile {
 
     fn parse(bytes: &[u8]) -> Option<Self> {
         let (_, header) = SafeTensors::read_metadata(bytes).ok()?;
-        let Note { method, features, width, speech_model, fingerprint, layer } =
+        let Note { method, features, width, speech_model, fingerprint, layer, layer_weights } =
             serde_json::from_str(header.metadata().as_ref()?.get(NOTE)?).ok()?;
         let method = Method::named(&method).filter(|_| features.max(width) <= MAX_CHANNELS)?;
+        if !layer_weights.is_empty() && layer_weights.len() - 1 != layer {
+            return None;
+        }
         let mut fusion = Fusion::zeros(method, features, width);
         let stored = SafeTensors::deserialize(bytes).ok()?.tensor("values").ok()?;
         let values: Vec<f32> =
@@ -59,7 +66,7 @@ impl FusionFile {
         let is_whole = stored.dtype() == Dtype::F32 && values.len() == fusion.values.len();
         fusion.values =
             Some(values).filter(|values| is_whole && values.iter().all(|value| value.is_finite()))?;
-        Some(Self { fusion, speech_model, fingerprint, layer })
+        Some(Self { fusion, speech_model, fingerprint, layer, layer_weights })
     }
 }
 

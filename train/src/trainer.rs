@@ -14,7 +14,7 @@ use crate::random::{Draw, Rng};
 use crate::sampler::Sampler;
 
 /// 26 s: long enough for the filter to lock, lose the beat in a rest and find it again.
-const EXAMPLE_FRAMES: usize = 1300;
+pub(crate) const EXAMPLE_FRAMES: usize = 1300;
 const WARM_UP_STEPS: f32 = 100.0;
 /// The last part of a run, over which the rate falls to nothing.
 const COOL_DOWN: f32 = 0.5;
@@ -43,13 +43,16 @@ impl Plan {
         Rng::with_seed(self.seed << 32 | u64::from(step)).fork()
     }
 
+    pub(crate) fn rate_at(&self, step: u32) -> f32 {
+        let left = 1.0 - step as f32 / self.steps as f32;
+        self.rate * ((step + 1) as f32 / WARM_UP_STEPS).min(left / COOL_DOWN).min(1.0)
+    }
+
     /// Moves the weights, and their running average, at the rate that is due.
     pub(crate) fn descend(&self, state: &mut Checkpoint, gradient: &[f32]) {
         let Checkpoint { weights, average, optimiser } = state;
         let step = optimiser.steps;
-        let left = 1.0 - step as f32 / self.steps as f32;
-        let rate = self.rate * ((step + 1) as f32 / WARM_UP_STEPS).min(left / COOL_DOWN).min(1.0);
-        optimiser.step(weights, gradient, rate, self.weight_decay);
+        optimiser.step(weights, gradient, self.rate_at(step), self.weight_decay);
         let share = (1.0 + 0.1 * step as f32).min(AVERAGE_STEPS).recip();
         average.values.iter_mut().for_each(|value| *value *= 1.0 - share);
         add_scaled(&mut average.values, &weights.values, share);
@@ -58,7 +61,7 @@ impl Plan {
 
 pub struct Trainer {
     pub state: Checkpoint,
-    plan: Plan,
+    pub(crate) plan: Plan,
 }
 
 impl Trainer {
@@ -71,7 +74,14 @@ impl Trainer {
     }
 
     pub fn step(&mut self, sampler: &Sampler) -> LossStats {
-        let (rng, plan, weights) = (&mut self.plan.rng(self.steps_taken()), &self.plan, &self.state.weights);
+        let (stats, gradients) = self.learn(sampler, &mut self.plan.rng(self.steps_taken()));
+        self.descend(&gradients);
+        stats
+    }
+
+    /// Draws a batch, and gives the gradient of each example.
+    pub(crate) fn learn(&self, sampler: &Sampler, rng: &mut Rng) -> (LossStats, Vec<Vec<f32>>) {
+        let (plan, weights) = (&self.plan, &self.state.weights);
         let (mut examples, mut frames) = (Vec::new(), 0);
         // Seeds are drawn in order and gradients added in order, so the number of threads changes nothing.
         while frames < plan.batch_frames {
@@ -95,10 +105,12 @@ impl Trainer {
             examples.par_iter().with_max_len(1).map(learn).unzip();
         let mut stats = LossStats::default();
         each.into_iter().for_each(|own| stats += own);
+        (stats, gradients)
+    }
 
-        let gradient = sum_without_outliers(weights, &gradients);
-        plan.descend(&mut self.state, &gradient);
-        stats
+    pub(crate) fn descend(&mut self, gradients: &[Vec<f32>]) {
+        let gradient = sum_without_outliers(&self.state.weights, gradients);
+        self.plan.descend(&mut self.state, &gradient);
     }
 
     /// Scores the weights that would be exported.

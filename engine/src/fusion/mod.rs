@@ -2,7 +2,7 @@
 
 mod speech;
 
-pub use speech::{SpeechModel, SpeechStream};
+pub use speech::{SpeechModel, SpeechStream, weighted_sum};
 
 use crate::frontend::{BANDS, Frame};
 use crate::math::{add_scaled, exp};

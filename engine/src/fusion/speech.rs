@@ -18,6 +18,14 @@ pub trait SpeechModel: Debug + Send + Sync {
     fn features(&self, samples: &[f32]) -> Vec<f32>;
 }
 
+/// The features of several `layers`, added up.
+#[doc(hidden)]
+pub fn weighted_sum(layers: &[Vec<f32>], weights: &[f32]) -> Vec<f32> {
+    let mut sum = vec![0.0; layers.first().map_or(0, Vec::len)];
+    layers.iter().zip(weights).for_each(|(layer, &weight)| crate::math::add_scaled(&mut sum, layer, weight));
+    sum
+}
+
 /// Row `n` of `features` is the mean over step `n`, whose frames are centred as the log-mel frames are.
 pub struct SpeechStream {
     samples: Vec<f32>,

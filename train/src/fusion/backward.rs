@@ -1,4 +1,4 @@
-//! A fusion run backwards, from the deltas that the frozen network hands down.
+//! A fusion run backwards, from the deltas that the network hands down.
 
 use tactus_engine::frontend::{BANDS, Frame};
 use tactus_engine::fusion::{FACTORS, Fusion, FusionTrace, KEY_SIZE, Method, SPEECH_TAPS};
@@ -17,8 +17,8 @@ pub struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// Adds to `gradient`, which is laid out as the fusion's values.
-    pub fn backward(&self, weights: &Weights, network: &Backward, gradient: &mut [f32]) {
+    /// Adds to `gradient`, which is laid out as the fusion's values. Gives the deltas at the entry layer's output.
+    pub fn backward(&self, weights: &Weights, network: &Backward, gradient: &mut [f32]) -> Vec<f32> {
         let Self { fusion, trace, .. } = *self;
         let at_entry = match fusion.method {
             Method::InputConcatenation => network.at_first_block().to_vec(),
@@ -38,6 +38,7 @@ impl Run<'_> {
             }
         };
         learn(self.precision, fusion.entry, self.speech, &at_entry, gradient);
+        at_entry
     }
 
     /// Learns an affine layer, and gives the deltas at its input.
@@ -107,6 +108,6 @@ impl Run<'_> {
     }
 }
 
-fn dot(one: &[f32], other: &[f32]) -> f32 {
+pub fn dot(one: &[f32], other: &[f32]) -> f32 {
     one.iter().zip(other).map(|(one, other)| one * other).sum()
 }

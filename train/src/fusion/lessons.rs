@@ -1,5 +1,7 @@
 //! Clips with a speech model's features, and examples cut from both at once.
 
+use std::ops::Range;
+
 use tactus_engine::frontend::FRAME_SECONDS;
 use tactus_engine::network::{STEP_FRAMES, STEP_SECONDS};
 
@@ -7,12 +9,10 @@ use crate::augment;
 use crate::corpus::{CENTRE_SECONDS, Clip};
 use crate::example::{Example, Playback};
 use crate::random::{Draw, Rng};
-use crate::sampler::Sampler;
 
-const LESSON_FRAMES: usize = 1000;
 /// Features are held as bytes, in steps of this size.
 const QUANTUM: f32 = 1.0 / 16.0;
-/// The share of features left out of a lesson, so that sixty songs are not learnt by heart.
+/// The share of features left out of a lesson, so that songs are not learnt by heart.
 const DROPOUT: f32 = 0.25;
 
 pub struct Lesson {
@@ -37,24 +37,38 @@ impl SpeechClip {
 
     /// The whole clip as it was recorded.
     pub fn plain(&self, layer: usize) -> Lesson {
-        self.play(layer, &Playback::new(&self.clip, 0.0, usize::MAX, |_| 1.0), &vec![1.0; self.width])
+        let (scene, mut layers) = self.plain_layers(layer..layer + 1);
+        Lesson { scene, speech: layers.remove(0) }
     }
 
-    /// A stretch at another tempo. Only the log-mel frames get another pitch, room and microphone.
-    pub(super) fn varied(&self, layer: usize, sampler: &Sampler, rng: &mut Rng) -> Lesson {
+    /// The same, with the features of each of `layers`.
+    pub(super) fn plain_layers(&self, layers: Range<usize>) -> (Example, Vec<Vec<f32>>) {
+        self.play(layers, &Playback::new(&self.clip, 0.0, usize::MAX, |_| 1.0), &vec![1.0; self.width])
+    }
+
+    /// Only the log-mel frames get another pitch, room and microphone.
+    pub(super) fn varied(
+        &self,
+        layers: Range<usize>,
+        playback: &Playback,
+        rng: &mut Rng,
+    ) -> (Example, Vec<Vec<f32>>) {
         let gains: Vec<f32> =
             (0..self.width).map(|_| f32::from(!rng.chance(DROPOUT)) / (1.0 - DROPOUT)).collect();
-        let mut lesson = self.play(layer, &sampler.playback(&self.clip, rng, LESSON_FRAMES), &gains);
-        let power = &mut lesson.scene.power;
-        augment::shift_pitch(power, rng.between(-4.0..4.0));
+        let (mut example, layers) = self.play(layers, playback, &gains);
+        augment::shift_pitch(&mut example.power, rng.between(-4.0..4.0));
         if rng.chance(0.3) {
-            augment::room(power, rng);
+            augment::room(&mut example.power, rng);
         }
-        augment::microphone(power, rng);
-        lesson
+        augment::microphone(&mut example.power, rng);
+        (example, layers)
     }
 
-    fn play(&self, layer: usize, playback: &Playback, gains: &[f32]) -> Lesson {
+    fn play(&self, layers: Range<usize>, playback: &Playback, gains: &[f32]) -> (Example, Vec<Vec<f32>>) {
+        (Example::play(&self.clip, playback), layers.map(|layer| self.rows(layer, playback, gains)).collect())
+    }
+
+    fn rows(&self, layer: usize, playback: &Playback, gains: &[f32]) -> Vec<f32> {
         let last = self.codes.len() / (self.layers * self.width) - 1;
         let row = |frame: usize| &self.codes[(frame.min(last) * self.layers + layer) * self.width..];
         let mut speech = Vec::new();
@@ -67,6 +81,16 @@ impl SpeechClip {
                 gain * QUANTUM * ((1.0 - share) * f32::from(now) + share * f32::from(next) - 128.0)
             }));
         }
-        Lesson { scene: Example::play(&self.clip, playback), speech }
+        speech
     }
+}
+
+/// One of `clips`, each with the same chance for every second that it lasts.
+pub(super) fn pick<'a>(clips: &[&'a SpeechClip], rng: &mut Rng) -> &'a SpeechClip {
+    let mut left = rng.f64() * clips.iter().map(|clip| clip.clip.seconds()).sum::<f64>();
+    let chosen = clips.iter().position(|clip| {
+        left -= clip.clip.seconds();
+        left <= 0.0
+    });
+    clips[chosen.unwrap_or(0)]
 }

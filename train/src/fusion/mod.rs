@@ -1,22 +1,23 @@
-//! Trains a fusion in front of a frozen take network.
-//!
-//! A speech model is slow, so there are features for only an hour or two. A network that has heard a hundred
-//! would only forget if it were trained on those.
+//! Trains a fusion: in front of a frozen take network, which is quick, or together with it.
 
 mod backward;
 mod lessons;
+mod whole;
 
 use tactus_engine::fusion::{Fusion, FusionTrace, Method};
 use tactus_engine::network::{Pass, Weights};
 
 use self::backward::Run;
 pub use self::lessons::{Lesson, SpeechClip};
+#[doc(hidden)]
+pub use self::whole::FusedTrainer;
 use crate::learner::Learner;
 use crate::loss::LossStats;
 use crate::optimiser::Optimiser;
 use crate::random::{Draw, Rng};
 use crate::sampler::Sampler;
 
+const LESSON_FRAMES: usize = 1000;
 const LESSONS_PER_STEP: usize = 4;
 const WARM_UP_STEPS: f32 = 20.0;
 const WEIGHT_DECAY: f32 = 1.0;
@@ -69,11 +70,7 @@ impl<'a> FusionLearner<'a> {
                 self.backward(fusion, &lesson, &mut gradient);
             }
             let rate = rate * ((step + 1) as f32 / WARM_UP_STEPS).min(1.0 - step as f32 / steps as f32);
-            optimiser.adam(&mut fusion.values, &gradient, rate);
-            fusion.values[fusion.entry.matrix()]
-                .iter_mut()
-                .for_each(|value| *value *= 1.0 - WEIGHT_DECAY * rate);
-            fusion.values[fusion.share] = fusion.values[fusion.share].clamp(0.0, 1.0);
+            descend(fusion, &mut optimiser, &gradient, rate);
         }
     }
 
@@ -84,14 +81,18 @@ impl<'a> FusionLearner<'a> {
     }
 }
 
+fn descend(fusion: &mut Fusion, optimiser: &mut Optimiser, gradient: &[f32], rate: f32) {
+    optimiser.adam(&mut fusion.values, gradient, rate);
+    fusion.values[fusion.entry.matrix()].iter_mut().for_each(|value| *value *= 1.0 - WEIGHT_DECAY * rate);
+    fusion.values[fusion.share] = fusion.values[fusion.share].clamp(0.0, 1.0);
+}
+
 /// A lesson from one of `clips`, each with the same chance for every second that it lasts.
 pub fn draw(clips: &[&SpeechClip], layer: usize, sampler: &Sampler, rng: &mut Rng) -> Lesson {
-    let mut left = rng.f64() * clips.iter().map(|clip| clip.clip.seconds()).sum::<f64>();
-    let chosen = clips.iter().position(|clip| {
-        left -= clip.clip.seconds();
-        left <= 0.0
-    });
-    clips[chosen.unwrap_or(0)].varied(layer, sampler, rng)
+    let clip = lessons::pick(clips, rng);
+    let playback = sampler.playback(&clip.clip, rng, LESSON_FRAMES);
+    let (scene, mut layers) = clip.varied(layer..layer + 1, &playback, rng);
+    Lesson { scene, speech: layers.remove(0) }
 }
 
 #[cfg(test)]

@@ -1,0 +1,80 @@
+//! `cargo xtask train-fusion --whole`: progress, checkpoints and export.
+
+use std::fs;
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use tactus_deep::FusionFile;
+use tactus_engine::fusion::{Fusion, SpeechModel};
+use tactus_takes::write_atomically;
+use tactus_train::checkpoint::Checkpoint;
+use tactus_train::export::to_onnx;
+use tactus_train::fusion::{FusedTrainer, SpeechClip, untrained};
+use tactus_train::learner::Learner;
+use tactus_train::loss::LossStats;
+use tactus_train::random::Rng;
+use tactus_train::sampler::Sampler;
+use tactus_train::trainer::{Plan, Trainer};
+
+use super::{Args, Corpus};
+use crate::train::{describe, read_model};
+
+const CHECKPOINT_STEPS: u32 = 500;
+/// Of the examples without features.
+const BATCH_FRAMES: usize = 5000;
+
+/// Writes the network to `network`, and the fusion where `args` say.
+pub fn train(args: &Args, corpus: &Corpus, network: &Path) -> Result<()> {
+    let (checkpoint, numbers) = (network.with_extension("checkpoint"), &corpus.model.numbers);
+    let mut state = Checkpoint::new(read_model(&args.take_model)?);
+    let (fusion, layer_weights) = if checkpoint.exists() {
+        state.restore(&checkpoint)?;
+        read_fusion(&args.out, numbers).with_context(|| args.out.display().to_string())?
+    } else {
+        let (features, rng) = (corpus.model.encoder.width(), &mut Rng::with_seed(args.seed));
+        let even = vec![(numbers.len() as f32).recip(); numbers.len()];
+        (untrained(args.methods[0], features, state.weights.width(), rng), even)
+    };
+    let Args { seed, steps, rate, .. } = *args;
+    let plan = Plan { seed, steps, batch_frames: BATCH_FRAMES, rate, weight_decay: 0.1, dropout: 0.1 };
+    let mut fused = FusedTrainer::new(Trainer::new(state, plan), fusion, layer_weights);
+
+    let (split, space) = (args.sources.load()?, Learner::space());
+    let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises);
+    let (mut recent, started) = (LossStats::default(), Instant::now());
+    while fused.trainer.steps_taken() < steps {
+        recent += fused.step(&sampler, &corpus.training);
+        let step = fused.trainer.steps_taken();
+        if !step.is_multiple_of(CHECKPOINT_STEPS) && step < steps {
+            continue;
+        }
+        ensure!(recent.loss().is_finite(), "training diverged: run it again with a lower --rate");
+        let mut each_layer = vec![0.0; args.depth + 1];
+        numbers.iter().zip(&fused.layer_weights).for_each(|(&number, weight)| each_layer[number] += weight);
+        args.save(fused.fusion.clone(), corpus.model, args.depth, each_layer)?;
+        write_atomically(network, |file| file.write_all(&to_onnx(&fused.trainer.state.average)))?;
+        fused.trainer.state.save(&checkpoint)?;
+
+        let mut report = format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
+        // A stem has its mix's name.
+        for (name, held_back) in split.validation.iter().filter(|(name, _)| *name != "mixes") {
+            let own = |clip: &&SpeechClip| held_back.iter().any(|other| other.name == clip.clip.name);
+            let clips: Vec<&SpeechClip> = corpus.validation.iter().copied().filter(own).collect();
+            if !clips.is_empty() {
+                let [alone, with] = fused.validate(&clips).map(describe);
+                report += &format!(" | {name} {alone}, fused {with}");
+            }
+        }
+        println!("{report} | layers {:.2?}", fused.layer_weights);
+        recent = LossStats::default();
+    }
+    Ok(())
+}
+
+/// A fusion, with the weights that it gives the layers of these `numbers`.
+fn read_fusion(path: &Path, numbers: &[usize]) -> Result<(Fusion, Vec<f32>)> {
+    let file = FusionFile::from_bytes(&fs::read(path)?).map_err(|cause| anyhow!(cause))?;
+    let weights: Option<Vec<f32>> = numbers.iter().map(|&number| file.layer_weights.get(number).copied()).collect();
+    Ok((file.fusion, weights.context("it was not trained with these --layers")?))
+}
