@@ -19,8 +19,8 @@ pub struct Observation {
     /// At the end of the step. A stationary sound is nothing at all.
     pub presence: Presence,
     pub too_quiet: bool,
-    /// Whether the level has lately fallen, and so the sound is not merely a steady one that has just begun.
-    pub has_fallen: bool,
+    /// Whether the level has lately dipped, and so the sound is not merely a steady one that has just begun.
+    pub has_dipped: bool,
     /// The time of the step's first sharp onset, in seconds.
     pub onset: Option<f64>,
     pub timbre: Timbre,
@@ -31,7 +31,7 @@ pub struct Observation {
 struct Level {
     too_quiet: bool,
     is_stationary: bool,
-    has_fallen: bool,
+    has_dipped: bool,
     timbre: Timbre,
 }
 
@@ -84,7 +84,7 @@ impl Observer {
             self.levels.push(Level {
                 too_quiet: self.agc.too_quiet(),
                 is_stationary: self.stationarity.push(power),
-                has_fallen: self.stationarity.has_fallen(),
+                has_dipped: self.stationarity.has_dipped(),
                 timbre: accents::timbre(power),
             });
         });
@@ -98,12 +98,12 @@ impl Observer {
             self.steps += 1;
             let (found, end) = (&mut self.onsets.found, self.steps as f64 * STEP_SECONDS - onsets::DELAY);
             let onset = found.drain(..found.partition_point(|&time| time < end)).next();
-            let Level { too_quiet, is_stationary, has_fallen, mut timbre } = self.levels[last];
+            let Level { too_quiet, is_stationary, has_dipped, mut timbre } = self.levels[last];
             for earlier in &self.levels[step * STEP_FRAMES..last] {
                 crate::math::add_scaled(&mut timbre, &earlier.timbre, 1.0);
             }
             let presence = if is_stationary { Presence::default() } else { presences[last] };
-            on_step(&Observation { outputs, presence, too_quiet, has_fallen, onset, timbre });
+            on_step(&Observation { outputs, presence, too_quiet, has_dipped, onset, timbre });
         }
         self.levels.drain(..ready);
         self.remembered.extend(self.frames.drain(..ready));

@@ -27,8 +27,10 @@ params! {
     // The HMM.
     /// The power to which the network's likelihood is raised.
     likelihood_exponent = 0.65,
+    /// Likewise, where the network hears free timing.
+    free_likelihood_exponent = 1.0,
     /// Added to the logit of a change of tempo, in the steady mode.
-    steady_drift_offset = 2.3,
+    steady_drift_offset = 3.0,
     /// Likewise of a small change of phase.
     steady_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
@@ -52,7 +54,7 @@ params! {
     /// Likewise for a free peak.
     free_peak_tempo = 0.07,
     /// How many times as likely another peak has to be to take over a steady count.
-    steady_hysteresis = 1.8,
+    steady_hysteresis = 2.6,
     /// Likewise a free count.
     free_hysteresis = 1.1,
     /// A further factor, if that peak is at another tempo.
@@ -65,6 +67,8 @@ params! {
     bar_slip_offset = 0.0,
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
     duple_penalty = 1.2,
+    /// Likewise against bars of five and seven, of which the network has heard few. Accent patterns find them too.
+    odd_meter_penalty = 1.5,
     /// The lead in probability, added up over seconds, with which another place takes over a steady count.
     steady_bar_patience = 1.3,
     /// Likewise a free count.
@@ -86,7 +90,7 @@ params! {
     /// The power to which its likelihood ratio is raised.
     jump_activation_exponent = 0.9,
     /// Likewise the network's likelihood of each phase.
-    jump_phase_exponent = 0.9,
+    jump_phase_exponent = 1.2,
     /// Likewise its probability of each tempo.
     jump_tempo_exponent = 1.65,
     /// The seconds over which that is averaged.

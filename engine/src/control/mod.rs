@@ -176,7 +176,7 @@ impl Controller {
             // Until the music begins, the count is the taps' own.
             self.trimmed = if self.activity.sounded() > LEAST_SOUND { trim.into() } else { 0.0 };
         }
-        self.run_transport(reading, observation.has_fallen);
+        self.run_transport(reading, observation.has_dipped);
     }
 
     fn now(&self) -> f64 {
@@ -218,7 +218,7 @@ impl Controller {
         self.taps.follow(bpm, &self.params);
     }
 
-    fn run_transport(&mut self, reading: Reading, has_fallen: bool) {
+    fn run_transport(&mut self, reading: Reading, has_dipped: bool) {
         let (params, is_resting) = (self.params, self.is_resting());
         let Transport::Following { is_forced, beatless } = &mut self.transport else {
             if self.activity.rest() > self.longest_rest {
@@ -227,7 +227,7 @@ impl Controller {
             let odds = params.lock_log_odds + params.talk_log_odds * self.activity.talk();
             let has_heard_enough =
                 self.activity.sounded() > LEAST_SOUND.max(params.lock_seconds * (1.0 - self.activity.band()));
-            let is_music = !is_resting && has_fallen && has_heard_enough && -logit(reading.idle) > odds;
+            let is_music = !is_resting && has_dipped && has_heard_enough && -logit(reading.idle) > odds;
             if is_music && reading.probability > params.lock_probability {
                 self.begin_song(false);
             } else if self.settings.long_rest == LongRest::Stop {

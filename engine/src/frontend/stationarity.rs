@@ -19,7 +19,7 @@ pub struct Stationarity {
     sums: [f32; GROUPS],
     frames: usize,
     is_stationary: bool,
-    has_fallen: bool,
+    has_dipped: bool,
 }
 
 impl Stationarity {
@@ -36,14 +36,15 @@ impl Stationarity {
             let count = self.frames / BLOCK_FRAMES;
             self.blocks[(count - 1) % BLOCKS] = std::mem::take(&mut self.sums);
             self.is_stationary = count > BLOCKS && self.mean_ratio(range) < STATIONARY_DECIBELS;
-            self.has_fallen = self.mean_ratio(fall) >= STATIONARY_DECIBELS;
+            self.has_dipped = self.mean_ratio(dip) >= STATIONARY_DECIBELS;
         }
         self.is_stationary
     }
 
-    /// Whether the level has lately fallen, as it does after any note. A steady sound that is switched on only rises.
-    pub fn has_fallen(&self) -> bool {
-        self.has_fallen
+    /// Whether the level has lately fallen and risen again, as it does between any two notes. A steady sound that is
+    /// switched on, even with a click, does not.
+    pub fn has_dipped(&self) -> bool {
+        self.has_dipped
     }
 
     /// The mean in decibels, over the audible groups, of a `ratio` among each one's powers, oldest first.
@@ -64,8 +65,28 @@ fn range(powers: [f32; BLOCKS]) -> f32 {
     powers.into_iter().fold(0.0, f32::max) / powers.into_iter().fold(f32::MAX, f32::min)
 }
 
-/// The greatest ratio of an earlier power to a later one.
-fn fall(powers: [f32; BLOCKS]) -> f32 {
-    let step = |(peak, fall): (f32, f32), power: f32| (peak.max(power), fall.max(peak / power));
-    powers.into_iter().fold((0.0, 1.0), step).1
+/// The greatest ratio by which a power lies below both an earlier and a later one.
+fn dip(powers: [f32; BLOCKS]) -> f32 {
+    let peak = |powers: &[f32]| powers.iter().copied().fold(0.0, f32::max);
+    (0..BLOCKS).map(|at| peak(&powers[..=at]).min(peak(&powers[at..])) / powers[at]).fold(1.0, f32::max)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether it ever reports a dip, in a sound with these powers for 0.2 s each.
+    fn dips(powers: &[f32]) -> bool {
+        let mut stationarity = Stationarity::default();
+        powers.iter().flat_map(|&power| [[power; BANDS]; BLOCK_FRAMES]).any(|frame| {
+            stationarity.push(&frame);
+            stationarity.has_dipped()
+        })
+    }
+
+    #[test]
+    fn two_notes_make_a_dip_and_a_hum_that_starts_with_a_click_does_not() {
+        assert!(dips(&[0.0, 1.0, 0.3, 1.0]));
+        assert!(!dips(&[0.0, 30.0, 1.0, 1.1, 1.0, 0.9, 1.0, 0.0]));
+    }
 }

@@ -2,9 +2,9 @@
 
 use super::bars::{self, Slots};
 use super::{CELLS, Cells, Peak, Plane, Posterior, ROWS, Readout, SPACE, TEMPO_BANDS, TransitionModel, View};
-use crate::math::{gaussian, lerp, wrap};
+use crate::math::{activation, gaussian, lerp, wrap};
 use crate::network::observation::{self, Likelihood};
-use crate::network::{MODE_GATES, MODES, OUTPUTS, Outputs, STEP_SECONDS};
+use crate::network::{FREE, MODE_GATES, MODES, OUTPUTS, Outputs, STEP_SECONDS};
 use crate::params::Params;
 use crate::tracker::{Context, CountIn, Reading, TempoPrior, Tracker};
 
@@ -57,7 +57,10 @@ impl HmmTracker {
         }
         transition.predict(self.steps, &self.posterior, &mut self.predicted);
         std::mem::swap(&mut self.posterior, &mut self.predicted);
-        observation::likelihood(outputs, params.likelihood_exponent, &mut self.likelihood);
+        // Squared, since a steady voice that drifts sounds partly free, and needs the lower exponent.
+        let freedom = activation(outputs[FREE]).powi(2);
+        let exponent = lerp(params.likelihood_exponent, params.free_likelihood_exponent, freedom);
+        observation::likelihood(outputs, exponent, &mut self.likelihood);
         self.weights.take_if(|(prior, _)| *prior != context.tempo);
         let (_, weights) =
             self.weights.get_or_insert_with(|| (context.tempo, row_weights(context.tempo, params)));
@@ -74,8 +77,11 @@ impl HmmTracker {
         bars::advance(&mut self.bar_posterior, readout.advance);
         let slip = bars::slip(outputs, readout, params.bar_slip_offset);
         let mut likelihood = bars::likelihood(outputs, readout.peak, params.bar_exponent);
-        let handicap = (-params.duple_penalty * (1.0 - freedom) * STEP_SECONDS as f32).exp();
-        likelihood[bars::ring(2)].iter_mut().for_each(|slot| *slot *= handicap);
+        let odd = params.odd_meter_penalty;
+        for (meter, penalty) in [(2, params.duple_penalty * (1.0 - freedom)), (5, odd), (7, odd)] {
+            let handicap = (-penalty * STEP_SECONDS as f32).exp();
+            likelihood[bars::ring(meter)].iter_mut().for_each(|slot| *slot *= handicap);
+        }
         bars::filter(&mut self.bar_posterior, &bars::prior(self.meter), slip, &likelihood);
 
         let place = &mut self.place;

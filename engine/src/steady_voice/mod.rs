@@ -146,7 +146,7 @@ mod tests {
                 outputs,
                 presence: Presence::default(),
                 too_quiet: false,
-                has_fallen: true,
+                has_dipped: true,
                 onset: None,
                 timbre: Default::default(),
             };

@@ -46,8 +46,8 @@ pub(super) struct Sound {
     pub power: f32,
     /// Whether it is the source that the user chose, rather than silence or a stationary noise.
     pub is_present: bool,
-    /// Whether the level has lately fallen, as it does after any note.
-    pub has_fallen: bool,
+    /// Whether the level has lately dipped, as it does between any two notes.
+    pub has_dipped: bool,
     pub talk: f32,
     pub band: f32,
 }

@@ -188,7 +188,7 @@ fn times(
     pinned: &[Option<&Pin>],
 ) -> Vec<f64> {
     let centred = |&frame: &usize| {
-        let time = (song.frames.start + frame as isize) as f64 * FRAME_SECONDS;
+        let time = song.seconds(frame);
         let (mass, distance) = song.beats_near(time, interpretation, |distance| gaussian(distance / 0.04));
         time + f64::from(distance * mass / (mass + 0.02)).clamp(-0.025, 0.025)
     };

@@ -57,7 +57,7 @@ struct Level {
     /// The mean square.
     power: f32,
     is_stationary: bool,
-    has_fallen: bool,
+    has_dipped: bool,
 }
 
 /// Takes a recording block by block, in bounded memory.
@@ -180,8 +180,8 @@ impl Tagger {
             let step = self.levels.len() / STEP_FRAMES;
             self.timbres.resize(step + 1, Timbre::default());
             crate::math::add_scaled(&mut self.timbres[step], &accents::timbre(power), 1.0);
-            let (is_stationary, has_fallen) = (self.stationarity.push(power), self.stationarity.has_fallen());
-            self.levels.push(Level { power: power.iter().sum(), is_stationary, has_fallen });
+            let (is_stationary, has_dipped) = (self.stationarity.push(power), self.stationarity.has_dipped());
+            self.levels.push(Level { power: power.iter().sum(), is_stationary, has_dipped });
             if is_stationary {
                 // It took this long to tell, but the sound was the same throughout.
                 let start = self.levels.len().saturating_sub(Stationarity::FRAMES);
@@ -217,7 +217,7 @@ impl Tagger {
         let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);
         for (outputs, presences) in outputs.iter().zip(presences.chunks(STEP_FRAMES)) {
             let levels = &self.levels[self.singing.len()..][..STEP_FRAMES];
-            let Level { is_stationary, has_fallen, .. } = levels[STEP_FRAMES - 1];
+            let Level { is_stationary, has_dipped, .. } = levels[STEP_FRAMES - 1];
             self.singing.extend(presences.iter().map(|presence| presence.singing > 0.5 && !is_stationary));
             let presence = if is_stationary { Presence::default() } else { presences[STEP_FRAMES - 1] };
             self.activity.step(presence, self.settings.source);
@@ -225,7 +225,7 @@ impl Tagger {
                 power: levels.iter().map(|level| level.power).sum::<f32>() / STEP_FRAMES as f32,
                 is_present: self.activity.rest() < 0.5
                     || (self.settings.source != crate::Source::Voice && !is_stationary),
-                has_fallen,
+                has_dipped,
                 talk: self.activity.talk(),
                 band: self.activity.band(),
             };

@@ -31,7 +31,8 @@ pub struct Song<'a> {
     pub frames: Range<isize>,
     /// The median tempo.
     pub bpm: f32,
-    first_step: usize,
+    /// Its own among `steps`, which are the whole take's.
+    pub own: Range<usize>,
     /// For each step, the HMM's tempo, and the power of two that brings that to the song's octave.
     tempos: Vec<(f32, f32)>,
 }
@@ -64,7 +65,12 @@ impl<'a> Song<'a> {
             let smoothed = super::songs::median(near, |step| step.bpm);
             (smoothed, octave(smoothed))
         };
-        Self { steps, onsets, frames, bpm, first_step: own.start, tempos: own.clone().map(tempo).collect() }
+        Self { steps, onsets, frames, bpm, tempos: own.clone().map(tempo).collect(), own }
+    }
+
+    /// The time in the take of one of its frames, counted from its first.
+    pub fn seconds(&self, frame: usize) -> f64 {
+        (self.frames.start + frame as isize) as f64 * FRAME_SECONDS
     }
 
     pub fn freedom(&self) -> f32 {
@@ -72,14 +78,14 @@ impl<'a> Song<'a> {
     }
 
     pub fn mean(&self, value: impl Fn(&Step) -> f32) -> f32 {
-        let own = &self.steps[self.first_step..][..self.tempos.len()];
+        let own = &self.steps[self.own.clone()];
         own.iter().map(value).sum::<f32>() / own.len() as f32
     }
 
     /// The step nearest to `time`, the HMM's period there in seconds, and how many of the user's beats that holds.
     fn at(&self, time: f64, interpretation: Interpretation) -> (usize, f64, f32) {
         let index = step_at(self.steps, time);
-        let (bpm, octave) = self.tempos[index.saturating_sub(self.first_step).min(self.tempos.len() - 1)];
+        let (bpm, octave) = self.tempos[index.saturating_sub(self.own.start).min(self.tempos.len() - 1)];
         (index, 60.0 / f64::from(bpm), octave * interpretation.ratio)
     }
 

@@ -134,7 +134,7 @@ fn is_song(steps: &[Step], kinds: &[Kind], params: &Params) -> bool {
         (support + pulse(step, params).min(8.0) * STEP_SECONDS as f32, talk + step.sound.talk, count + 1.0)
     });
     // A steady sound of a second or two is too short to be known as stationary.
-    steps.iter().any(|step| step.sound.has_fallen)
+    steps.iter().any(|step| step.sound.has_dipped)
         && support > params.song_support + params.song_talk_support * talk / f32::max(count, 1.0)
 }
 

@@ -1,13 +1,10 @@
 //! Revises the evidence of a lone voice with the tatum network. A steady voice's beats go on a stiff grid, and the
 //! network says which tatums of that are beats, and where bars begin. Of a free voice it says only the last.
 
-use std::ops::Range;
-
 use super::evidence::{Evidence, Step};
 use super::path::{self, Bars};
-use super::salience::{Interpretation, Song, step_at};
+use super::salience::{Interpretation, Song};
 use super::songs;
-use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells};
 use crate::math::{gaussian, lerp};
 use crate::network::STEP_SECONDS;
@@ -31,16 +28,16 @@ pub fn revise(evidence: &mut Evidence, network: &TatumNetwork, params: &Params) 
         if song.mean(|step| step.sound.band) >= 0.5 {
             continue;
         }
-        let own = step_at(song.steps, span.start)..step_at(song.steps, span.end) + 1;
+        let own = song.own.clone();
         let (bpm, cues) = (song.bpm, &evidence.cues[own.start..]);
-        if let Some(grid) = SteadyGrid::fit(&song, own.clone(), params) {
+        if let Some(grid) = SteadyGrid::fit(&song, params) {
             revise_steady(
                 &mut evidence.steps[own],
                 &grid,
                 &network.read(cues, &grid.grid.beats, bpm),
                 params,
             );
-        } else if let Some(beats) = free_grid(&song, own.clone(), params) {
+        } else if let Some(beats) = free_grid(&song, params) {
             revise_free(&mut evidence.steps[own], &network.read(cues, &beats, bpm));
         }
     }
@@ -54,16 +51,14 @@ struct SteadyGrid {
 }
 
 impl SteadyGrid {
-    /// `None` unless the song, which has the steps `own`, keeps to one.
-    fn fit(song: &Song, own: Range<usize>, params: &Params) -> Option<Self> {
-        let (steps, freedom) = (&song.steps[own], song.freedom());
+    /// `None` unless the song keeps to one.
+    fn fit(song: &Song, params: &Params) -> Option<Self> {
+        let freedom = Some(song.freedom()).filter(|&freedom| freedom < params.grid_click_freedom)?;
+        let steps = &song.steps[song.own.clone()];
         let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
-        let grid = match freedom {
-            _ if freedom >= params.grid_click_freedom => return None,
-            _ if freedom > params.grid_loose_freedom => {
-                Grid::fit_click(&observations, song.bpm, params.grid_note_weight, params)?
-            }
-            _ => Grid::fit(&observations, song.bpm, params.grid_note_weight, params),
+        let grid = match freedom > params.grid_loose_freedom {
+            true => Grid::fit_click(&observations, song.bpm, params.grid_note_weight, params)?,
+            false => Grid::fit(&observations, song.bpm, params.grid_note_weight, params),
         };
         let beats = grid.aligned(steps.iter().map(Step::likeliest_phase), params);
         let tracked: Vec<Shifts> =
@@ -73,18 +68,17 @@ impl SteadyGrid {
     }
 }
 
-/// The position at the end of each of the steps `own`, among the beats that the decoder finds without revision.
-fn free_grid(song: &Song, own: Range<usize>, params: &Params) -> Option<Vec<f64>> {
+/// The position at the end of each of the song's steps, among the beats that the decoder finds without revision.
+fn free_grid(song: &Song, params: &Params) -> Option<Vec<f64>> {
     let salience = song.salience(Interpretation { ratio: 1.0, phase: 0.0 }, params);
     let frames = path::best(&salience, &[], Bars::NONE, params).ok()?.frames;
-    let time = |&frame: &usize| (song.frames.start + frame as isize) as f64 * FRAME_SECONDS;
-    let times: Vec<f64> = frames.iter().map(time).collect();
+    let times: Vec<f64> = frames.into_iter().map(|frame| song.seconds(frame)).collect();
     let position = |step: usize| {
         let end = (step + 1) as f64 * STEP_SECONDS;
         let next = times.partition_point(|&time| time <= end).clamp(1, times.len() - 1);
         next as f64 + (end - times[next]) / (times[next] - times[next - 1])
     };
-    (times.len() >= FEWEST_BEATS).then(|| own.map(position).collect())
+    (times.len() >= FEWEST_BEATS).then(|| song.own.clone().map(position).collect())
 }
 
 /// Her beats are left as they are: on their grid the network finds no off-beats that the HMM has missed.

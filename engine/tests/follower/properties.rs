@@ -53,7 +53,7 @@ fn any_sound(rng: &mut Rng) -> Observation {
         outputs,
         presence,
         too_quiet: rng.bool(),
-        has_fallen: rng.bool(),
+        has_dipped: rng.bool(),
         onset: rng.bool().then(|| 40.0 * rng.f64()),
     }
 }
