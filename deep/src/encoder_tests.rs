@@ -204,3 +204,20 @@ fn both_kinds_of_model_run_as_their_definition_says() {
         }
     }
 }
+
+#[test]
+fn the_features_are_the_last_state_or_a_weighted_sum_of_all() {
+    let samples = &sung_take(&Grid::steady(100.0, 1.0), 16_000, 0).samples[4_000..8_000];
+    let (folder, mut definition) = (tempfile::tempdir().unwrap(), Definition::default());
+    let states = definition.hidden_states(samples, false);
+    definition.save(folder.path(), false);
+    for (given, weights) in [(vec![], [0.0, 0.0, 1.0]), (vec![0.7, 0.0, 0.3], [0.7, 0.0, 0.3])] {
+        let features = Encoder::read(folder.path(), 2).unwrap().summing(given).features(samples);
+        assert_eq!(features.len(), 12 * WIDTH);
+        for (index, ours) in features.into_iter().enumerate() {
+            let value = |state: &Rows| standard(&state[index / WIDTH], 1e-5)[index % WIDTH];
+            let expected = dot(&states.iter().map(value).collect::<Vec<_>>(), &weights);
+            assert!((f64::from(ours) - expected).abs() < 0.1, "{weights:?}: {ours} for {expected}");
+        }
+    }
+}

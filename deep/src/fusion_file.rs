@@ -39,8 +39,15 @@ impl FusionFile {
         let Self { fusion, speech_model, fingerprint, layer, layer_weights } = self.clone();
         let (method, features, width) =
             (fusion.method.name().to_owned(), fusion.entry.inputs, fusion.width());
-        let note =
-            serde_json::to_string(&Note { method, features, width, speech_model, fingerprint, layer, layer_weights })?;
+        let note = serde_json::to_string(&Note {
+            method,
+            features,
+            width,
+            speech_model,
+            fingerprint,
+            layer,
+            layer_weights,
+        })?;
         let bytes: Vec<u8> = fusion.values.iter().flat_map(|value| value.to_le_bytes()).collect();
         let values = TensorView::new(Dtype::F32, vec![fusion.values.len()], &bytes)?;
         Ok(safetensors::serialize([("values", values)], &Some(HashMap::from([(NOTE.to_owned(), note)])))?)

@@ -73,7 +73,8 @@ impl Deep {
         file: FusionFile,
         progress: impl FnMut(Download) -> ControlFlow<()>,
     ) -> Result<Self, Error> {
-        let encoder = Encoder::read(&locate(speech_model, progress)?, file.layer)?.summing(file.layer_weights);
+        let encoder =
+            Encoder::read(&locate(speech_model, progress)?, file.layer)?.summing(file.layer_weights);
         if encoder.fingerprint() != file.fingerprint || encoder.width() != file.fusion.entry.inputs {
             return Err(Error::Mismatch { given: speech_model.to_owned(), needed: file.speech_model });
         }

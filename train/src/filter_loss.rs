@@ -163,3 +163,24 @@ fn uncorrect(
         },
     );
 }
+
+#[cfg(test)]
+mod tests {
+    use tactus_engine::network::OUTPUTS;
+
+    use super::*;
+    use crate::truth::Pulse;
+
+    #[test]
+    #[expect(deprecated, reason = "released programs still call it")]
+    fn a_step_against_the_lone_gradient_lowers_the_loss() {
+        let truth = Truth::Pulse(Pulse { phase: 0.25, bpm: 120.0, bar: None });
+        let (mut filter, mut gradient) = (FilterLoss::new(tactus_engine::hmm::SPACE.clone()), [0.0; OUTPUTS]);
+        filter.alone(&mut gradient, 1.0, truth);
+        let [before, after] = [0.0, 1.0].map(|step| {
+            filter.coefficients = vec![gradient.map(|derivative| -step * derivative)];
+            filter.forward(&[truth; STEP_FRAMES], None).loss()
+        });
+        assert!(after < before, "{after} after {before}");
+    }
+}

@@ -54,11 +54,17 @@ impl Pass {
         outputs: &mut Vec<f32>,
     ) {
         self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
-        self.infer_over(weights, features, gains, outputs);
+        self.embed_and_finish(weights, features, gains, outputs);
     }
 
     /// The same without a trace for each block, which for a long take would be most of its memory.
-    pub(crate) fn infer_over(
+    pub(crate) fn infer_over(weights: &Weights, features: &[f32]) -> Vec<f32> {
+        let mut outputs = Vec::new();
+        Self::default().embed_and_finish(weights, features, None, &mut outputs);
+        outputs
+    }
+
+    fn embed_and_finish(
         &mut self,
         weights: &Weights,
         features: &[f32],

@@ -49,8 +49,7 @@ impl TatumNetwork {
                 ends.push((number, step));
             });
         }
-        let mut logits = Vec::new();
-        Pass::default().infer_over(&self.0, features.as_flattened(), None, &mut logits);
+        let logits = Pass::infer_over(&self.0, features.as_flattened());
         let tatum =
             |((number, step), logits)| Tatum { number, step, position: Position::from_logits(logits) };
         ends.into_iter().zip(logits.as_chunks().0).map(tatum).collect()

@@ -71,14 +71,14 @@ impl Songbooks {
 pub fn sung(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
     let plain = job.rng.chance(0.2).then(|| compose(&mut job.rng));
     let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
-    resing(tune, Timing::Accompanied, voices, "sung", job)
+    resing(tune, Timing::Accompanied, voices, "sung", None, job)
 }
 
 /// A tune in the syllables of a real singer, in free time. Three in four are plain tunes.
 pub fn rubato(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
     let plain = job.rng.chance(0.75).then(|| compose(&mut job.rng));
     let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
-    resing(tune, Timing::Free, voices, "rubato", job)
+    resing(tune, Timing::Free, voices, "rubato", None, job)
 }
 
 /// The tune of a score, at a tempo of the singer's own. Four in five are in free time. One clip in fifty has a tune
@@ -88,22 +88,25 @@ pub fn scored([books, held_back]: &[Songbooks; 2], voices: &[Voice], job: &mut J
     let written = if is_held_back { held_back } else { books }.pick(&mut job.rng);
     let bpm = (written.bpm * f64::from(0.2 * job.rng.normal()).exp()).clamp(50.0, 200.0);
     let timing = if job.rng.chance(0.8) { Timing::Free } else { Timing::Accompanied };
-    let (clip, singer) = resung(&Tune { bars: written.bars.clone(), bpm, ..*written }, timing, voices, job);
-    job.write(&clip, "scored", if is_held_back { HELD_BACK } else { &singer })
+    let tune = Tune { bars: written.bars.clone(), bpm, ..*written };
+    resing(&tune, timing, voices, "scored", is_held_back.then_some(HELD_BACK), job)
 }
 
-fn resing(tune: &Tune, timing: Timing, voices: &[Voice], folder: &str, job: &mut Job) -> Result<()> {
-    let (clip, singer) = resung(tune, timing, voices, job);
-    job.write(&clip, folder, &singer)
-}
-
-/// With the singer's name.
-fn resung(tune: &Tune, timing: Timing, voices: &[Voice], job: &mut Job) -> (Clip, String) {
+/// The clip is named after its singer, unless it is given a `name`.
+fn resing(
+    tune: &Tune,
+    timing: Timing,
+    voices: &[Voice],
+    folder: &str,
+    name: Option<&str>,
+    job: &mut Job,
+) -> Result<()> {
     let rng = &mut job.rng;
     let voice = voice::pick(voices, rng);
     let (grid, notes) = perform(tune, timing, job.seconds, voice.centre + rng.within(-3.0..3.0), rng);
     let beats = labels(&grid.beats(), tune.bar_lines_sure);
-    (Clip { beats, ..voice.sing(&notes, grid.seconds(), rng) }, voice.name.replace('_', "-"))
+    let clip = Clip { beats, ..voice.sing(&notes, grid.seconds(), rng) };
+    job.write(&clip, folder, name.unwrap_or(&voice.name.replace('_', "-")))
 }
 
 /// A tune in a formant voice.
