@@ -2,8 +2,8 @@
 
 use tactus_engine::hmm::Readout;
 use tactus_engine::hmm::bars::{self, SLIP_GATE, SLOTS, Slots};
-use tactus_engine::math::wrap;
-use tactus_engine::network::{BAR_SLIP, Outputs};
+use tactus_engine::math::{exp, wrap};
+use tactus_engine::network::{BAR, BAR_SLIP, Outputs};
 
 use crate::hmm_gradient::add_bar_gradient;
 use crate::loss::{BAR_FLOOR, BAR_WEIGHT, LossStats};
@@ -35,8 +35,8 @@ impl BarLoss {
         let prior = bars::prior(None);
         let mut advanced = self.records.last().map_or(prior, |last| last.posterior);
         bars::advance(&mut advanced, readout.advance);
-        let (slip, likelihood) =
-            (bars::slip(outputs, readout, 0.0), bars::likelihood(outputs, readout.peak, 1.0));
+        let (slip, peak) = (bars::slip(outputs, readout, 0.0), readout.peak);
+        let likelihood = bars::log_likelihood(&outputs[BAR..], peak.phase, peak.bpm).map(exp);
         let mut posterior = advanced;
         let normaliser = bars::filter(&mut posterior, &prior, slip, &likelihood);
         let target = target(readout, truth).filter(|&slot| prior[slot] > 0.0);

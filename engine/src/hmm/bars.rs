@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
+use super::Readout;
 use super::transition::Gate;
-use super::{Peak, Readout};
 use crate::Settings;
 use crate::network::observation::{GAIN, anchor_height, interpolation_weight};
 use crate::network::{BAR, BAR_BASES, BAR_CHANNELS, BAR_SLIP, Outputs};
@@ -15,6 +15,7 @@ pub type Slots = [f32; SLOTS];
 
 /// The prior of each of [`Settings::METERS`]. Six is heard as two bars of three, unless it is asked for.
 const METER_PRIOR: [f32; 6] = [0.1, 0.14, 0.74, 0.01, 0.0, 0.01];
+pub const ODD_METERS: [u8; 2] = [5, 7];
 pub const SLIP_GATE: Gate = Gate { usual: 5e-4, most: 0.3 };
 /// The share of slips that may change the meter too.
 const METER_CHANGES: f32 = 0.2;
@@ -81,6 +82,18 @@ pub fn log_likelihood(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
     slots
 }
 
+/// [`log_likelihood`] as the decoders take it: no odd meter's best slot is above the best of four. Training seldom
+/// scores the odd meters, so their level is arbitrary, and they have to win by the order of their places.
+pub fn evidence(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
+    let mut slots = log_likelihood(outputs, phase, bpm);
+    let best = |slots: &Slots, meter| slots[ring(meter)].iter().copied().fold(f32::MIN, f32::max);
+    for meter in ODD_METERS {
+        let excess = (best(&slots, meter) - best(&slots, 4)).max(0.0);
+        slots[ring(meter)].iter_mut().for_each(|slot| *slot -= excess);
+    }
+    slots
+}
+
 /// Moves every ring on by `beats`.
 pub fn advance(slots: &mut Slots, beats: i8) {
     for meter in Settings::METERS {
@@ -107,11 +120,6 @@ pub fn slipped_backward(beta: &Slots, prior: &Slots) -> Slots {
 /// The probability of a slip at a step. `offset` is added to its logit.
 pub fn slip(outputs: &Outputs, readout: &Readout, offset: f32) -> f32 {
     if readout.changed_tempo { SLIP_AT_NEW_TEMPO } else { SLIP_GATE.probability(outputs[BAR_SLIP] + offset) }
-}
-
-/// The likelihood of each slot, raised to `exponent`.
-pub fn likelihood(outputs: &Outputs, peak: Peak, exponent: f32) -> Slots {
-    log_likelihood(&outputs[BAR..], peak.phase, peak.bpm).map(|log| crate::math::exp(exponent * log))
 }
 
 /// One step of the forward algorithm, on a posterior that has been advanced. Returns the normaliser.

@@ -2,9 +2,9 @@
 
 use super::bars::{self, Slots};
 use super::{CELLS, Cells, Peak, Plane, Posterior, ROWS, Readout, SPACE, TEMPO_BANDS, TransitionModel, View};
-use crate::math::{activation, gaussian, lerp, wrap};
+use crate::math::{activation, exp, gaussian, lerp, wrap};
 use crate::network::observation::{self, Likelihood};
-use crate::network::{FREE, MODE_GATES, MODES, OUTPUTS, Outputs, STEP_SECONDS};
+use crate::network::{BAR, FREE, MODE_GATES, MODES, OUTPUTS, Outputs, STEP_SECONDS};
 use crate::params::Params;
 use crate::tracker::{Context, CountIn, Reading, TempoPrior, Tracker};
 
@@ -76,10 +76,11 @@ impl HmmTracker {
     fn count_bars(&mut self, outputs: &Outputs, readout: &Readout, freedom: f32, params: &Params) {
         bars::advance(&mut self.bar_posterior, readout.advance);
         let slip = bars::slip(outputs, readout, params.bar_slip_offset);
-        let mut likelihood = bars::likelihood(outputs, readout.peak, params.bar_exponent);
-        let odd = params.odd_meter_penalty;
-        for (meter, penalty) in [(2, params.duple_penalty * (1.0 - freedom)), (5, odd), (7, odd)] {
-            let handicap = (-penalty * STEP_SECONDS as f32).exp();
+        let evidence = bars::evidence(&outputs[BAR..], readout.peak.phase, readout.peak.bpm);
+        let mut likelihood = evidence.map(|log| exp(params.bar_exponent * log));
+        let odd = bars::ODD_METERS.map(|meter| (meter, params.odd_meter_penalty));
+        for (meter, penalty) in odd.into_iter().chain([(2, params.duple_penalty * (1.0 - freedom))]) {
+            let handicap = exp(-penalty * STEP_SECONDS as f32);
             likelihood[bars::ring(meter)].iter_mut().for_each(|slot| *slot *= handicap);
         }
         bars::filter(&mut self.bar_posterior, &bars::prior(self.meter), slip, &likelihood);

@@ -10,7 +10,7 @@ mod beats;
 use self::bars::BarSpace;
 use self::beats::BeatSpace;
 use crate::frontend::FRAME_SECONDS;
-use crate::hmm::bars::{Slots, log_likelihood};
+use crate::hmm::bars::{Slots, evidence};
 use crate::math::{add_scaled, lerp, sigmoid};
 use crate::network::{
     ACTIVATION_DELAY, BAR, BEAT, DOWNBEAT, FREE, Outputs, PULSE, STEP_FRAMES, STEP_SECONDS,
@@ -59,7 +59,7 @@ impl JumpBackTracker {
             self.activations = Some(std::mem::take(&mut self.coming));
         }
         let Some(outputs) = outputs else { return };
-        let places = log_likelihood(&outputs[BAR..], self.phase.max(0.0), 60.0 / FRAME_SECONDS / period);
+        let places = evidence(&outputs[BAR..], self.phase.max(0.0), 60.0 / FRAME_SECONDS / period);
         add_scaled(&mut self.places, &places, 1.0);
         for frame in 0..STEP_FRAMES {
             let since = self.phase * period - (ACTIVATION_DELAY + STEP_FRAMES - 1 - frame) as f64;

@@ -104,7 +104,7 @@ fn log_likelihood(
         ..step_at(song.steps, start + length + STEP_SECONDS / 2.0)
     {
         let phase = ((step + 1) as f64 * STEP_SECONDS - start) / length;
-        let own = bars::log_likelihood(&song.steps[step].bar_outputs(), phase, 60.0 / length);
+        let own = bars::evidence(&song.steps[step].bar_outputs(), phase, 60.0 / length);
         let Some(slots) = song.steps[step].slots() else {
             add_scaled(&mut total, &own, share * params.take_bar_exponent);
             continue;

@@ -79,6 +79,21 @@ fn bars_of_five_and_seven_are_found() {
 }
 
 #[test]
+fn a_fast_rock_beat_is_never_counted_in_five_or_seven() {
+    for (tracker, bpm) in
+        TRACKERS.into_iter().flat_map(|tracker| [150.0, 160.0, 180.0].map(|bpm| (tracker, bpm)))
+    {
+        let take = band(&Grid::steady(bpm, 18.0), Groove::Rock, RATE).muted(13.0..18.0);
+        let meters: Vec<u8> =
+            track(tracker, &take, Settings::default(), &[]).beats.iter().map(|beat| beat.meter).collect();
+        assert!(
+            meters.len() > 15 && meters.iter().all(|&meter| meter <= 4),
+            "{tracker:?} at {bpm} BPM: {meters:?}"
+        );
+    }
+}
+
+#[test]
 fn tempos_from_40_to_250_are_followed_when_asked_for() {
     for tracker in TRACKERS {
         for (bpm, low, high) in

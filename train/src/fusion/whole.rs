@@ -89,8 +89,9 @@ impl FusedTrainer {
         for clip in clips {
             let (example, layers) = clip.plain_layers(0..clip.layers);
             let (frames, speech) = (example.log_mel(), weighted_sum(&layers, &self.layer_weights));
-            let front =
-                |pass: &mut Pass| self.fusion.front(weights, &frames, &speech, pass, &mut FusionTrace::default());
+            let front = |pass: &mut Pass| {
+                self.fusion.front(weights, &frames, &speech, pass, &mut FusionTrace::default())
+            };
             stats[0] += self.learner.score(weights, &example, None);
             stats[1] += self.learner.score_after(front, weights, &example, None);
         }
@@ -158,7 +159,8 @@ mod tests {
         let weights = initial_weights(&Shape { width: WIDTH, hidden: 16, taps: vec![vec![0, -1, 1]] }, rng);
         let plan = Plan { seed: 1, steps: 30, batch_frames: 100, rate: 0.1, weight_decay: 0.0, dropout: 0.0 };
         let fusion = untrained(Method::LateWeighted, WIDTH, WIDTH, rng);
-        let mut trainer = FusedTrainer::new(Trainer::new(Checkpoint::new(weights), plan), fusion, vec![0.5; 2]);
+        let mut trainer =
+            FusedTrainer::new(Trainer::new(Checkpoint::new(weights), plan), fusion, vec![0.5; 2]);
         let space = Learner::space();
         for _ in 0..30 {
             trainer.step(&Sampler::new(&pools, &space, false), &clips[2..]);
