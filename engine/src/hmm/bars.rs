@@ -8,7 +8,7 @@ use super::Readout;
 use super::transition::Gate;
 use crate::Settings;
 use crate::network::observation::{GAIN, anchor_height, interpolation_weight};
-use crate::network::{BAR, BAR_BASES, BAR_CHANNELS, BAR_SLIP, Outputs};
+use crate::network::{BAR_BASES, BAR_CHANNELS, BAR_SLIP, Outputs};
 
 pub const SLOTS: usize = 27;
 pub type Slots = [f32; SLOTS];
@@ -67,7 +67,7 @@ pub fn bases(phase: f64, bpm: f64) -> [f32; BAR_BASES] {
     })
 }
 
-/// One step's log-likelihood of each slot, from the outputs at [`BAR`], if the beat is at `phase` and `bpm`.
+/// One step's log-likelihood of each slot, from the outputs at [`BAR`](crate::network::BAR), if the beat is at `phase` and `bpm`.
 pub fn log_likelihood(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
     let mut mixed = [0.0; BAR_CHANNELS];
     for (channels, weight) in outputs.chunks_exact(BAR_CHANNELS).zip(bases(phase, bpm)) {
