@@ -143,7 +143,7 @@ pub fn run(args: &Args) -> Result<()> {
         DEV_SETS.into_iter().map(read).collect::<Result<_>>()?
     };
     let voices = &sets[..4];
-    let [free, _, karaoke, ..] = inputs.validation_folders();
+    let [free, _, _, karaoke, ..] = inputs.validation_folders();
     let taught = if args.validation {
         [free, karaoke]
     } else {

@@ -53,8 +53,9 @@ pub fn load(sources: &Sources, count: usize, model: &Layers) -> Result<Vec<Speec
         let mut clips = labelled_files(&folder, &folder)?;
         clips.retain(|(audio, _)| !is_pjs(audio));
         Rng::with_seed(0).shuffle(&mut clips);
-        let is_held_back =
-            |(audio, _): &(PathBuf, _)| is_validation(&audio.file_stem().unwrap_or_default().to_string_lossy());
+        let is_held_back = |(audio, _): &(PathBuf, _)| {
+            is_validation(&audio.file_stem().unwrap_or_default().to_string_lossy())
+        };
         let (held_back, others): (Vec<_>, Vec<_>) = clips.into_iter().partition(is_held_back);
         files.extend(held_back.into_iter().take(count / 4).chain(others.into_iter().take(count)));
     }

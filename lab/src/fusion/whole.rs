@@ -56,7 +56,8 @@ pub fn train(args: &Args, corpus: &Corpus, network: &Path) -> Result<()> {
         write_atomically(network, |file| file.write_all(&to_onnx(&fused.trainer.state.average)))?;
         fused.trainer.state.save(&checkpoint)?;
 
-        let mut report = format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
+        let mut report =
+            format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
         // A stem has its mix's name.
         for (name, held_back) in split.validation.iter().filter(|(name, _)| *name != "mixes") {
             let own = |clip: &&SpeechClip| held_back.iter().any(|other| other.name == clip.clip.name);
@@ -75,6 +76,7 @@ pub fn train(args: &Args, corpus: &Corpus, network: &Path) -> Result<()> {
 /// A fusion, with the weights that it gives the layers of these `numbers`.
 fn read_fusion(path: &Path, numbers: &[usize]) -> Result<(Fusion, Vec<f32>)> {
     let file = FusionFile::from_bytes(&fs::read(path)?).map_err(|cause| anyhow!(cause))?;
-    let weights: Option<Vec<f32>> = numbers.iter().map(|&number| file.layer_weights.get(number).copied()).collect();
+    let weights: Option<Vec<f32>> =
+        numbers.iter().map(|&number| file.layer_weights.get(number).copied()).collect();
     Ok((file.fusion, weights.context("it was not trained with these --layers")?))
 }

@@ -3,6 +3,8 @@
 //! They become a standing part of the network's evidence. So they settle doubts, and yet give way to a song that
 //! is plainly otherwise.
 
+use std::f64::consts::LN_2;
+
 use serde::{Deserialize, Serialize};
 use tactus_engine::Settings;
 use tactus_engine::hmm::{Space, bars};
@@ -10,11 +12,15 @@ use tactus_engine::network::{BAR, BAR_BASES, BAR_CHANNELS, EVIDENCE, HARMONIC_CH
 
 use super::Lesson;
 
-/// What counts against another tempo or meter, in the network's units: each is a quarter of a nat a second.
+/// What counts against another tempo or meter, in the network's units, of which 0.1 is a quarter of a nat a second.
 const TEMPO_PENALTY: f64 = 0.1;
 const METER_PENALTY: f32 = 0.1;
+/// Likewise against half and double the tempo, in a take. Less does not move a take that is in the wrong octave.
+const OCTAVE_PENALTY: f64 = 0.7;
 /// Tempos this near, as a fraction, count as the same.
 const TEMPO_SPREAD: f64 = 0.1;
+/// Likewise as an octave of it. A free singer's tempo sags by this much.
+const OCTAVE_SPREAD: f64 = 0.12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Hints {
@@ -42,6 +48,7 @@ impl Hints {
     }
 
     pub(super) fn fold_into(self, weights: &mut Weights) {
+        let penalty = if weights.future() > 0 { take_penalty } else { live_penalty };
         let biases = &mut weights.values[weights.heads.bias()];
         if let Some(bpm) = self.tempo {
             // Each mode's constant term has a channel for each of a ladder of tempos.
@@ -50,7 +57,7 @@ impl Hints {
                 for (rung, bias) in constant.iter_mut().enumerate() {
                     let distance =
                         (Space::tempo_at(rung as f64 / (HARMONIC_CHANNELS - 1) as f64) / bpm).ln().abs();
-                    *bias -= (TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)) as f32;
+                    *bias -= penalty(distance) as f32;
                 }
             }
         }
@@ -60,4 +67,15 @@ impl Hints {
             }
         }
     }
+}
+
+/// What counts against a tempo, by its `distance` from the taught one as a logarithm. Live, a penalty that moved the
+/// octave would cost other songs too much.
+fn live_penalty(distance: f64) -> f64 {
+    TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)
+}
+
+/// Likewise in a take, which is seldom at any wrong tempo but an octave.
+fn take_penalty(distance: f64) -> f64 {
+    OCTAVE_PENALTY * (2.0 - (distance - LN_2).abs() / OCTAVE_SPREAD).clamp(0.0, 1.0)
 }

@@ -1,7 +1,7 @@
 use std::sync::LazyLock;
 
 use tactus_engine::{Model, SAMPLE_RATE, Settings, Tagger};
-use tactus_synth::{Grid, Groove, Take, band};
+use tactus_synth::{Grid, Groove, Note, Singer, Take, band};
 use tactus_takes::Beat;
 use tactus_takes::score::f_measure;
 
@@ -71,9 +71,33 @@ fn without_a_gain_the_model_stays_as_it_was() {
 }
 
 #[test]
+fn a_taught_tempo_settles_the_octave_of_a_take() {
+    // Even notes at 132 BPM are as well counted at 66.
+    let notes: Vec<Note> = (0..60_u8)
+        .map(|note| {
+            let start = 0.5 + f64::from(note) * 60.0 / 132.0;
+            Note::new(
+                start,
+                start + 0.38,
+                [60.0, 62.0, 64.0, 62.0, 67.0, 65.0, 64.0, 62.0][usize::from(note % 8)],
+            )
+        })
+        .collect();
+    let samples = Singer::new(0).sing(&notes, 28.0, SAMPLE_RATE);
+    for bpm in [66.0, 132.0] {
+        let tuning = Tuning { hints: Hints { tempo: Some(bpm), meter: None }, ..Tuning::default() };
+        let model = tuning.apply(&Model::take().unwrap()).unwrap();
+        let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), &model).unwrap();
+        tagger.feed(&samples);
+        let beats = tagger.finish().beats.len() as f64;
+        assert!((beats - 60.0 * bpm / 132.0).abs() < 4.0, "{beats} beats, taught {bpm} BPM");
+    }
+}
+
+#[test]
 fn progress_rises_and_can_cancel() {
     let mut shares = Vec::new();
-    let outcome = teach("", &lesson(0.0), Plan::default(), |share| {
+    let outcome = teach("", &lesson(-0.09), Plan::default(), |share| {
         shares.push(share);
         if shares.len() < 4 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });

@@ -19,6 +19,8 @@ const MOST_STEPS: f64 = 100.0;
 const LAG_SHARE: f64 = 0.5;
 /// But no more than this many seconds of it are left in, or her own beats would still be missed.
 const LAG_LEFT: f64 = 0.03;
+/// If the hints alone get this share right, an adapter would only learn the lesson's own rhythm.
+const ENOUGH: f32 = 0.85;
 
 /// The share, from 0 to 1, of the held-back half of the lesson for which the tracker has the right beat.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,7 +46,7 @@ pub struct Tuning {
     pub hints: Hints,
     /// The fraction of a beat by which the model's beats are moved earlier.
     pub lag: f64,
-    /// Empty if the lesson did not help.
+    /// Empty if the lesson did not help, or its hints were enough.
     #[serde(skip)]
     pub adapter: Vec<f32>,
 }
@@ -61,12 +63,20 @@ impl Tuning {
         let steps = (STEPS * lesson.seconds().sqrt()).min(MOST_STEPS) as usize;
         let untaught = Self { base: fingerprint(base), plan, ..Self::default() };
         let (learner, mut done) = (&mut Learner::rough(), 0);
+        let [taught, held_back] = lesson.halves();
+        let hinted = |lesson: &Lesson| Self { hints: Hints::of(lesson), ..untaught.clone() };
+        let needs_adapter =
+            Exam::new(&taught.clips()).mark(hinted(&taught).apply(base)?.weights(), learner) < ENOUGH;
         let mut train = |lesson: &Lesson, learner: &mut Learner| {
+            if !needs_adapter {
+                progress(0.5).continue_value().ok_or(Cause::Cancelled)?;
+                return Ok(hinted(lesson));
+            }
             let clips = lesson.clips();
             let measured = lag::measure(base.weights(), &clips);
             let left = ((1.0 - LAG_SHARE) * measured).clamp(-LAG_LEFT, LAG_LEFT);
             let lag = (measured - left) * lesson.bpm() / 60.0;
-            let tuning = Self { hints: Hints::of(lesson), lag, ..untaught.clone() };
+            let tuning = Self { lag, ..hinted(lesson) };
             let adapter = tuning.adapter_for(base)?;
             let mut trainer = AdapterTrainer::new(&adapter, &clips, plan.method.learning_rate());
             for _ in 0..steps {
@@ -77,7 +87,6 @@ impl Tuning {
             Ok::<_, Cause>(Self { adapter: trainer.values, ..tuning })
         };
 
-        let [taught, held_back] = lesson.halves();
         let (exam, trial) = (Exam::new(&held_back.clips()), train(&taught, learner)?.apply(base)?);
         let gain =
             Gain { before: exam.mark(base.weights(), learner), after: exam.mark(trial.weights(), learner) };
