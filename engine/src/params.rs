@@ -30,7 +30,7 @@ params! {
     /// Likewise, where the network hears free timing.
     free_likelihood_exponent = 1.0,
     /// Added to the logit of a change of tempo, in the steady mode.
-    steady_drift_offset = 3.0,
+    steady_drift_offset = 3.8,
     /// Likewise of a small change of phase.
     steady_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
