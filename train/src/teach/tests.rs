@@ -72,25 +72,25 @@ fn without_a_gain_the_model_stays_as_it_was() {
 
 #[test]
 fn a_taught_tempo_settles_the_octave_of_a_take() {
-    // Even notes at 132 BPM are as well counted at 66.
+    // Even notes at 160 BPM are as well counted at 80.
     let notes: Vec<Note> = (0..60_u8)
         .map(|note| {
-            let start = 0.5 + f64::from(note) * 60.0 / 132.0;
+            let start = 0.5 + f64::from(note) * 60.0 / 160.0;
             Note::new(
                 start,
-                start + 0.38,
+                start + 50.0 / 160.0,
                 [60.0, 62.0, 64.0, 62.0, 67.0, 65.0, 64.0, 62.0][usize::from(note % 8)],
             )
         })
         .collect();
     let samples = Singer::new(0).sing(&notes, 28.0, SAMPLE_RATE);
-    for bpm in [66.0, 132.0] {
+    for bpm in [80.0, 160.0] {
         let tuning = Tuning { hints: Hints { tempo: Some(bpm), meter: None }, ..Tuning::default() };
         let model = tuning.apply(&Model::take().unwrap()).unwrap();
         let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), &model).unwrap();
         tagger.feed(&samples);
         let beats = tagger.finish().beats.len() as f64;
-        assert!((beats - 60.0 * bpm / 132.0).abs() < 4.0, "{beats} beats, taught {bpm} BPM");
+        assert!((beats - 60.0 * bpm / 160.0).abs() < 4.0, "{beats} beats, taught {bpm} BPM");
     }
 }
 
