@@ -28,3 +28,13 @@ impl Draw for Rng {
         (-2.0 * (1.0 - self.f32()).ln()).sqrt() * (std::f32::consts::TAU * self.f32()).cos()
     }
 }
+
+/// One of `clips`, each with the same chance for every one of its `seconds`.
+pub(crate) fn by_duration<'a, T>(clips: &'a [T], seconds: impl Fn(&T) -> f64, rng: &mut Rng) -> &'a T {
+    let mut left = rng.f64() * clips.iter().map(&seconds).sum::<f64>();
+    let is_drawn = |clip: &&T| {
+        left -= seconds(clip);
+        left <= 0.0
+    };
+    clips.iter().find(is_drawn).unwrap_or(&clips[0])
+}

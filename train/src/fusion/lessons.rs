@@ -84,13 +84,3 @@ impl SpeechClip {
         speech
     }
 }
-
-/// One of `clips`, each with the same chance for every second that it lasts.
-pub(super) fn pick<'a>(clips: &[&'a SpeechClip], rng: &mut Rng) -> &'a SpeechClip {
-    let mut left = rng.f64() * clips.iter().map(|clip| clip.clip.seconds()).sum::<f64>();
-    let chosen = clips.iter().position(|clip| {
-        left -= clip.clip.seconds();
-        left <= 0.0
-    });
-    clips[chosen.unwrap_or(0)]
-}

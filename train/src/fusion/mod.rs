@@ -14,7 +14,7 @@ pub use self::whole::FusedTrainer;
 use crate::learner::Learner;
 use crate::loss::LossStats;
 use crate::optimiser::Optimiser;
-use crate::random::{Draw, Rng};
+use crate::random::{Draw, Rng, by_duration};
 use crate::sampler::Sampler;
 
 const LESSON_FRAMES: usize = 1000;
@@ -89,7 +89,7 @@ fn descend(fusion: &mut Fusion, optimiser: &mut Optimiser, gradient: &[f32], rat
 
 /// A lesson from one of `clips`, each with the same chance for every second that it lasts.
 pub fn draw(clips: &[&SpeechClip], layer: usize, sampler: &Sampler, rng: &mut Rng) -> Lesson {
-    let clip = lessons::pick(clips, rng);
+    let clip = by_duration(clips, |clip| clip.clip.seconds(), rng);
     let playback = sampler.playback(&clip.clip, rng, LESSON_FRAMES);
     let (scene, mut layers) = clip.varied(layer..layer + 1, &playback, rng);
     Lesson { scene, speech: layers.remove(0) }

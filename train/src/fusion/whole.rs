@@ -8,12 +8,13 @@ use tactus_engine::math::add_scaled;
 use tactus_engine::network::Pass;
 
 use super::backward::{Run, dot};
-use super::lessons::{SpeechClip, pick};
+use super::lessons::SpeechClip;
 use crate::backward::pull_back;
 use crate::example::Example;
 use crate::learner::Learner;
 use crate::loss::LossStats;
 use crate::optimiser::Optimiser;
+use crate::random::by_duration;
 use crate::sampler::Sampler;
 use crate::trainer::{EXAMPLE_FRAMES, Trainer, dropout_gains};
 use crate::warp::Warp;
@@ -59,7 +60,7 @@ impl FusedTrainer {
             (vec![0.0; self.fusion.values.len()], vec![0.0; self.layer_weights.len()]);
         let (mut stats, mut frames) = (LossStats::default(), 0);
         while frames < FUSED_FRAMES {
-            let clip = pick(clips, rng);
+            let clip = by_duration(clips, |clip| clip.clip.seconds(), rng);
             let playback = Warp::VOICE.playback(&clip.clip, rng, EXAMPLE_FRAMES);
             let (example, layers) = clip.varied(0..clip.layers, &playback, rng);
             let gains = dropout_gains(&self.trainer.state.weights, self.trainer.plan.dropout, rng);

@@ -10,7 +10,7 @@ use crate::example::{Example, Playback};
 use crate::learner::Learner;
 use crate::loss::LossStats;
 use crate::optimiser::Optimiser;
-use crate::random::{Draw, Rng};
+use crate::random::{Draw, Rng, by_duration};
 
 const EXAMPLE_FRAMES: usize = 600;
 /// The deviation of the tempo at which a lesson is played, as a fraction of its own.
@@ -79,12 +79,7 @@ impl Exam {
 
 /// A stretch of one of `clips`, a little faster or slower.
 fn draw(clips: &[Clip], tempo_deviation: f32, rng: &mut Rng) -> Example {
-    let mut left = rng.f64() * clips.iter().map(Clip::seconds).sum::<f64>();
-    let is_drawn = |clip: &&Clip| {
-        left -= clip.seconds();
-        left <= 0.0
-    };
-    let clip = clips.iter().find(is_drawn).unwrap_or(&clips[0]);
+    let clip = by_duration(clips, Clip::seconds, rng);
     let speed = f64::from(tempo_deviation * rng.normal()).exp();
     let latest = (clip.seconds() - 0.5 * EXAMPLE_FRAMES as f64 * FRAME_SECONDS).max(0.3 * clip.seconds());
     Example::play(clip, &Playback::new(clip, rng.f64() * latest, EXAMPLE_FRAMES, |_| speed))
