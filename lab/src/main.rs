@@ -7,6 +7,7 @@ mod data;
 mod detector;
 mod eval;
 mod fusion;
+mod progress;
 mod recipe;
 #[cfg(test)]
 mod reference;

@@ -11,14 +11,14 @@ use tactus_train::checkpoint::Checkpoint;
 use tactus_train::example::Example;
 use tactus_train::export::tatum_to_onnx;
 use tactus_train::learner::Learner;
-use tactus_train::loss::LossStats;
 use tactus_train::random::Rng;
 use tactus_train::sampler::{Role, Sampler};
 use tactus_train::tatum::{self, Lesson};
 use tactus_train::trainer::Plan;
 
+use crate::progress::{Progress, describe};
 use crate::recipe::Sources;
-use crate::train::{describe, read_model};
+use crate::train::read_model;
 
 /// 45 s, as long as the generated songs.
 const LESSON_FRAMES: usize = 2250;
@@ -80,17 +80,12 @@ pub fn run(args: &Args) -> Result<()> {
     let plan = Plan { seed, steps, batch_frames: 0, rate, weight_decay, dropout };
     let mut state = Checkpoint::new(tatum::untrained(&shape, &mut Rng::with_seed(seed)));
     eprintln!("{} weights, {} lessons", state.weights.values.len(), lessons.len());
-    let mut recent = LossStats::default();
-    for step in 1..=steps {
-        recent += tatum::step(&mut state, &plan, &lessons);
-        if step.is_multiple_of(REPORT_STEPS) || step == steps {
-            ensure!(recent.loss().is_finite(), "training diverged: try a lower --rate");
+    let mut progress = Progress::new(0, steps, REPORT_STEPS)?;
+    while !progress.is_finished() {
+        if progress.count(tatum::step(&mut state, &plan, &lessons))? {
             write_atomically(&args.out, |file| file.write_all(&tatum_to_onnx(&state.average)))?;
-            let mut report = format!("step {step} | training {}", describe(std::mem::take(&mut recent)));
-            for (name, lessons) in &validation {
-                report += &format!(" | {name} {}", describe(tatum::validate(&state.average, lessons)));
-            }
-            println!("{report}");
+            let score = |lessons| describe(tatum::validate(&state.average, lessons));
+            progress.report(validation.iter().map(|(name, lessons)| format!("{name} {}", score(lessons))));
         }
     }
     Ok(())

@@ -1,11 +1,9 @@
-//! `cargo xtask train`: the run's arguments, progress, checkpoints and export.
+//! `cargo xtask train`: the run's arguments, checkpoints and export.
 
 use std::fs;
-use std::path::PathBuf;
-use std::time::Instant;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
 use tactus_engine::network::{Shape, Weights};
 use tactus_takes::write_atomically;
 use tactus_train::checkpoint::Checkpoint;
@@ -13,12 +11,12 @@ use tactus_train::corpus::Clip;
 use tactus_train::example::Example;
 use tactus_train::export::to_onnx;
 use tactus_train::learner::Learner;
-use tactus_train::loss::LossStats;
 use tactus_train::optimiser::{deepened, initial_weights};
 use tactus_train::random::Rng;
 use tactus_train::sampler::Sampler;
 use tactus_train::trainer::{Plan, Trainer};
 
+use crate::progress::{Progress, describe};
 use crate::recipe::Sources;
 
 #[derive(clap::Args)]
@@ -95,29 +93,18 @@ pub fn run(args: &Args) -> Result<()> {
     let batch_frames = args.batch_frames as usize;
     let mut trainer = Trainer::new(state, Plan { seed, steps, batch_frames, rate, weight_decay, dropout });
 
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} steps, {eta} left")?;
-    let progress =
-        ProgressBar::new(steps.into()).with_style(style).with_position(trainer.steps_taken().into());
-    let (mut recent, started) = (LossStats::default(), Instant::now());
     let last = args.until.map_or(steps, |until| until.min(steps));
-    while trainer.steps_taken() < last {
-        recent += trainer.step(&sampler);
-        progress.inc(1);
-        let step = trainer.steps_taken();
-        if step.is_multiple_of(args.every) || step == last {
-            ensure!(recent.loss().is_finite(), "training diverged: resume with a lower --rate");
-            trainer.state.save(&args.checkpoint)?;
-            write_atomically(&args.out, |file| file.write_all(&to_onnx(&trainer.state.average)))?;
-            let mut report =
-                format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
-            for (name, examples) in &validation {
-                report += &format!(" | {name} {}", describe(trainer.validate(examples)));
-            }
-            recent = LossStats::default();
-            progress.suspend(|| println!("{report}"));
+    let mut progress = Progress::new(trainer.steps_taken(), last, args.every)?;
+    while !progress.is_finished() {
+        if progress.count(trainer.step(&sampler))? {
+            save(&trainer.state, &args.checkpoint, &args.out)?;
+            progress.report(
+                validation
+                    .iter()
+                    .map(|(name, examples)| format!("{name} {}", describe(trainer.validate(examples)))),
+            );
         }
     }
-    progress.finish_and_clear();
     Ok(())
 }
 
@@ -135,13 +122,13 @@ impl Args {
     }
 }
 
-pub fn read_model(path: &std::path::Path) -> Result<Weights> {
+pub fn read_model(path: &Path) -> Result<Weights> {
     let read = || anyhow::Ok(Weights::from_onnx(&fs::read(path)?)?);
     read().with_context(|| path.display().to_string())
 }
 
-/// The losses for the beat and for the bar, and the share of steps with the right beat.
-pub fn describe(stats: LossStats) -> String {
-    let (beat, bar) = (stats.beat_loss / stats.steps, stats.bar_loss / stats.bar_steps);
-    format!("{beat:.2} {bar:.2} {:.1}%", 100.0 * stats.hits / stats.steps)
+/// Writes the checkpoint last, since a run goes on from there and would not export that step again.
+pub fn save(state: &Checkpoint, checkpoint: &Path, onnx: &Path) -> Result<()> {
+    write_atomically(onnx, |file| file.write_all(&to_onnx(&state.average)))?;
+    Ok(state.save(checkpoint)?)
 }

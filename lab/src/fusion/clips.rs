@@ -41,15 +41,15 @@ impl SpeechModel for Layers {
 }
 
 /// Up to `count` clips of each kind of recorded voice and some generated ones, and a quarter as many that are held
-/// back.
-pub fn load(sources: &Sources, count: usize, model: &Layers) -> Result<Vec<SpeechClip>> {
+/// back. Each comes with its kind.
+pub fn load(sources: &Sources, count: usize, model: &Layers) -> Result<Vec<(&'static str, SpeechClip)>> {
     sources.refuse_dev()?;
-    let recorded = ["free", "hummed", "stem"].map(|kind| sources.recordings.join(kind));
-    let recorded = recorded.into_iter().chain([sources.voices()]).map(|folder| (folder, count));
+    let recorded = ["free", "hummed", "stem"].map(|kind| (kind, sources.recordings.join(kind), count));
+    let recorded = recorded.into_iter().chain([("voice", sources.voices(), count)]);
     let generated = ["rubato", "scored", "sung"]
-        .map(|kind| (sources.generated.join(kind), count.div_ceil(RECORDED_PER_GENERATED)));
+        .map(|kind| (kind, sources.generated.join(kind), count.div_ceil(RECORDED_PER_GENERATED)));
     let mut files = Vec::new();
-    for (folder, count) in recorded.chain(generated).filter(|(folder, _)| folder.is_dir()) {
+    for (kind, folder, count) in recorded.chain(generated).filter(|(_, folder, _)| folder.is_dir()) {
         let mut clips = labelled_files(&folder, &folder)?;
         clips.retain(|(audio, _)| !is_pjs(audio));
         Rng::with_seed(0).shuffle(&mut clips);
@@ -57,11 +57,16 @@ pub fn load(sources: &Sources, count: usize, model: &Layers) -> Result<Vec<Speec
             is_validation(&audio.file_stem().unwrap_or_default().to_string_lossy())
         };
         let (held_back, others): (Vec<_>, Vec<_>) = clips.into_iter().partition(is_held_back);
-        files.extend(held_back.into_iter().take(count / 4).chain(others.into_iter().take(count)));
+        let chosen = held_back.into_iter().take(count / 4).chain(others.into_iter().take(count));
+        files.extend(chosen.map(|paths| (kind, paths)));
     }
     let numbers: String = model.numbers.iter().map(|number| format!("-{number}")).collect();
     let cache = sources.cache.join(format!("speech-{:016x}-layers{numbers}", model.encoder.fingerprint()));
-    files.iter().progress().map(|(audio, beats)| load_one(model, audio, beats, &cache)).collect()
+    files
+        .iter()
+        .progress()
+        .map(|(kind, (audio, beats))| Ok((*kind, load_one(model, audio, beats, &cache)?)))
+        .collect()
 }
 
 fn load_one(model: &Layers, audio: &Path, beats: &Path, cache: &Path) -> Result<SpeechClip> {

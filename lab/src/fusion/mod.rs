@@ -4,6 +4,7 @@
 mod clips;
 mod whole;
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -62,7 +63,8 @@ pub struct Args {
 struct Corpus<'a> {
     model: &'a Layers,
     training: Vec<&'a SpeechClip>,
-    validation: Vec<&'a SpeechClip>,
+    /// By kind.
+    validation: BTreeMap<&'static str, Vec<&'a SpeechClip>>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -72,13 +74,17 @@ pub fn run(args: &Args) -> Result<()> {
     let numbers = if args.layers.is_empty() { (0..=args.depth).collect() } else { args.layers.clone() };
     let model = &Layers { encoder: Encoder::read(&folder, args.depth)?, numbers };
     let clips = clips::load(&args.sources, args.clips, model)?;
-    let (validation, training): (Vec<_>, Vec<_>) =
-        clips.iter().partition(|clip| is_validation(&clip.clip.name));
+    let mut corpus = Corpus { model, training: Vec::new(), validation: BTreeMap::new() };
+    for (kind, clip) in &clips {
+        match is_validation(&clip.clip.name) {
+            true => corpus.validation.entry(kind).or_default().push(clip),
+            false => corpus.training.push(clip),
+        }
+    }
     ensure!(
-        !validation.is_empty() && !training.is_empty(),
+        !corpus.validation.is_empty() && !corpus.training.is_empty(),
         "clips are needed for training and for validation"
     );
-    let corpus = Corpus { model, training, validation };
     match &args.whole {
         Some(network) => whole::train(args, &corpus, network),
         None => compare(args, &corpus),
@@ -92,7 +98,7 @@ fn compare(args: &Args, Corpus { model, training, validation }: &Corpus) -> Resu
         (Sampler::new(&[], &space, true), FusionLearner::new(&weights, Learner::rough()));
     let validate = |learner: &mut FusionLearner, fusion: Option<&Fusion>, index, title: &str| {
         let mut stats = LossStats::default();
-        validation.iter().for_each(|clip| stats += learner.score(fusion, &clip.plain(index)));
+        validation.values().flatten().for_each(|clip| stats += learner.score(fusion, &clip.plain(index)));
         let (loss, right) = (stats.loss() / stats.steps, 100.0 * stats.hits / stats.steps);
         println!("| {title} | {loss:.3} | {right:.1}% |");
         right

@@ -1,24 +1,21 @@
-//! `cargo xtask train-fusion --whole`: progress, checkpoints and export.
+//! `cargo xtask train-fusion --whole`: checkpoints and export.
 
 use std::fs;
 use std::path::Path;
-use std::time::Instant;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use tactus_deep::FusionFile;
 use tactus_engine::fusion::{Fusion, SpeechModel};
-use tactus_takes::write_atomically;
 use tactus_train::checkpoint::Checkpoint;
-use tactus_train::export::to_onnx;
-use tactus_train::fusion::{FusedTrainer, SpeechClip, untrained};
+use tactus_train::fusion::{FusedTrainer, untrained};
 use tactus_train::learner::Learner;
-use tactus_train::loss::LossStats;
 use tactus_train::random::Rng;
 use tactus_train::sampler::Sampler;
 use tactus_train::trainer::{Plan, Trainer};
 
 use super::{Args, Corpus};
-use crate::train::{describe, read_model};
+use crate::progress::{Progress, describe};
+use crate::train::{read_model, save};
 
 const CHECKPOINT_STEPS: u32 = 500;
 /// Of the examples without features.
@@ -42,33 +39,22 @@ pub fn train(args: &Args, corpus: &Corpus, network: &Path) -> Result<()> {
 
     let (split, space) = (args.sources.load()?, Learner::space());
     let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises);
-    let (mut recent, started) = (LossStats::default(), Instant::now());
-    while fused.trainer.steps_taken() < steps {
-        recent += fused.step(&sampler, &corpus.training);
-        let step = fused.trainer.steps_taken();
-        if !step.is_multiple_of(CHECKPOINT_STEPS) && step < steps {
+    let mut progress = Progress::new(fused.trainer.steps_taken(), steps, CHECKPOINT_STEPS)?;
+    while !progress.is_finished() {
+        if !progress.count(fused.step(&sampler, &corpus.training))? {
             continue;
         }
-        ensure!(recent.loss().is_finite(), "training diverged: run it again with a lower --rate");
         let mut each_layer = vec![0.0; args.depth + 1];
         numbers.iter().zip(&fused.layer_weights).for_each(|(&number, weight)| each_layer[number] += weight);
         args.save(fused.fusion.clone(), corpus.model, args.depth, each_layer)?;
-        write_atomically(network, |file| file.write_all(&to_onnx(&fused.trainer.state.average)))?;
-        fused.trainer.state.save(&checkpoint)?;
+        save(&fused.trainer.state, &checkpoint, network)?;
 
-        let mut report =
-            format!("step {step} {} s | training {}", started.elapsed().as_secs(), describe(recent));
-        // A stem has its mix's name.
-        for (name, held_back) in split.validation.iter().filter(|(name, _)| *name != "mixes") {
-            let own = |clip: &&SpeechClip| held_back.iter().any(|other| other.name == clip.clip.name);
-            let clips: Vec<&SpeechClip> = corpus.validation.iter().copied().filter(own).collect();
-            if !clips.is_empty() {
-                let [alone, with] = fused.validate(&clips).map(describe);
-                report += &format!(" | {name} {alone}, fused {with}");
-            }
-        }
-        println!("{report} | layers {:.2?}", fused.layer_weights);
-        recent = LossStats::default();
+        let layers = format!("layers {:.2?}", fused.layer_weights);
+        let scores = corpus.validation.iter().map(|(kind, clips)| {
+            let [alone, with] = fused.validate(clips).map(describe);
+            format!("{kind} {alone}, fused {with}")
+        });
+        progress.report(scores.chain([layers]));
     }
     Ok(())
 }
