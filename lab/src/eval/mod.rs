@@ -142,12 +142,11 @@ pub fn run(args: &Args) -> Result<()> {
     } else {
         DEV_SETS.into_iter().map(read).collect::<Result<_>>()?
     };
-    let voices = &sets[..4];
-    let [free, _, _, karaoke, ..] = inputs.validation_folders();
-    let taught = if args.validation {
-        [free, karaoke]
-    } else {
-        ["free", "voice-aligned"].map(|name| (name, dev.join(name)))
+    let taught = match args.validation {
+        true => {
+            inputs.validation_folders().into_iter().filter(|set| ["free", "voice"].contains(&set.0)).collect()
+        }
+        false => Vec::from(["free", "voice-aligned"].map(|name| (name, dev.join(name)))),
     };
     let teach = |print: fn(&[Song], [&Model; 2]) -> Result<()>, folders: &[(&str, PathBuf)]| {
         folders.iter().try_for_each(|(name, folder)| {
@@ -177,12 +176,17 @@ pub fn run(args: &Args) -> Result<()> {
                     Some(fusion) => Deep::load_with_fusion(DEFAULT_SPEECH_MODEL, fusion, go_on),
                     None => Deep::load(DEFAULT_SPEECH_MODEL, go_on),
                 };
-                takes::print_deep(voices, &deep?.fuse(&inputs.take_model()?)?)?;
+                let bands = sets.iter().position(|(name, _)| is_band(name)).unwrap_or(sets.len());
+                takes::print_deep(&sets[..bands], &deep?.fuse(&inputs.take_model()?)?)?;
             }
         }
         println!();
     }
     Ok(())
+}
+
+fn is_band(set: &str) -> bool {
+    ["mixes", "band", "dev/band"].contains(&set)
 }
 
 fn print_talk(args: &Args) -> Result<()> {
