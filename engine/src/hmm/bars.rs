@@ -86,12 +86,16 @@ pub fn log_likelihood(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
 /// scores the odd meters, so their level is arbitrary, and they have to win by the order of their places.
 pub fn evidence(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
     let mut slots = log_likelihood(outputs, phase, bpm);
-    let best = |slots: &Slots, meter| slots[ring(meter)].iter().copied().fold(f32::MIN, f32::max);
     for meter in ODD_METERS {
         let excess = (best(&slots, meter) - best(&slots, 4)).max(0.0);
         slots[ring(meter)].iter_mut().for_each(|slot| *slot -= excess);
     }
     slots
+}
+
+/// The highest of a meter's slots.
+pub fn best(slots: &Slots, meter: u8) -> f32 {
+    slots[ring(meter)].iter().copied().fold(f32::MIN, f32::max)
 }
 
 /// Moves every ring on by `beats`.

@@ -1,7 +1,7 @@
 //! The jump-back space for bars: a state for each beat since the last downbeat. Its weights hold the meter.
 
 use super::{hazard, normalise, predict};
-use crate::hmm::bars::{Slots, ring};
+use crate::hmm::bars::{self, Slots, ring};
 use crate::params::Params;
 
 const STATES: usize = 7;
@@ -78,8 +78,8 @@ impl BarSpace {
                 / meters.map(|meter| lengths[meter - 1]).sum::<f32>();
         }
         normalise(&mut self.posterior);
-        let best = |meter| places[ring(meter)].iter().copied().fold(f32::MIN, f32::max);
-        self.duple_lead = crate::math::lerp(best(2) - best(4), self.duple_lead, params.jump_meter_forgetting);
+        let lead = bars::best(places, 2) - bars::best(places, 4);
+        self.duple_lead = crate::math::lerp(lead, self.duple_lead, params.jump_meter_forgetting);
         self.votes[..self.place.1.into()].rotate_right(1);
         let weights = hazard(&lengths);
         self.jumps = predict(&mut self.posterior, &weights);
