@@ -67,8 +67,6 @@ params! {
     bar_slip_offset = 0.0,
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
     duple_penalty = 1.2,
-    /// Likewise against bars of five and seven, of which the network has heard few. Accent patterns find them too.
-    odd_meter_penalty = 1.5,
     /// The lead in probability, added up over seconds, with which another place takes over a steady count.
     steady_bar_patience = 1.3,
     /// Likewise a free count.

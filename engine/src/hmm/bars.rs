@@ -15,7 +15,7 @@ pub type Slots = [f32; SLOTS];
 
 /// The prior of each of [`Settings::METERS`]. Six is heard as two bars of three, unless it is asked for.
 const METER_PRIOR: [f32; 6] = [0.1, 0.14, 0.74, 0.01, 0.0, 0.01];
-pub const ODD_METERS: [u8; 2] = [5, 7];
+const ODD_METERS: [u8; 2] = [5, 7];
 pub const SLIP_GATE: Gate = Gate { usual: 5e-4, most: 0.3 };
 /// The share of slips that may change the meter too.
 const METER_CHANGES: f32 = 0.2;

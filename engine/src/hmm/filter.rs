@@ -78,11 +78,8 @@ impl HmmTracker {
         let slip = bars::slip(outputs, readout, params.bar_slip_offset);
         let evidence = bars::evidence(&outputs[BAR..], readout.peak.phase, readout.peak.bpm);
         let mut likelihood = evidence.map(|log| exp(params.bar_exponent * log));
-        let odd = bars::ODD_METERS.map(|meter| (meter, params.odd_meter_penalty));
-        for (meter, penalty) in odd.into_iter().chain([(2, params.duple_penalty * (1.0 - freedom))]) {
-            let handicap = exp(-penalty * STEP_SECONDS as f32);
-            likelihood[bars::ring(meter)].iter_mut().for_each(|slot| *slot *= handicap);
-        }
+        let handicap = exp(-params.duple_penalty * (1.0 - freedom) * STEP_SECONDS as f32);
+        likelihood[bars::ring(2)].iter_mut().for_each(|slot| *slot *= handicap);
         bars::filter(&mut self.bar_posterior, &bars::prior(self.meter), slip, &likelihood);
 
         let place = &mut self.place;
