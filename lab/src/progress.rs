@@ -65,6 +65,6 @@ mod tests {
     #[test]
     fn a_diverged_run_gets_no_checkpoint() {
         let mut progress = Progress::new(0, 10, 1).unwrap();
-        assert!(progress.count(LossStats { beat_loss: f64::NAN, ..LossStats::default() }).is_err());
+        assert!(progress.count(LossStats { beat_loss: f32::NAN, ..LossStats::default() }).is_err());
     }
 }

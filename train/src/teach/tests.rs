@@ -106,6 +106,19 @@ fn progress_rises_and_can_cancel() {
 }
 
 #[test]
+fn a_lesson_that_needs_no_adapter_is_quick_and_can_cancel() {
+    let (base, lesson, mut calls) = (Model::take().unwrap(), lesson(0.0), 0);
+    let mut count = |share| {
+        calls += 1;
+        go_on(share)
+    };
+    let (tuning, _) = Tuning::learn(&base, &lesson, Plan::default(), &mut count).unwrap();
+    assert!(tuning.adapter.is_empty() && calls <= 2, "{calls} reports of progress");
+    let outcome = Tuning::learn(&base, &lesson, Plan::default(), &mut |_| ControlFlow::Break(()));
+    assert!(matches!(outcome, Err(Cause::Cancelled)));
+}
+
+#[test]
 fn a_lesson_that_cannot_be_learned_says_why() {
     let every = |period: f64| (0..12).map(|n| Beat { time: period * f64::from(n), place: None }).collect();
     let silence = vec![0.0; LOOP.samples.len()];
