@@ -68,7 +68,7 @@ params! {
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
     duple_penalty = 1.2,
     /// The lead in probability, added up over seconds, with which another place takes over a steady count.
-    steady_bar_patience = 1.3,
+    steady_bar_patience = 1.9,
     /// Likewise a free count.
     free_bar_patience = 0.05,
     /// How much more it takes if the counted place has been leading, as a multiple.
@@ -219,6 +219,10 @@ params! {
     steady_range_slack = 0.04,
     /// Likewise a free tempo, which sags at the end of every phrase.
     free_range_slack = 0.2,
+    /// The tempo above which a lone voice is more likely being counted double, if the user has given none.
+    fast_voice_bpm = 140.0,
+    /// What counts against such tempos live, in nats a second.
+    fast_voice_penalty = 0.3,
     /// The deviation of a tap from the beat, in seconds.
     tap_seconds = 0.04,
     /// The deviation of the singer's tempo from a perfectly even count-in's, as a fraction.
@@ -254,15 +258,17 @@ params! {
 
     // Confidence.
     /// The seconds over which it follows the posterior up.
-    confidence_rise = 0.7,
+    confidence_rise = 0.5,
     /// Likewise down.
     confidence_fall = 0.5,
     /// The slope of the logistic calibration.
-    confidence_slope = 0.8,
+    confidence_slope = 0.85,
+    /// The log odds that it gains each time the seconds since the last jump grow by a factor of e.
+    confidence_settling = 0.3,
     /// Its intercept for steady timing, in log odds.
-    steady_confidence_bias = 0.9,
+    steady_confidence_bias = 1.1,
     /// Likewise for free timing.
-    free_confidence_bias = -0.2,
+    free_confidence_bias = -0.15,
 
     // The flywheel.
     /// The least speed at which it closes a phase error, as a multiple of the tempo.

@@ -1,16 +1,20 @@
 //! The probability that the beats are right: the tracker's posterior, smoothed and then calibrated.
 //!
-//! The posterior is borne out more often once it has lasted.
+//! The posterior is borne out more often once it has lasted, and once the count has stayed on one peak.
 
 use crate::math::{lerp, logit, sigmoid};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 use crate::tracker::Reading;
 
+/// Staying on one peak for longer than this adds nothing.
+const SETTLED_SECONDS: f32 = 20.0;
+
 #[derive(Default)]
 pub struct Confidence {
     smoothed: f32,
     freedom: f32,
+    seconds_on_peak: f32,
 }
 
 impl Confidence {
@@ -19,15 +23,21 @@ impl Confidence {
             if reading.probability > self.smoothed { params.confidence_rise } else { params.confidence_fall };
         self.smoothed = lerp(self.smoothed, reading.probability, (STEP_SECONDS as f32 / seconds).min(1.0));
         self.freedom = reading.freedom;
+        self.seconds_on_peak = if reading.jumped {
+            0.0
+        } else {
+            (self.seconds_on_peak + STEP_SECONDS as f32).min(SETTLED_SECONDS)
+        };
     }
 
     /// The user has said where the beat is.
     pub fn assure(&mut self) {
-        self.smoothed = 1.0;
+        (self.smoothed, self.seconds_on_peak) = (1.0, SETTLED_SECONDS);
     }
 
     pub fn probability(&self, params: &Params) -> f32 {
         let bias = lerp(params.steady_confidence_bias, params.free_confidence_bias, self.freedom);
-        sigmoid(bias + params.confidence_slope * logit(self.smoothed.clamp(1e-4, 0.995)))
+        let doubt = params.confidence_settling * (SETTLED_SECONDS.ln_1p() - self.seconds_on_peak.ln_1p());
+        sigmoid(bias - doubt + params.confidence_slope * logit(self.smoothed.clamp(1e-4, 0.995)))
     }
 }

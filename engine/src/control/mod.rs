@@ -145,10 +145,15 @@ impl Controller {
         (self.singing, self.too_quiet) = (observation.presence.singing > 0.5, observation.too_quiet);
         self.activity.step(observation.presence, self.settings.source);
         let (is_resting, is_counting) = (self.is_resting(), self.transport.is_following());
+        let is_voice = self.activity.band() < 0.5;
         let context = Context {
             params: &self.params,
             tightness: self.settings.tightness,
-            tempo: TempoPrior { range: self.settings.tempo, tapped_bpm: self.taps.tempo() },
+            tempo: TempoPrior {
+                range: self.settings.tempo,
+                tapped_bpm: self.taps.tempo(),
+                is_live_voice: is_voice,
+            },
             is_counting,
             is_resting,
             // What the network makes of the silence before a song means nothing.
@@ -157,7 +162,7 @@ impl Controller {
         };
         let mut reading = self.tracker.1.step(&observation.outputs, &context);
         if self.tracker.0 == TrackerKind::Auto && self.activity.sounded() > 0.0 {
-            let is_singing = !is_resting && self.activity.band() < 0.5;
+            let is_singing = is_voice && !is_resting;
             reading = self.steady_voice.step(observation, reading, is_singing, self.meter, &self.params);
         }
         self.confidence.step(reading, &self.params);
@@ -212,7 +217,7 @@ impl Controller {
             corrections.rejoin(self.tracked, corrections.apply(before));
         }
         let slack = lerp(self.params.steady_range_slack, self.params.free_range_slack, reading.freedom);
-        let is_open = TempoPrior { range: self.settings.tempo, tapped_bpm: None }.is_open();
+        let is_open = TempoPrior::of(self.settings.tempo).is_open();
         let slack = if is_open { slack } else { self.params.steady_range_slack };
         corrections.fit_range(self.tracked, self.settings.tempo, slack.into());
         self.taps.follow(bpm, &self.params);

@@ -117,7 +117,7 @@ fn interpret(
     fixed: &[Fixed],
     params: &Params,
 ) -> Interpretation {
-    let is_open = TempoPrior { range, tapped_bpm: None }.is_open();
+    let is_open = TempoPrior::of(range).is_open();
     let slack = if is_open { params.free_range_slack } else { params.steady_range_slack };
     let miss = |ratio: &f32| {
         if let Some(bpm) = bpm {

@@ -33,7 +33,7 @@ pub struct Smoother {
 
 impl Smoother {
     pub fn new(settings: Settings, params: Params) -> Self {
-        let prior = TempoPrior { range: settings.tempo, tapped_bpm: None };
+        let prior = TempoPrior::of(settings.tempo);
         let user = params.tightness_range * (settings.tightness - 0.5);
         let offsets = [
             [params.take_steady_drift_offset, params.take_steady_wobble_offset, 0.0],
