@@ -41,3 +41,31 @@ impl Confidence {
         sigmoid(bias - doubt + params.confidence_slope * logit(self.smoothed.clamp(1e-4, 0.995)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Estimate;
+
+    #[test]
+    fn it_is_not_high_just_after_a_jump_and_recovers() {
+        let mut confidence = Confidence::default();
+        let mut is_high_after = |steps: usize, jumped: bool| {
+            let reading = Reading {
+                bpm: 100.0,
+                phase: 0.0,
+                beat: 0,
+                meter: 4,
+                probability: 0.7,
+                idle: 0.0,
+                freedom: 0.0,
+                jumped,
+            };
+            (0..steps).for_each(|_| confidence.step(reading, &Params::SHIPPED));
+            confidence.probability(&Params::SHIPPED) >= Estimate::HIGH_CONFIDENCE
+        };
+        assert!(is_high_after(500, false));
+        assert!(!is_high_after(1, true));
+        assert!(is_high_after(250, false));
+    }
+}
