@@ -145,14 +145,13 @@ impl Controller {
         (self.singing, self.too_quiet) = (observation.presence.singing > 0.5, observation.too_quiet);
         self.activity.step(observation.presence, self.settings.source);
         let (is_resting, is_counting) = (self.is_resting(), self.transport.is_following());
-        let is_voice = self.activity.band() < 0.5;
         let context = Context {
             params: &self.params,
             tightness: self.settings.tightness,
             tempo: TempoPrior {
                 range: self.settings.tempo,
                 tapped_bpm: self.taps.tempo(),
-                is_live_voice: is_voice,
+                is_live_voice: self.activity.is_voice(),
             },
             is_counting,
             is_resting,
@@ -162,7 +161,7 @@ impl Controller {
         };
         let mut reading = self.tracker.1.step(&observation.outputs, &context);
         if self.tracker.0 == TrackerKind::Auto && self.activity.sounded() > 0.0 {
-            let is_singing = is_voice && !is_resting;
+            let is_singing = !is_resting && self.activity.is_voice();
             reading = self.steady_voice.step(observation, reading, is_singing, self.meter, &self.params);
         }
         self.confidence.step(reading, &self.params);
@@ -253,7 +252,7 @@ impl Controller {
 
     /// The seconds of rest that end a song. A singer waits through interludes, but a band that stops has finished.
     fn rest_limit(&self) -> f64 {
-        if self.activity.band() < 0.5 {
+        if self.activity.is_voice() {
             return self.longest_rest;
         }
         (f64::from(self.params.band_rest_bars) * self.sent().bar_seconds() - BAND_RELEASE).max(BAND_RELEASE)

@@ -71,6 +71,11 @@ impl ActivityGate {
         self.band
     }
 
+    /// Whether the source is more a lone voice than a band.
+    pub fn is_voice(&self) -> bool {
+        self.band < 0.5
+    }
+
     /// The share of what has lately sounded that was talk alone.
     pub fn talk(&self) -> f32 {
         self.talk
