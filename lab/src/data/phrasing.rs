@@ -42,8 +42,8 @@ impl Habits {
     fn draw(timing: Timing, rng: &mut Rng) -> Self {
         let accompanied = Self {
             lag: USUAL_LAG + 0.01 * rng.normal(),
-            looseness: rng.within(0.014..0.058),
-            drift: rng.within(0.4..0.7),
+            looseness: rng.within(0.018..0.066),
+            drift: rng.within(0.55..0.9),
             liberty: rng.within(-0.03..0.05),
             slurring: rng.within(0.0..0.5),
             breath_room: rng.within(0.6..1.1),
