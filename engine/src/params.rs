@@ -175,15 +175,15 @@ params! {
     voice_freedom = 0.15,
     /// The highest at a step that is revised.
     voice_step_freedom = 0.17,
-    /// The power to which the likelihood of each note is raised, in that fit.
-    voice_note_weight = 0.46,
     /// The share of the tracker's posterior that has to lie on the grid.
     voice_agreement = 0.15,
     /// The share of the probability of its readings that has to lie there, in the last seconds.
     voice_recent_agreement = 0.5,
     /// How many those are.
     voice_recent_seconds = 6.0,
-    /// The power to which the tracker's posterior is raised at each tatum, beside the tatum network's.
+    /// The power to which the tatum network's probabilities are raised, at each tatum.
+    voice_tatum_exponent = 0.2,
+    /// Likewise the tracker's posterior.
     voice_tracker_exponent = 0.03,
     /// What the tracker's place in the bar counts for at each tatum, in nats.
     voice_tracker_bar_weight = 0.05,
@@ -314,11 +314,11 @@ params! {
 
     // Whole takes: a steady voice's grid.
     /// The power to which the beat network's likelihood is raised.
-    grid_evidence_weight = 0.3,
+    grid_evidence_weight = 0.18,
     /// Likewise the likelihood of each note.
-    grid_note_weight = 1.4,
+    grid_note_weight = 0.7,
     /// The deviation of a note from the grid, in seconds.
-    grid_note_seconds = 0.04,
+    grid_note_seconds = 0.045,
     /// How common notes between eighths are, against those on them.
     grid_sixteenths = 0.15,
     /// Likewise notes that are on no tatum.
@@ -326,24 +326,30 @@ params! {
     /// The fraction between neighbouring tempos, to a click.
     grid_click_spacing = 0.003,
     /// The probability of moving to each of those in 160 ms.
-    grid_click_drift = 0.002,
+    grid_click_drift = 0.001,
     /// The fraction between neighbouring tempos, without a click.
-    grid_loose_spacing = 0.0136,
+    grid_loose_spacing = 0.0095,
     /// Likewise the probability.
     grid_loose_drift = 0.25,
     /// Added to the log odds of a click.
-    grid_click_bias = 1.0,
+    grid_click_bias = 1.2,
     /// What it costs to start again at any phase, in nats.
-    grid_restart_cost = 16.0,
-    /// A song whose mean probability of free timing is over this gets no grid.
+    grid_restart_cost = 14.0,
+    /// Likewise once the beats are told from the off-beats.
+    grid_beat_restart_cost = 22.0,
+    /// A song with fewer notes than this for each beat gets no grid.
+    grid_least_notes = 0.35,
+    /// Nor does one whose mean probability of free timing is over this.
     grid_click_freedom = 0.7,
     /// Likewise, unless it has a click.
     grid_loose_freedom = 0.3,
     /// The share of a tracker's mean lead on the grid by which that is moved.
     grid_lead_share = 1.0,
-    /// The share of the HMM's posterior that has to lie on the grid, for the grid to be used.
-    grid_agreement = 0.5,
-    /// Likewise around each step, without a click.
+    /// The share of the HMM's posterior that has to lie on a grid with a click, for that to be used.
+    grid_click_agreement = 0.58,
+    /// Likewise on one without.
+    grid_loose_agreement = 0.7,
+    /// Likewise around each step of that.
     grid_local_agreement = 0.3,
     /// The octaves by which the HMM's tempo may differ from an octave of the grid's, where it is used.
     grid_octaves = 0.22,
@@ -354,13 +360,9 @@ params! {
 
     // Whole takes: the tatum network.
     /// The power to which its probabilities are raised, at each tatum. Neighbours hear much the same.
-    tatum_exponent = 0.2,
-    /// The power to which the HMM's posterior is raised, beside them.
-    tatum_hmm_exponent = 0.04,
-    /// What it costs if the count of tatums slips, to a click, in nats.
-    tatum_click_slip_cost = 36.0,
-    /// Likewise without one.
-    tatum_loose_slip_cost = 30.0,
+    tatum_exponent = 0.1,
+    /// Likewise the HMM's posterior, at each step.
+    tatum_hmm_exponent = 0.025,
     /// The power to which its probability of a place in the bar is raised, for each beat.
     tatum_bar_exponent = 0.2,
     /// The share of the beat network's evidence about the bar that counts beside that.

@@ -97,7 +97,7 @@ impl<'a> Fit<'a> {
         let bpm = median_bpm(sung)?;
         let observations: Vec<_> = steps.iter().map(|step| step.for_grid).collect();
         // A drifting grid is too unsure at its end to be of use.
-        let grid = Grid::fit_click(&observations, bpm, params.voice_note_weight, params)?;
+        let grid = Grid::fit_click(&observations, bpm, params)?;
         let phase = |step: &Step| (step.reading.phase, f32::from(step.is_singing) * step.reading.probability);
         let beats = grid.aligned(steps.iter().map(phase), params);
         let tracked: Vec<Shifts> =
@@ -130,7 +130,7 @@ impl<'a> Fit<'a> {
         let cues: Vec<Cue> = self.steps.iter().map(|step| step.cue).collect();
         let tatums = network.read(&cues, &self.grid.beats, self.bpm);
         let model = ShiftModel {
-            network_exponent: params.tatum_exponent,
+            network_exponent: params.voice_tatum_exponent,
             tracker_exponent: self.trust * params.voice_tracker_exponent,
             slip_cost: params.voice_slip_cost,
         };

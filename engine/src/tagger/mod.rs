@@ -10,6 +10,7 @@ mod places;
 mod salience;
 mod smoother;
 mod songs;
+mod steady_grid;
 mod tatums;
 mod timing;
 

@@ -1,23 +1,20 @@
 //! The grid of eighth notes under a voice that keeps a steady or slowly drifting tempo.
 //!
 //! Where the beat network takes the off-beats of some phrases for beats, the HMM slides between the two. Over half a
-//! beat those phrases agree, so this smaller HMM can be far stiffer: only its tempo moves.
+//! beat those phrases agree, so an HMM over half a beat can be far stiffer.
 
 use std::f64::consts::TAU;
 
+use super::grid_hmm::{GridHmm, rotated};
 use crate::hmm::{self, Space};
-use crate::math::{activation, add_scaled, gaussian, ln, sum, wrap};
+use crate::math::{activation, add_scaled, exp, gaussian, ln, sum, wrap};
 use crate::network::{NOTE, NOTE_DELAY, Outputs, STEP_FRAMES, STEP_SECONDS, observation};
 use crate::params::Params;
 
 /// Phases of half a beat.
 const CELLS: usize = hmm::CELLS / 2;
-/// Tempos around the song's.
-const ROWS: usize = 65;
 /// Steps between transitions.
 const BLOCK_STEPS: usize = 4;
-/// Blocks on each side over which the path's rounding to cells is averaged out.
-const SMOOTHING: usize = 5;
 /// The seconds from the beat that a note starts on to the end of the step that reports it.
 const NOTE_AGE: f64 = (NOTE_DELAY as f64 / STEP_FRAMES as f64) * STEP_SECONDS;
 
@@ -27,7 +24,6 @@ const TEMPO_REACH: usize = 12;
 const QUANTUM: f32 = 1.0 / 64.0;
 
 type Eighth = [f32; CELLS];
-type Plane = [Eighth; ROWS];
 
 /// What the beat network says of a step, as far as it holds for a beat and an off-beat alike.
 #[derive(Clone, Copy, Default)]
@@ -64,6 +60,8 @@ pub struct Grid {
     pub beats: Vec<f64>,
     /// Whether its tempo holds as to a click.
     pub has_click: bool,
+    hmm: GridHmm,
+    likelihoods: Vec<Eighth>,
 }
 
 impl Grid {
@@ -83,70 +81,77 @@ impl Grid {
         self.beats.iter().map(|beats| beats + lead).collect()
     }
 
-    /// The grid under `steps`, whose tempo is near `bpm`. The likelihood of each note is raised to `note_weight`.
-    pub fn fit(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Self {
-        Choice::new(steps, bpm, note_weight, params).grid(steps.len())
+    /// The grid under `steps`, whose tempo is near `bpm`.
+    pub fn fit(steps: &[Observation], bpm: f32, params: &Params) -> Self {
+        Choice::new(steps, bpm, params).grid(steps.len())
     }
 
     /// The same, only if it has a click.
-    pub fn fit_click(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Option<Self> {
-        let choice = Choice::new(steps, bpm, note_weight, params);
+    pub fn fit_click(steps: &[Observation], bpm: f32, params: &Params) -> Option<Self> {
+        let choice = Choice::new(steps, bpm, params);
         choice.has_click.then(|| choice.grid(steps.len()))
+    }
+
+    /// Fitted again over whole beats, so that whole numbers are beats. `evidence` gives the log-likelihood of each
+    /// phase of the beat at the end of a step. It also mends an eighth that was gained or lost in a rest.
+    pub fn on_beats(self, evidence: impl Fn(usize) -> hmm::Cells, params: &Params) -> Self {
+        let steps = self.beats.len();
+        let likelihood = |(block, eighth): (usize, &Eighth)| -> hmm::Cells {
+            let logs = evidence((BLOCK_STEPS * (block + 1)).min(steps) - 1);
+            let beat = likelihood(logs.map(|log| BLOCK_STEPS as f32 * log));
+            std::array::from_fn(|cell| beat[cell] * eighth[cell % CELLS])
+        };
+        let likelihoods: Vec<_> = self.likelihoods.iter().enumerate().map(likelihood).collect();
+        let hmm = GridHmm { restart: (-params.grid_beat_restart_cost).exp(), ..self.hmm };
+        Self { beats: beats_by_step(&hmm.positions(&likelihoods), steps), ..self }
     }
 }
 
 /// A click and a drifting tempo are two models, and the likelier has the whole song.
 struct Choice {
     likelihoods: Vec<Eighth>,
-    model: Model,
+    hmm: GridHmm,
     has_click: bool,
 }
 
 impl Choice {
-    fn new(steps: &[Observation], bpm: f32, note_weight: f32, params: &Params) -> Self {
+    fn new(steps: &[Observation], bpm: f32, params: &Params) -> Self {
         let cells_per_step = f64::from(bpm) / 60.0 * STEP_SECONDS * 2.0 * CELLS as f64;
-        let likelihoods = likelihoods(steps, bpm, cells_per_step, note_weight, params);
+        let likelihoods = likelihoods(steps, bpm, cells_per_step, params);
         let [click, loose] = [
             (params.grid_click_spacing, params.grid_click_drift),
             (params.grid_loose_spacing, params.grid_loose_drift),
         ]
-        .map(|(spacing, drift)| Model {
-            cells_per_step,
+        .map(|(spacing, drift)| GridHmm {
+            cells_per_block: cells_per_step * BLOCK_STEPS as f64,
             spacing,
             drift,
             restart: (-params.grid_restart_cost).exp(),
         });
-        let score = |model: &Model| model.forward(&likelihoods, |one, other| one + other, |_| {});
-        let has_click = score(&click) + params.grid_click_bias > score(&loose);
-        Self { model: if has_click { click } else { loose }, likelihoods, has_click }
+        let has_click =
+            click.log_likelihood(&likelihoods) + params.grid_click_bias > loose.log_likelihood(&likelihoods);
+        Self { hmm: if has_click { click } else { loose }, likelihoods, has_click }
     }
 
-    fn grid(&self, steps: usize) -> Grid {
-        let path = self.model.viterbi(&self.likelihoods);
-        let smoothed: Vec<f64> = (0..path.len())
-            .map(|block| {
-                let reach = SMOOTHING.min(block).min(path.len() - 1 - block);
-                path[block - reach..=block + reach].iter().sum::<f64>() / (2 * reach + 1) as f64
-            })
-            .collect();
-        let at = |step: usize| {
-            let blocks = (step + 1) as f64 / BLOCK_STEPS as f64 - 1.0;
-            let before = (blocks as usize).min(smoothed.len().saturating_sub(2));
-            let next = smoothed.get(before + 1).copied().unwrap_or(smoothed[before]);
-            (smoothed[before] + (blocks - before as f64) * (next - smoothed[before])) / (2 * CELLS) as f64
-        };
-        Grid { beats: (0..steps).map(at).collect(), has_click: self.has_click }
+    fn grid(self, steps: usize) -> Grid {
+        let Self { likelihoods, hmm, has_click } = self;
+        Grid { beats: beats_by_step(&hmm.positions(&likelihoods), steps), has_click, hmm, likelihoods }
     }
 }
 
+/// From the position in cells after each block to that in beats after each of `steps`.
+fn beats_by_step(cells: &[f64], steps: usize) -> Vec<f64> {
+    let at = |step: usize| {
+        let blocks = (step + 1) as f64 / BLOCK_STEPS as f64 - 1.0;
+        let before = (blocks as usize).min(cells.len().saturating_sub(2));
+        let next = cells.get(before + 1).copied().unwrap_or(cells[before]);
+        (cells[before] + (blocks - before as f64) * (next - cells[before])) / hmm::CELLS as f64
+    };
+    (0..steps).map(at).collect()
+}
+
 /// The likelihood of each phase at the end of each block, from the notes and from the beat network's evidence.
-fn likelihoods(
-    steps: &[Observation],
-    bpm: f32,
-    cells_per_step: f64,
-    note_weight: f32,
-    params: &Params,
-) -> Vec<Eighth> {
+fn likelihoods(steps: &[Observation], bpm: f32, cells_per_step: f64, params: &Params) -> Vec<Eighth> {
     let eighth = 30.0 / f64::from(bpm);
     let notes: Eighth = std::array::from_fn(|cell| {
         let near = |place: f64| {
@@ -158,114 +163,22 @@ fn likelihoods(
     let block = |steps: &[Observation]| {
         let mut total = [0.0; CELLS];
         for (index, step) in steps.iter().enumerate() {
-            let mut own = notes.map(|log| note_weight * step.note * log);
+            let mut own = notes.map(|log| params.grid_note_weight * step.note * log);
             if is_same_tempo(step.bpm, bpm) {
                 add_scaled(&mut own, &step.logs.map(f32::from), QUANTUM * params.grid_evidence_weight);
             }
             let ahead = ((BLOCK_STEPS - 1 - index) as f64 * cells_per_step).round() as usize;
             add_scaled(&mut total, &rotated(&own, ahead), 1.0);
         }
-        let most = total.into_iter().fold(f32::MIN, f32::max);
-        total.map(|log| crate::math::exp((log - most).max(-15.0)))
+        likelihood(total)
     };
     steps.chunks(BLOCK_STEPS).map(block).collect()
 }
 
-#[derive(Clone, Copy)]
-struct Model {
-    /// At the song's tempo.
-    cells_per_step: f64,
-    /// The fraction of that tempo from one row to the next.
-    spacing: f32,
-    /// The probabilities, in each block, of moving to each neighbouring row, and to each other phase.
-    drift: f32,
-    restart: f32,
-}
-
-impl Model {
-    /// Cells that a row has travelled after so many blocks. The fraction is carried, as in the main HMM.
-    fn travelled(&self, row: usize, blocks: usize) -> f64 {
-        let speed = 1.0 + f64::from(self.spacing) * (row as f64 - (ROWS / 2) as f64);
-        self.cells_per_step * speed * (BLOCK_STEPS * blocks) as f64
-    }
-
-    fn advance(&self, row: usize, block: usize) -> usize {
-        (self.travelled(row, block + 1) as usize) - self.travelled(row, block) as usize
-    }
-
-    /// The forward algorithm or, if it `join`s ways by the greater, Viterbi's. It shows each block's plane, and
-    /// returns the log-likelihood.
-    fn forward(
-        &self,
-        likelihoods: &[Eighth],
-        join: impl Fn(f32, f32) -> f32,
-        mut show: impl FnMut(&Plane),
-    ) -> f32 {
-        let (mut plane, mut total) = ([[1.0; CELLS]; ROWS], 0.0);
-        let Self { drift, restart, .. } = *self;
-        for (block, likelihood) in likelihoods.iter().enumerate() {
-            let before = plane;
-            let mut lanes = [0.0; CELLS];
-            for (row, cells) in plane.iter_mut().enumerate() {
-                let [below, here, above] = neighbours(row).map(|row| &before[row]);
-                let anywhere = restart * here.iter().copied().fold(0.0, &join) + 1e-20;
-                let moved: Eighth = std::array::from_fn(|cell| {
-                    let drifted = drift * join(below[cell], above[cell]);
-                    join(join((1.0 - 2.0 * drift) * here[cell], drifted), anywhere)
-                });
-                *cells = rotated(&moved, self.advance(row, block));
-                cells.iter_mut().zip(likelihood).for_each(|(cell, likelihood)| *cell *= likelihood);
-                lanes.iter_mut().zip(*cells).for_each(|(lane, cell)| *lane = join(*lane, cell));
-            }
-            let scale = lanes.into_iter().fold(0.0, &join);
-            plane.as_flattened_mut().iter_mut().for_each(|cell| *cell /= scale);
-            total += scale.ln();
-            show(&plane);
-        }
-        total
-    }
-
-    /// The likeliest path's position after each block, in cells that do not wrap.
-    fn viterbi(&self, likelihoods: &[Eighth]) -> Vec<f64> {
-        // The upper half of a float is exact enough to retrace the choices.
-        let mut planes: Vec<[[u16; CELLS]; ROWS]> = Vec::with_capacity(likelihoods.len());
-        let greater = |one: f32, other: f32| if one > other { one } else { other };
-        self.forward(likelihoods, greater, |plane| {
-            planes.push(plane.map(|cells| cells.map(|cell| (cell.to_bits() >> 16) as u16)));
-        });
-        let highest = |cells: &[u16]| (0..cells.len()).max_by_key(|&at| cells[at]).unwrap_or(0);
-        let end = planes.last().map_or(0, |plane| highest(plane.as_flattened()));
-        let (mut row, mut position) = (end / CELLS, (end % CELLS) as isize);
-        let (mut path, Self { drift, restart, .. }) = (vec![0.0; planes.len()], *self);
-        for block in (0..planes.len()).rev() {
-            path[block] = position as f64 + self.travelled(row, block + 1).fract() - 0.5;
-            let Some(before) = block.checked_sub(1).map(|before| &planes[before]) else { break };
-            position -= self.advance(row, block) as isize;
-            let (cell, [below, _, above]) = (position.rem_euclid(CELLS as isize) as usize, neighbours(row));
-            let ways = [
-                (below, cell, drift),
-                (above, cell, drift),
-                (row, highest(&before[row]), restart),
-                (row, cell, 1.0 - 2.0 * drift),
-            ];
-            let score = |&(row, cell, probability): &(usize, usize, f32)| {
-                probability * f32::from_bits(u32::from(before[row][cell]) << 16)
-            };
-            let way = ways.into_iter().max_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or(ways[3]);
-            row = way.0;
-            position += wrap(way.1 as f64 - cell as f64, CELLS as f64) as isize;
-        }
-        path
-    }
-}
-
-fn neighbours(row: usize) -> [usize; 3] {
-    [row.saturating_sub(1), row, (row + 1).min(ROWS - 1)]
-}
-
-fn rotated(cells: &Eighth, by: usize) -> Eighth {
-    let (twice, start) = ([*cells; 2], CELLS - by % CELLS);
-    std::array::from_fn(|cell| twice.as_flattened()[start + cell])
+/// From its logarithm. The highest is 1, and none is so low that one block could rule a phase out.
+fn likelihood<const N: usize>(logs: [f32; N]) -> [f32; N] {
+    let most = logs.into_iter().fold(f32::MIN, f32::max);
+    logs.map(|log| exp((log - most).max(-15.0)))
 }
 
 #[cfg(test)]
@@ -286,7 +199,7 @@ mod tests {
                 steps[reported.round() as usize].note = 1.0;
             }
         }
-        let grid = Grid::fit(&steps, 98.0, 0.5, &Params::SHIPPED);
+        let grid = Grid::fit(&steps, 98.0, &Params::SHIPPED);
         let errors = grid.beats.iter().zip(truth).map(|(own, truth)| 0.6 * wrap(own - truth, 0.5).abs());
         let worst = errors.skip(50).fold(0.0, f64::max);
         (grid, worst)
@@ -306,9 +219,25 @@ mod tests {
     }
 
     #[test]
+    fn evidence_of_the_beat_picks_its_eighth_and_outvotes_a_passing_doubt() {
+        for lead in [0.3, 0.8] {
+            let beats = |step: usize| lead + (step + 1) as f64 * STEP_SECONDS * 100.0 / 60.0;
+            let evidence = |step: usize| {
+                let believed = beats(step) + if (500..700).contains(&step) { 0.5 } else { 0.0 };
+                std::array::from_fn(|cell| {
+                    0.03 * (TAU * (cell as f64 / hmm::CELLS as f64 - believed)).cos() as f32
+                })
+            };
+            let grid = fit_to(|_| 100.0).0.on_beats(evidence, &Params::SHIPPED);
+            assert!((50..1500).all(|step| wrap(grid.beats[step] - beats(step), 1.0).abs() < 0.05), "{lead}");
+        }
+    }
+
+    #[test]
     fn a_song_of_any_length_has_a_position_for_each_step() {
         for steps in 0..10 {
-            let grid = Grid::fit(&vec![Observation::default(); steps], 120.0, 0.5, &Params::SHIPPED);
+            let grid = Grid::fit(&vec![Observation::default(); steps], 120.0, &Params::SHIPPED);
+            let grid = grid.on_beats(|_| [0.0; hmm::CELLS], &Params::SHIPPED);
             assert!(grid.beats.len() == steps && grid.beats.iter().all(|beats| beats.is_finite()));
         }
     }

@@ -5,6 +5,7 @@
 
 mod cues;
 pub(crate) mod grid;
+mod grid_hmm;
 mod gridder;
 pub(crate) mod shifts;
 
@@ -66,6 +67,17 @@ pub(crate) struct Tatum {
 }
 
 impl Tatum {
+    /// The last of `tatums` to have ended by `step`, or else the first.
+    pub fn latest(tatums: &[Self], step: usize) -> Option<&Self> {
+        tatums.get(tatums.partition_point(|tatum| tatum.step <= step).saturating_sub(1))
+    }
+
+    /// The probability of the beat being each number of tatums ahead of the grid.
+    pub fn shifts(&self) -> shifts::Shifts {
+        let heard = self.position.tatums();
+        std::array::from_fn(|shift| heard[self.in_beat(shift)])
+    }
+
     /// The number of its beat, if the beat is `shift` tatums ahead of the grid.
     pub fn beat(&self, shift: usize) -> i64 {
         (self.number + shift as i64).div_euclid(TATUMS as i64)

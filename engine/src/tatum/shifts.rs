@@ -20,7 +20,7 @@ pub fn likeliest(shifts: &Shifts) -> usize {
     (0..TATUMS).max_by(|&a, &b| shifts[a].total_cmp(&shifts[b])).unwrap_or(0)
 }
 
-/// How the tatum network and a tracker are weighed. See the `tatum_` numbers of [`Params`](crate::params::Params).
+/// How the tatum network and a tracker are weighed. See the `voice_` numbers of [`Params`](crate::params::Params).
 pub struct ShiftModel {
     pub network_exponent: f32,
     pub tracker_exponent: f32,
@@ -33,9 +33,9 @@ impl ShiftModel {
     pub fn posteriors(&self, tatums: &[Tatum], tracked: &[Shifts]) -> Vec<Shifts> {
         const FLOOR: f32 = 0.025;
         let likelihood = |tatum: &Tatum| -> Shifts {
-            let heard = tatum.position.tatums();
+            let heard = tatum.shifts();
             std::array::from_fn(|shift| {
-                (heard[tatum.in_beat(shift)] + FLOOR).powf(self.network_exponent)
+                (heard[shift] + FLOOR).powf(self.network_exponent)
                     * (tracked[tatum.step][shift] + FLOOR).powf(self.tracker_exponent)
             })
         };
