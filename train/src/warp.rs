@@ -1,4 +1,4 @@
-//! Plays a clip at another tempo, which may drift, or in free time.
+//! Plays a clip at another tempo, which may drift or slow down at the end, or in free time.
 
 use std::f64::consts::TAU;
 
@@ -23,28 +23,41 @@ pub struct Warp {
     /// That each beat has a length of its own.
     free: f32,
     drift: f32,
+    /// That it ends in a ritardando.
+    ritardando: f32,
     /// That a steady clip is kept above [`SLOW_BPM`].
     hurry: f32,
 }
 
 impl Warp {
     /// The recorded steady voices sang to a backing track. Without one, a voice drifts.
-    pub const VOICE: Self = Self { free: 0.15, drift: 0.45, hurry: 0.75 };
-    pub const BAND: Self = Self { free: 0.03, drift: 0.25, hurry: 0.0 };
-    pub const BACKGROUND: Self = Self { free: 0.0, ..Self::BAND };
+    pub const VOICE: Self = Self { free: 0.15, drift: 0.45, ritardando: 0.1, hurry: 0.75 };
+    pub const BAND: Self = Self { free: 0.03, drift: 0.25, ritardando: 0.25, hurry: 0.0 };
+    pub const BACKGROUND: Self = Self { free: 0.0, ritardando: 0.0, ..Self::BAND };
 
     pub fn playback(self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
         let speed = self.speed(clip, rng);
         let depth = if rng.chance(self.drift) { f64::from(rng.between(0.01..0.07)) } else { 0.0 };
         let (period, phase) = (f64::from(rng.between(12.0..70.0)), rng.f64());
-        let curve = |time: f64| speed * (1.0 + depth * (TAU * (time / period + phase)).sin());
+        let start = start(clip, rng, frames, speed);
+        let seconds = (frames as f64 * FRAME_SECONDS).min((clip.seconds() - start) / speed);
+        let slowing = self.ritardando(seconds, rng);
+        let curve = |time: f64| speed * slowing(time) * (1.0 + depth * (TAU * (time / period + phase)).sin());
         let (is_free, scatter) = (rng.chance(self.free), rng.between(0.025..0.07));
         let mut beat = |_| {
             let lurch = if rng.chance(0.04) { 4.0 } else { 1.0 };
             f64::from((lurch * scatter * rng.normal()).clamp(-0.4, 0.4).exp())
         };
         let beats: Vec<f64> = clip.beats.iter().filter(|_| is_free).map(&mut beat).collect();
-        Playback::by_beat(clip, start(clip, rng, frames, speed), frames, curve, &beats)
+        Playback::by_beat(clip, start, frames, curve, &beats)
+    }
+
+    /// A factor on the speed at each time of an example that lasts so many `seconds`.
+    fn ritardando(self, seconds: f64, rng: &mut Rng) -> impl Fn(f64) -> f64 + use<> {
+        let depth = if rng.chance(self.ritardando) { f64::from(rng.between(0.1..0.4)) } else { 0.0 };
+        let length = f64::from(rng.between(2.5..8.0));
+        let start = seconds - length - f64::from(rng.between(0.0..1.5));
+        move |time| 1.0 - depth * ((time - start) / length).clamp(0.0, 1.0)
     }
 
     fn speed(self, clip: &Clip, rng: &mut Rng) -> f64 {
@@ -85,6 +98,12 @@ mod tests {
             (Clip::from_samples("slow", &[], (0..30).map(beat).collect()), &mut Rng::with_seed(1));
         let bpm = clip.bpm().unwrap();
         (0..1000).filter(|_| bpm * warp.speed(&clip, rng) < SLOW_BPM).count() as f64 / 1000.0
+    }
+
+    #[test]
+    fn a_ritardando_slows_only_the_end() {
+        let slowing = Warp { ritardando: 1.0, ..Warp::BAND }.ritardando(26.0, &mut Rng::with_seed(1));
+        assert!(slowing(16.0) == 1.0 && (0.6..0.9).contains(&slowing(26.0)));
     }
 
     #[test]

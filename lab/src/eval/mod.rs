@@ -39,6 +39,8 @@ enum Table {
     Detector,
     /// Whole takes, with and without pins
     Tag,
+    /// Whole takes that end in a ritardando
+    Ritardando,
     /// How many gestures in the editor put a take right
     Gestures,
     /// Teaching from the first ten seconds of each song
@@ -166,6 +168,7 @@ pub fn run(args: &Args) -> Result<()> {
             Table::Trackers => live::print_trackers(&sets, &inputs.live_model()?)?,
             Table::Detector => crate::detector::report(&xtask::workspace().join("models"), &dev)?,
             Table::Tag => takes::print_tagged(&sets, &inputs.take_model()?)?,
+            Table::Ritardando => takes::print_ritardando(&sets, &inputs.take_model()?)?,
             Table::Gestures => gestures::print(&sets[..1], &inputs.take_model()?)?,
             Table::Taught => teach(teaching::print_taught, &taught)?,
             Table::Adapted => teach(teaching::print_adapted, &taught[1..])?,

@@ -16,6 +16,7 @@ use tactus_train::random::{Draw, Rng};
 
 /// The deviation of a foot from the beat, in seconds.
 const TAP_SCATTER: f64 = 0.02;
+pub const RITARDANDO_BEATS: usize = 8;
 
 pub struct Recording {
     pub name: String,
@@ -43,14 +44,29 @@ impl Recording {
 
     /// Played at a speed that wanders slowly by up to 6%, as on a tape.
     pub fn drifting(&self) -> Self {
-        let (rng, rate) = (&mut self.rng(), f64::from(SAMPLE_RATE));
+        let rng = &mut self.rng();
         let waves = [15.0..30.0, 30.0..70.0].map(|seconds| (f64::from(rng.between(seconds)), rng.f64()));
-        let speed = |time: f64| {
+        self.played_at(|time| {
             1.0 + waves
                 .iter()
                 .map(|(seconds, phase)| 0.03 * (TAU * (time / seconds + phase)).sin())
                 .sum::<f64>()
-        };
+        })
+    }
+
+    /// Ending just after its last beat, and slowing as a tape does to 70% over the last [`RITARDANDO_BEATS`].
+    pub fn slowing(&self) -> Self {
+        let time = |back: usize| self.beats.iter().rev().nth(back).map_or(0.0, |beat| beat.time);
+        let (start, end) = (time(RITARDANDO_BEATS), time(0));
+        let mut slowed = self.played_at(|time| 1.0 - 0.3 * ((time - start) / (end - start)).clamp(0.0, 1.0));
+        let last = slowed.beats.last().map_or(0.0, |beat| beat.time);
+        slowed.samples.truncate(((last + 0.3) * f64::from(SAMPLE_RATE)) as usize);
+        slowed
+    }
+
+    /// With the `speed` at each of its own times.
+    fn played_at(&self, speed: impl Fn(f64) -> f64) -> Self {
+        let rate = f64::from(SAMPLE_RATE);
         let positions: Vec<f64> = successors(Some(0.0), |position| Some(position + speed(position / rate)))
             .take_while(|position| position + 1.0 < self.samples.len() as f64)
             .collect();

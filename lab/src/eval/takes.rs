@@ -6,7 +6,7 @@ use tactus_engine::params::Params;
 use tactus_engine::{Evidence, Model, Pin, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::Beat;
 
-use super::recording::{Recording, Scores, has_beat_near, tagged};
+use super::recording::{RITARDANDO_BEATS, Recording, Scores, has_beat_near, tagged};
 use super::{Set, Table};
 
 pub const PINS: usize = 5;
@@ -72,6 +72,22 @@ pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
         let moved = Scores::of(moved.collect::<Result<Vec<_>>>()?);
         let [plain, pinned] = [0, PINS].map(|pins| score(recordings, &evidence, pins, &Params::SHIPPED));
         Ok([plain?.to_string(), pinned?.to_string(), moved.to_string()])
+    })
+}
+
+pub fn print_ritardando(sets: &[Set], model: &Model) -> Result<()> {
+    let found = |recordings: &[Recording]| {
+        let (mut hits, mut count) = (0, 0);
+        for (recording, evidence) in recordings.iter().zip(evidence(recordings, model)?) {
+            let (beats, last) =
+                (tagged(&evidence.fit(&[])?.beats), recording.beats.iter().rev().take(RITARDANDO_BEATS));
+            count += last.len();
+            hits += last.filter(|beat| has_beat_near(&beats, beat.time)).count();
+        }
+        anyhow::Ok(format!("{:.0}%", 100.0 * hits as f64 / count as f64))
+    };
+    Table::print("The last eight beats found", sets, ["As recorded", "Slowing to 70%"], |recordings| {
+        Ok([found(recordings)?, found(&recordings.iter().map(Recording::slowing).collect::<Vec<_>>())?])
     })
 }
 
