@@ -189,7 +189,7 @@ params! {
     voice_tracker_bar_weight = 0.05,
     /// A factor on both, once the user has tapped.
     voice_tapped_trust = 4.0,
-    /// Likewise for a taught model, in takes too: enough that a sure tracker outweighs a sure tatum network.
+    /// Likewise for a taught model: enough that a sure tracker outweighs a sure tatum network.
     taught_trust = 8.0,
     /// What it costs if the count of tatums slips, in nats.
     voice_slip_cost = 25.0,
@@ -363,6 +363,8 @@ params! {
     tatum_exponent = 0.1,
     /// Likewise the HMM's posterior, at each step.
     tatum_hmm_exponent = 0.025,
+    /// A factor on that for a taught model. A higher one costs other songs their beat.
+    tatum_taught_trust = 1.5,
     /// The power to which its probability of a place in the bar is raised, for each beat.
     tatum_bar_exponent = 0.2,
     /// The share of the beat network's evidence about the bar that counts beside that.
@@ -425,7 +427,7 @@ impl Params {
         Self {
             voice_tracker_exponent: self.taught_trust * self.voice_tracker_exponent,
             voice_tracker_bar_weight: self.taught_trust * self.voice_tracker_bar_weight,
-            tatum_hmm_exponent: self.taught_trust * self.tatum_hmm_exponent,
+            tatum_hmm_exponent: self.tatum_taught_trust * self.tatum_hmm_exponent,
             voice_tapped_trust: 1.0,
             ..self
         }

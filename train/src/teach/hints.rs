@@ -8,7 +8,9 @@ use std::f64::consts::LN_2;
 use serde::{Deserialize, Serialize};
 use tactus_engine::Settings;
 use tactus_engine::hmm::{Space, bars};
-use tactus_engine::network::{BAR, BAR_BASES, BAR_CHANNELS, EVIDENCE, HARMONIC_CHANNELS, HARMONICS, Weights};
+use tactus_engine::network::{
+    BAR, BAR_BASES, BAR_CHANNELS, EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, Weights,
+};
 
 use super::Lesson;
 
@@ -19,8 +21,8 @@ const METER_PENALTY: f32 = 0.1;
 const OCTAVE_PENALTY: f64 = 0.7;
 /// Tempos this near, as a fraction, count as the same.
 const TEMPO_SPREAD: f64 = 0.1;
-/// Likewise as an octave of it. A free singer's tempo sags by this much.
-const OCTAVE_SPREAD: f64 = 0.12;
+/// Likewise as an octave of it, in steady timing and in free. A free singer's tempo sags by that much.
+const OCTAVE_SPREADS: [f64; MODES] = [0.055, 0.12];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Hints {
@@ -48,16 +50,18 @@ impl Hints {
     }
 
     pub(super) fn fold_into(self, weights: &mut Weights) {
-        let penalty = if weights.future() > 0 { take_penalty } else { live_penalty };
+        let is_take = weights.future() > 0;
         let biases = &mut weights.values[weights.heads.bias()];
         if let Some(bpm) = self.tempo {
             // Each mode's constant term has a channel for each of a ladder of tempos.
-            for constant in biases[EVIDENCE..BAR].chunks_exact_mut(HARMONIC_CHANNELS).step_by(HARMONICS.len())
-            {
+            let constants =
+                biases[EVIDENCE..BAR].chunks_exact_mut(HARMONIC_CHANNELS).step_by(HARMONICS.len());
+            for (constant, spread) in constants.zip(OCTAVE_SPREADS) {
                 for (rung, bias) in constant.iter_mut().enumerate() {
                     let distance =
                         (Space::tempo_at(rung as f64 / (HARMONIC_CHANNELS - 1) as f64) / bpm).ln().abs();
-                    *bias -= penalty(distance) as f32;
+                    *bias -=
+                        if is_take { take_penalty(distance, spread) } else { live_penalty(distance) } as f32;
                 }
             }
         }
@@ -75,7 +79,22 @@ fn live_penalty(distance: f64) -> f64 {
     TEMPO_PENALTY * (distance / TEMPO_SPREAD - 1.0).clamp(0.0, 1.0)
 }
 
-/// Likewise in a take, which is seldom at any wrong tempo but an octave.
-fn take_penalty(distance: f64) -> f64 {
-    OCTAVE_PENALTY * (2.0 - (distance - LN_2).abs() / OCTAVE_SPREAD).clamp(0.0, 1.0)
+/// Likewise in a take, which is seldom at any wrong tempo but an octave, give or take `spread`.
+fn take_penalty(distance: f64, spread: f64) -> f64 {
+    OCTAVE_PENALTY * (2.0 - (distance - LN_2).abs() / spread).clamp(0.0, 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_take_is_kept_from_an_octave_but_a_steady_song_near_one_is_left_alone() {
+        let [steady, free] = OCTAVE_SPREADS;
+        // The nearest of the ladder's tempos can be this far from the octave.
+        let rung = (Space::tempo_at(0.5 / (HARMONIC_CHANNELS - 1) as f64) / Space::tempo_at(0.0)).ln();
+        assert!(take_penalty(LN_2 + rung, steady) > 0.75 * OCTAVE_PENALTY);
+        let near = f64::ln(130.0 / 74.0);
+        assert!(take_penalty(near, steady) == 0.0 && take_penalty(near, free) > 0.0);
+    }
 }

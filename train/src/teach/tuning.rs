@@ -21,6 +21,8 @@ const LAG_SHARE: f64 = 0.5;
 const LAG_LEFT: f64 = 0.03;
 /// If the hints alone get this share right, an adapter would only learn the lesson's own rhythm.
 const ENOUGH: f32 = 0.85;
+/// Likewise in a take. There an adapter does harm unless the beat is wrong throughout, as with a lag or an off-beat.
+const TAKE_ENOUGH: f32 = 0.5;
 
 /// The share, from 0 to 1, of the held-back half of the lesson for which the tracker has the right beat.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,8 +67,9 @@ impl Tuning {
         let (learner, mut done) = (&mut Learner::rough(), 0);
         let [taught, held_back] = lesson.halves();
         let hinted = |lesson: &Lesson| Self { hints: Hints::of(lesson), ..untaught.clone() };
+        let enough = if base.weights().future() > 0 { TAKE_ENOUGH } else { ENOUGH };
         let needs_adapter =
-            Exam::new(&taught.clips()).mark(hinted(&taught).apply(base)?.weights(), learner) < ENOUGH;
+            Exam::new(&taught.clips()).mark(hinted(&taught).apply(base)?.weights(), learner) < enough;
         let mut train = |lesson: &Lesson, learner: &mut Learner| {
             if !needs_adapter {
                 progress(0.5).continue_value().ok_or(Cause::Cancelled)?;
