@@ -332,7 +332,7 @@ params! {
     /// Likewise the probability.
     grid_loose_drift = 0.25,
     /// Added to the log odds of a click.
-    grid_click_bias = 1.2,
+    grid_click_bias = 0.8,
     /// What it costs to start again at any phase, in nats.
     grid_restart_cost = 14.0,
     /// Likewise once the beats are told from the off-beats.
@@ -362,13 +362,13 @@ params! {
     /// The power to which its probabilities are raised, at each tatum. Neighbours hear much the same.
     tatum_exponent = 0.1,
     /// Likewise the HMM's posterior, at each step.
-    tatum_hmm_exponent = 0.025,
+    tatum_hmm_exponent = 0.03,
     /// A factor on that for a taught model. A higher one costs other songs their beat.
     tatum_taught_trust = 1.5,
     /// The power to which its probability of a place in the bar is raised, for each beat.
-    tatum_bar_exponent = 0.2,
+    tatum_bar_exponent = 0.13,
     /// The share of the beat network's evidence about the bar that counts beside that.
-    tatum_bar_share = 0.5,
+    tatum_bar_share = 0.35,
 
     // Whole takes: the beats. Scores are in certain beats.
     /// The deviation of the window that gathers the posterior of a beat, in seconds.
