@@ -301,6 +301,8 @@ params! {
     take_mode_weight = 0.0,
     /// Added to those log odds.
     take_mode_bias = 0.0,
+    /// What a final ritardando costs, in nats.
+    ritardando_cost = 1.0,
     /// What the HMM's log odds of a beat count for, beside the network's.
     song_hmm_weight = 0.3,
     /// Added to those log odds.

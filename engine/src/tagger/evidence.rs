@@ -27,6 +27,8 @@ pub(super) struct Step {
     /// Its likeliest tempo.
     pub bpm: f32,
     pub freedom: f32,
+    /// In a final ritardando, the probability that the tempo falls by a row here.
+    pub slowing: f32,
     /// The log odds of a beat against none: the network's, and the HMM's.
     pub pulse: [f32; 2],
     pub beat: [f32; STEP_FRAMES],
@@ -60,6 +62,7 @@ impl Step {
             phases: [0.0; CELLS],
             bpm: 120.0,
             freedom: 0.0,
+            slowing: 0.0,
             pulse: [outputs[PULSE], 0.0],
             beat: std::array::from_fn(|frame| probability(BEAT + frame)),
             downbeat: std::array::from_fn(|frame| probability(DOWNBEAT + frame)),

@@ -7,6 +7,7 @@ mod fit;
 mod path;
 mod pins;
 mod places;
+mod ritardando;
 mod salience;
 mod smoother;
 mod songs;

@@ -1,6 +1,7 @@
 //! Forward-backward smoothing in the HMM, in blocks, so that each step knows the past and the next twenty seconds.
 
 use super::evidence::{Sound, Step};
+use super::ritardando::{self, GAP_STEPS, LONGEST_STEPS, Ritardando};
 use crate::Settings;
 use crate::hmm::{CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, row_weights};
 use crate::math::{add_scaled, lerp, logit, sigmoid, sum, vectorized};
@@ -14,6 +15,7 @@ use crate::tracker::TempoPrior;
 const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
 const AHEAD_STEPS: usize = 500;
+const _: () = assert!(LONGEST_STEPS + GAP_STEPS <= AHEAD_STEPS, "an ending has to be seen in time");
 /// Both passes add up to about 1 over all states; this brings their products clear of the smallest floats.
 const SCALE: f32 = 1e12;
 
@@ -79,14 +81,17 @@ impl Smoother {
     fn smooth(&mut self, count: usize) {
         let first = self.steps.len() - self.waiting.len();
         self.forward.resize_with(self.forward.len().max(count + 1), Posterior::prior);
-        for (index, outputs) in self.waiting[..count].iter().enumerate() {
-            let [before, now] =
-                self.forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
-            transition(outputs, &self.offsets, &self.params).predict((first + index) as u64, before, now);
-            likelihood(outputs, &self.params, &mut self.likelihood);
-            now.idle *= self.idle_weight;
-            now.correct(&self.likelihood, &self.weights);
+        let mut forward = std::mem::take(&mut self.forward);
+        for index in 0..count {
+            let step = first + index;
+            let [before, now] = forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
+            if ritardando::is_ending(&self.steps[step..]) {
+                self.choose_ritardando(step, before);
+            }
+            let transition = self.prepare(step);
+            self.advance(step, &transition, self.steps[step].slowing, before, now);
         }
+        self.forward = forward;
 
         let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
         let mut marginal = Box::new([[0.0; CELLS]; ROWS]);
@@ -101,10 +106,54 @@ impl Smoother {
             likelihood(outputs, &self.params, &mut self.likelihood);
             beta.idle *= self.idle_weight;
             beta.correct(&self.likelihood, &self.weights);
+            ritardando::slow_backward(&mut beta, self.steps[step].slowing);
             transition(outputs, &self.offsets, &self.params).backward(step as u64, &mut beta, &mut scratch);
         }
         self.forward.swap(0, count);
         self.waiting.drain(..count);
+    }
+
+    /// Sets the likelihood to that of a waiting `step`, and gives its transitions.
+    fn prepare(&mut self, step: usize) -> TransitionModel {
+        let outputs = &self.waiting[step + self.waiting.len() - self.steps.len()];
+        likelihood(outputs, &self.params, &mut self.likelihood);
+        transition(outputs, &self.offsets, &self.params)
+    }
+
+    /// The forward pass through the step that was prepared. It gives the probability of that step's evidence.
+    fn advance(
+        &self,
+        step: usize,
+        transition: &TransitionModel,
+        slowing: f32,
+        before: &Posterior,
+        now: &mut Posterior,
+    ) -> f32 {
+        transition.predict(step as u64, before, now);
+        ritardando::slow(now, slowing);
+        now.idle *= self.idle_weight;
+        now.correct(&self.likelihood, &self.weights)
+    }
+
+    /// Marks the likeliest ritardando, if any, in an ending's steps. `before` is the posterior before the `first`.
+    fn choose_ritardando(&mut self, first: usize, before: &Posterior) {
+        let variants = Ritardando::all().map(|variant| (Some(variant), -self.params.ritardando_cost));
+        let mut trials: Vec<_> =
+            variants.chain([(None, 0.0)]).map(|(variant, prior)| (variant, prior, before.clone())).collect();
+        let slowing = |variant: Option<Ritardando>, index| variant.map_or(0.0, |own| own.slowing(index));
+        let mut next = Posterior::filled(0.0);
+        for (index, step) in (first..first + LONGEST_STEPS).enumerate() {
+            let transition = self.prepare(step);
+            for (variant, score, posterior) in &mut trials {
+                *score +=
+                    self.advance(step, &transition, slowing(*variant, index), posterior, &mut next).ln();
+                std::mem::swap(posterior, &mut next);
+            }
+        }
+        let best = trials.iter().max_by(|a, b| a.1.total_cmp(&b.1)).and_then(|best| best.0);
+        for (index, step) in self.steps[first..][..LONGEST_STEPS].iter_mut().enumerate() {
+            step.slowing = slowing(best, index);
+        }
     }
 }
 

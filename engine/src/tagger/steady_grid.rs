@@ -70,6 +70,7 @@ impl SteadyGrid {
         if !agrees
             || !grid::is_near_an_octave(step.bpm, bpm, params)
             || step.freedom > params.grid_step_freedom
+            || step.slowing > 0.0
         {
             return false;
         }
