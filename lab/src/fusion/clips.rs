@@ -44,7 +44,8 @@ impl SpeechModel for Layers {
 /// back. Each comes with its kind.
 pub fn load(sources: &Sources, count: usize, model: &Layers) -> Result<Vec<(&'static str, SpeechClip)>> {
     sources.refuse_dev()?;
-    let recorded = ["free", "hummed", "stem"].map(|kind| (kind, sources.recordings.join(kind), count));
+    // `hummed` is left out: it has few words, and nothing above 4 kHz.
+    let recorded = ["free", "stem"].map(|kind| (kind, sources.recordings.join(kind), count));
     let recorded = recorded.into_iter().chain([("voice", sources.voices(), count)]);
     let generated = ["rubato", "scored", "sung"]
         .map(|kind| (kind, sources.generated.join(kind), count.div_ceil(RECORDED_PER_GENERATED)));
