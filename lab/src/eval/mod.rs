@@ -131,6 +131,10 @@ impl Inputs {
         Ok(sets)
     }
 
+    pub fn trained_free(&self) -> Result<Vec<Recording>> {
+        Recording::read_folder(&self.data.join("train/free"), |clip| !is_validation(clip))
+    }
+
     pub fn validation_talk(&self) -> Result<Vec<Recording>> {
         Recording::read_folder(&self.data.join("train/talk"), is_validation)
     }
