@@ -301,6 +301,12 @@ params! {
     take_mode_weight = 0.0,
     /// Added to those log odds.
     take_mode_bias = 0.0,
+    /// The tempo under which a free singer is more likely being counted half, if the user has given none.
+    slow_free_bpm = 130.0,
+    /// What counts against her for each octave under that, in nats a second.
+    slow_free_penalty = 0.55,
+    /// The mean filtered probability of free timing from which she counts as one. It seldom passes 0.6.
+    slow_free_freedom = 0.38,
     /// What a final ritardando costs, in nats.
     ritardando_cost = 1.0,
     /// What the HMM's log odds of a beat count for, beside the network's.
@@ -395,6 +401,10 @@ params! {
     steady_length_weight = 0.3,
     /// Likewise in free timing.
     free_length_weight = 0.3,
+    /// A free beat is moved towards a note that begins within this many seconds of it.
+    note_reach = 0.14,
+    /// The share of the way.
+    note_pull = 0.6,
     /// The cost of each beat left out at a song's ends.
     edge_cost = 1.0,
     /// The cost of a broken bar, while the beats are chosen.

@@ -40,6 +40,11 @@ pub fn song(
             None => PinError::TooClose(pins[index.saturating_sub(1)].time, pins[index].time),
         }
     };
+    // A beat on the take's last instant has not sounded in it.
+    let is_kept = |time: &f64| {
+        *time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
+            && !gaps.iter().any(|gap| gap.contains(time))
+    };
     let decode = |bars: Bars| {
         let frames = path::best(&salience, &fixed, bars, params).map_err(unreachable)?.frames;
         let pin_at = |frame: &usize| fixed.binary_search_by_key(frame, |pin| pin.0).ok().map(|at| &pins[at]);
@@ -48,11 +53,6 @@ pub fn song(
         let played = match song.freedom() < 0.5 {
             true => fermata::revise(&evidence.timbres, &evidence.onsets, &times),
             false => times.into_iter().map(Some).collect(),
-        };
-        // A beat on the take's last instant has not sounded in it.
-        let is_kept = |time: &f64| {
-            *time < (span.end + FRAME_SECONDS).min(evidence.duration - 0.03)
-                && !gaps.iter().any(|gap| gap.contains(time))
         };
         let beats = played.into_iter().zip(pinned);
         let (times, pinned): (Vec<f64>, Vec<Option<&Pin>>) = beats
@@ -83,9 +83,12 @@ pub fn song(
     if times.len() < FEWEST_BEATS && pins.is_empty() {
         return Ok(Vec::new());
     }
+    let notes = if song.freedom() < 0.5 { Vec::new() } else { evidence.onsets() };
     let beat = |((&time, pin), (place, meter)): ((&f64, &Option<&Pin>), (u8, u8))| {
         let near = song
             .beats_near(time, interpretation, |distance| f32::from(distance.abs() < RIGHT_WITHIN_SECONDS));
+        let moved = timing::towards_note(time, &notes, params);
+        let time = if pin.is_none() && is_kept(&moved) { moved } else { time };
         (TaggedBeat { time, place, confidence: if pin.is_some() { 1.0 } else { near.0.min(1.0) } }, meter)
     };
     Ok(times.iter().zip(&pinned).zip(places).map(beat).collect())

@@ -16,16 +16,21 @@ const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
 const AHEAD_STEPS: usize = 500;
 const _: () = assert!(LONGEST_STEPS + GAP_STEPS <= AHEAD_STEPS, "an ending has to be seen in time");
+/// Steps on each side over which a singer is judged to be free.
+const FREEDOM_REACH: usize = 300;
 /// Both passes add up to about 1 over all states; this brings their products clear of the smallest floats.
 const SCALE: f32 = 1e12;
 
 pub struct Smoother {
     params: Params,
     offsets: [[f32; MODE_GATES]; MODES],
-    weights: [f32; ROWS],
+    /// The prior over tempos at each step: the usual one, and a free singer's.
+    weights: [[f32; ROWS]; 2],
     idle_weight: f32,
     /// The outputs of the steps that are not smoothed yet, which are the last of `steps`.
     waiting: Vec<Outputs>,
+    /// For those that are being smoothed, whether the free singer's prior holds. The last stands for the rest.
+    are_free: Vec<bool>,
     steps: Vec<Step>,
     kept: Option<Vec<Outputs>>,
     /// The forward posterior before the first of those, and then after each.
@@ -44,12 +49,19 @@ impl Smoother {
         .map(|[drift, wobble, restart]| {
             [drift, wobble, wobble, restart, restart].map(|offset| offset + user)
         });
+        let usual = row_weights(prior, &params).map(|weight| weight.powf(params.take_exponent));
+        // The network counts a real free singer half far more often than double, but a steady ballad the other way.
+        let penalty = f32::from(prior.is_open()) * params.slow_free_penalty * STEP_SECONDS as f32;
+        let free = std::array::from_fn(|row| {
+            usual[row] * (-penalty * (params.slow_free_bpm / SPACE.tempos[row] as f32).log2().max(0.0)).exp()
+        });
         Self {
             params,
             offsets,
-            weights: row_weights(prior, &params).map(|weight| weight.powf(params.take_exponent)),
+            weights: [usual, free],
             idle_weight: if prior.is_open() { 1.0 } else { params.idle_weight().powf(params.take_exponent) },
             waiting: Vec::new(),
+            are_free: Vec::new(),
             steps: Vec::new(),
             kept: None,
             forward: vec![Posterior::prior()],
@@ -80,10 +92,37 @@ impl Smoother {
 
     fn smooth(&mut self, count: usize) {
         let first = self.steps.len() - self.waiting.len();
-        self.forward.resize_with(self.forward.len().max(count + 1), Posterior::prior);
-        let mut forward = std::mem::take(&mut self.forward);
-        for index in 0..count {
+        self.are_free.clear();
+        self.filter(first, count);
+        self.are_free = free_steps(&self.forward[1..=count], &self.params);
+        if self.are_free.contains(&true) {
+            self.filter(first, count);
+        }
+
+        let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
+        let mut marginal = Box::new([[0.0; CELLS]; ROWS]);
+        for index in (0..self.waiting.len().min(count + AHEAD_STEPS)).rev() {
             let step = first + index;
+            if index < count {
+                scratch.set_product(SCALE, &self.forward[index + 1], &beta);
+                summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
+                let own = &mut self.steps[step];
+                own.for_grid = grid::Observation::new(&self.waiting[index], own.bpm, own.freedom);
+            }
+            let transition = self.prepare(step);
+            self.correct(step, &mut beta);
+            ritardando::slow_backward(&mut beta, self.steps[step].slowing);
+            transition.backward(step as u64, &mut beta, &mut scratch);
+        }
+        self.forward.swap(0, count);
+        self.waiting.drain(..count);
+    }
+
+    /// The forward pass over `count` steps from the `first`.
+    fn filter(&mut self, first: usize, count: usize) {
+        let mut forward = std::mem::take(&mut self.forward);
+        forward.resize_with(forward.len().max(count + 1), Posterior::prior);
+        for (index, step) in (first..first + count).enumerate() {
             let [before, now] = forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
             if ritardando::is_ending(&self.steps[step..]) {
                 self.choose_ritardando(step, before);
@@ -92,30 +131,16 @@ impl Smoother {
             self.advance(step, &transition, self.steps[step].slowing, before, now);
         }
         self.forward = forward;
+    }
 
-        let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
-        let mut marginal = Box::new([[0.0; CELLS]; ROWS]);
-        for (index, outputs) in self.waiting.iter().enumerate().take(count + AHEAD_STEPS).rev() {
-            let step = first + index;
-            if index < count {
-                scratch.set_product(SCALE, &self.forward[index + 1], &beta);
-                summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
-                let own = &mut self.steps[step];
-                own.for_grid = grid::Observation::new(outputs, own.bpm, own.freedom);
-            }
-            likelihood(outputs, &self.params, &mut self.likelihood);
-            beta.idle *= self.idle_weight;
-            beta.correct(&self.likelihood, &self.weights);
-            ritardando::slow_backward(&mut beta, self.steps[step].slowing);
-            transition(outputs, &self.offsets, &self.params).backward(step as u64, &mut beta, &mut scratch);
-        }
-        self.forward.swap(0, count);
-        self.waiting.drain(..count);
+    /// Where a step is among those that wait.
+    fn index(&self, step: usize) -> usize {
+        step + self.waiting.len() - self.steps.len()
     }
 
     /// Sets the likelihood to that of a waiting `step`, and gives its transitions.
     fn prepare(&mut self, step: usize) -> TransitionModel {
-        let outputs = &self.waiting[step + self.waiting.len() - self.steps.len()];
+        let outputs = &self.waiting[self.index(step)];
         likelihood(outputs, &self.params, &mut self.likelihood);
         transition(outputs, &self.offsets, &self.params)
     }
@@ -131,8 +156,14 @@ impl Smoother {
     ) -> f32 {
         transition.predict(step as u64, before, now);
         ritardando::slow(now, slowing);
-        now.idle *= self.idle_weight;
-        now.correct(&self.likelihood, &self.weights)
+        self.correct(step, now)
+    }
+
+    /// Multiplies by the prepared step's likelihood and prior, and gives the total before normalising.
+    fn correct(&self, step: usize, values: &mut Posterior) -> f32 {
+        let is_free = self.are_free.get(self.index(step)).or(self.are_free.last()) == Some(&true);
+        values.idle *= self.idle_weight;
+        values.correct(&self.likelihood, &self.weights[usize::from(is_free)])
     }
 
     /// Marks the likeliest ritardando, if any, in an ending's steps. `before` is the posterior before the `first`.
@@ -155,6 +186,21 @@ impl Smoother {
             step.slowing = slowing(best, index);
         }
     }
+}
+
+/// For each of the `filtered` posteriors, whether those around it are mostly of free timing, given a beat.
+fn free_steps(filtered: &[Posterior], params: &Params) -> Vec<bool> {
+    let excess = |posterior: &Posterior| {
+        let free = vectorized(
+            #[inline(always)]
+            || sum(posterior.modes[1].as_flattened()),
+        );
+        free - params.slow_free_freedom * (1.0 - posterior.idle)
+    };
+    let excesses: Vec<f32> = filtered.iter().map(excess).collect();
+    let around =
+        |index: usize| index.saturating_sub(FREEDOM_REACH)..excesses.len().min(index + FREEDOM_REACH);
+    (0..excesses.len()).map(|index| sum(&excesses[around(index)]) > 0.0).collect()
 }
 
 fn transition(outputs: &Outputs, offsets: &[[f32; MODE_GATES]; MODES], params: &Params) -> TransitionModel {

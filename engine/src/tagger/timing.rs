@@ -1,7 +1,8 @@
-//! Makes a steady take's beats even, and moves them onto sharp onsets.
+//! Makes a steady take's beats even, and moves beats onto sharp onsets and sung notes.
 
 use crate::frontend::onsets::REACH;
 use crate::math::Line;
+use crate::params::Params;
 
 /// A whole song is even if no beat is further from one line than this many seconds.
 const EVEN_SONG_SECONDS: f64 = 0.045;
@@ -32,6 +33,22 @@ pub fn straighten(times: &mut [f64]) {
     }
 }
 
+/// A free beat's `time`, moved towards the nearest of `notes` if that is near. Her notes are the beat, so the
+/// posterior, which also heeds her tempo, is too smooth.
+pub fn towards_note(time: f64, notes: &[f64], params: &Params) -> f64 {
+    let miss = miss(time, notes);
+    if miss.abs() < params.note_reach.into() { time + f64::from(params.note_pull) * miss } else { time }
+}
+
+/// The seconds from `time` to the nearest of `onsets`.
+fn miss(time: f64, onsets: &[f64]) -> f64 {
+    let after = onsets.partition_point(|&onset| onset < time);
+    let near = onsets[after.saturating_sub(1)..onsets.len().min(after + 1)].iter();
+    near.map(|onset| onset - time)
+        .min_by(|one, other| one.abs().total_cmp(&other.abs()))
+        .unwrap_or(f64::INFINITY)
+}
+
 /// Where most of the beats around one have a sharp onset, moves it by as much as they miss theirs.
 pub fn trim(times: &mut [f64], onsets: &[f64]) {
     const NEIGHBOURS: usize = 8;
@@ -55,18 +72,25 @@ pub fn snap(times: &mut [f64], onsets: &[f64]) {
     const NEIGHBOURS: usize = 8;
     /// As a fraction of the beat.
     const NEAR: f64 = 0.2;
-    let miss = |time: f64| {
-        let after = onsets.partition_point(|&onset| onset < time);
-        let near = onsets[after.saturating_sub(1)..onsets.len().min(after + 1)].iter();
-        near.map(|onset| onset - time)
-            .min_by(|one, other| one.abs().total_cmp(&other.abs()))
-            .unwrap_or(f64::INFINITY)
-    };
+    let miss = |time: f64| miss(time, onsets);
     for index in NEIGHBOURS..times.len() {
         let hits = times[index - NEIGHBOURS..index].iter().filter(|&&time| miss(time).abs() < REACH).count();
         let (own, length) = (miss(times[index]), times[index] - times[index - 1]);
         if hits + 1 >= NEIGHBOURS && (REACH..NEAR * length).contains(&own.abs()) {
             times[index] += own;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_near_note_draws_a_beat() {
+        let params = Params { note_reach: 0.25, note_pull: 0.5, ..Params::SHIPPED };
+        let moved = [0.875, 1.5, 2.125].map(|time| towards_note(time, &[1.0, 2.0], &params));
+        assert_eq!(moved, [0.9375, 1.5, 2.0625]);
+        assert_eq!(towards_note(1.0, &[], &params), 1.0);
     }
 }
