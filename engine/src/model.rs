@@ -19,6 +19,7 @@ pub struct Model {
     /// Made on first use, and shared by all.
     packed: Arc<OnceLock<Arc<PackedWeights>>>,
     is_taught: bool,
+    has_tempo: bool,
     pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
 }
 
@@ -40,7 +41,13 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self { weights: Arc::new(weights), packed: Arc::default(), is_taught: false, deep: None }
+        Self {
+            weights: Arc::new(weights),
+            packed: Arc::default(),
+            is_taught: false,
+            has_tempo: false,
+            deep: None,
+        }
     }
 
     /// Marks it as having learned from a user's beats, which the tatum network has not.
@@ -49,8 +56,15 @@ impl Model {
         Self { is_taught: true, ..self }
     }
 
+    /// Says whether its weights hold a user's tempo, which no prior of ours may then outweigh.
+    #[doc(hidden)]
+    pub fn with_tempo_hint(self, has_tempo: bool) -> Self {
+        Self { has_tempo, ..self }
+    }
+
     pub(crate) fn params(&self) -> Params {
-        if self.is_taught { Params::SHIPPED.taught() } else { Params::SHIPPED }
+        let params = if self.is_taught { Params::SHIPPED.taught() } else { Params::SHIPPED };
+        if self.has_tempo { Params { slow_free_penalty: 0.0, ..params } } else { params }
     }
 
     /// This network with a speech model's features fused into it.

@@ -27,7 +27,6 @@ use crate::frontend::onsets::OnsetDetector;
 use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
 use crate::fusion::{FusionTrace, SpeechStream};
 use crate::network::{PackedKernel, Pass, STEP_FRAMES};
-use crate::params::Params;
 use crate::tatum::{Cue, CueReader, TatumNetwork};
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
 
@@ -119,7 +118,7 @@ impl Tagger {
             detector: Detector::new()?,
             activity: ActivityGate::default(),
             onsets: OnsetDetector::default(),
-            smoother: Smoother::new(settings, Params::SHIPPED),
+            smoother: Smoother::new(settings, model.params()),
             tatum_network: TatumNetwork::shipped()?,
             cue_reader: CueReader::default(),
             cues: Vec::new(),
