@@ -94,7 +94,10 @@ impl Smoother {
         let first = self.steps.len() - self.waiting.len();
         self.are_free.clear();
         self.filter(first, count);
-        self.are_free = free_steps(&self.forward[1..=count], &self.params);
+        // A user's range or taught tempo makes the two priors the same.
+        if self.weights[0] != self.weights[1] {
+            self.are_free = free_steps(&self.forward[1..=count], &self.params);
+        }
         if self.are_free.contains(&true) {
             self.filter(first, count);
         }
