@@ -27,9 +27,14 @@ impl Ritardando {
         LENGTHS.into_iter().flat_map(|steps| DEPTHS.map(|rows| Self { steps, rows }))
     }
 
-    /// The probability of falling by a row, at an `index` among the [`LONGEST_STEPS`] before the end.
+    /// Where it begins, among the [`LONGEST_STEPS`] before the end.
+    pub fn start(self) -> usize {
+        LONGEST_STEPS - self.steps
+    }
+
+    /// The probability of falling by a row, at an `index` among those.
     pub fn slowing(self, index: usize) -> f32 {
-        if index + self.steps < LONGEST_STEPS { 0.0 } else { self.rows / self.steps as f32 }
+        if index < self.start() { 0.0 } else { self.rows / self.steps as f32 }
     }
 }
 

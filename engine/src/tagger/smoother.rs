@@ -93,13 +93,13 @@ impl Smoother {
     fn smooth(&mut self, count: usize) {
         let first = self.steps.len() - self.waiting.len();
         self.are_free.clear();
-        self.filter(first, count);
+        self.filter(first, count, true);
         // A user's range or taught tempo makes the two priors the same.
         if self.weights[0] != self.weights[1] {
             self.are_free = free_steps(&self.forward[1..=count], &self.params);
         }
         if self.are_free.contains(&true) {
-            self.filter(first, count);
+            self.filter(first, count, false);
         }
 
         let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
@@ -121,13 +121,13 @@ impl Smoother {
         self.waiting.drain(..count);
     }
 
-    /// The forward pass over `count` steps from the `first`.
-    fn filter(&mut self, first: usize, count: usize) {
+    /// The forward pass over `count` steps from the `first`. Unless it `seeks_endings`, it keeps the ritardandos found.
+    fn filter(&mut self, first: usize, count: usize, seeks_endings: bool) {
         let mut forward = std::mem::take(&mut self.forward);
         forward.resize_with(forward.len().max(count + 1), Posterior::prior);
         for (index, step) in (first..first + count).enumerate() {
             let [before, now] = forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
-            if ritardando::is_ending(&self.steps[step..]) {
+            if seeks_endings && ritardando::is_ending(&self.steps[step..]) {
                 self.choose_ritardando(step, before);
             }
             let transition = self.prepare(step);
@@ -171,12 +171,14 @@ impl Smoother {
 
     /// Marks the likeliest ritardando, if any, in an ending's steps. `before` is the posterior before the `first`.
     fn choose_ritardando(&mut self, first: usize, before: &Posterior) {
-        let variants = Ritardando::all().map(|variant| (Some(variant), -self.params.ritardando_cost));
-        let mut trials: Vec<_> =
-            variants.chain([(None, 0.0)]).map(|(variant, prior)| (variant, prior, before.clone())).collect();
+        let mut trials = vec![(None, 0.0, before.clone())];
         let slowing = |variant: Option<Ritardando>, index| variant.map_or(0.0, |own| own.slowing(index));
         let mut next = Posterior::filled(0.0);
         for (index, step) in (first..first + LONGEST_STEPS).enumerate() {
+            // Until it begins, a variant is the same as the first trial.
+            for variant in Ritardando::all().filter(|variant| variant.start() == index) {
+                trials.push((Some(variant), trials[0].1 - self.params.ritardando_cost, trials[0].2.clone()));
+            }
             let transition = self.prepare(step);
             for (variant, score, posterior) in &mut trials {
                 *score +=
