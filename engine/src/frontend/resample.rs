@@ -18,6 +18,8 @@ const KAISER_BETA: f64 = 7.0;
 const MAX_PHASES: u32 = 640;
 /// A filter's length is a multiple of this: a whole number of any processor's vectors.
 const LANES: usize = 16;
+/// Outputs that share one load of their filter.
+const ROUNDS: usize = 4;
 
 /// Aligned, so that no load of weights spans two cache lines.
 #[derive(Clone, Copy, Debug)]
@@ -94,34 +96,69 @@ impl WithSimd for Feed<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Resampler { input_rate, phases, taps, ref filters, ref mut pending, mut fraction } =
             *self.resampler;
-        let held = pending.len();
-        pending.extend_from_slice(self.mono);
-        for sample in &mut pending[held..] {
-            *sample = audible(*sample);
-        }
+        pending.extend(self.mono.iter().map(|&sample| audible(sample)));
 
         let (stride, surplus) = ((input_rate / SAMPLE_RATE) as usize, input_rate % SAMPLE_RATE);
-        let (mut start, count) = (0, taps / LANES);
-        while let Some(window) = pending.get(start..start + taps) {
-            let filter = &filters[(fraction * phases / SAMPLE_RATE) as usize * count..][..count];
-            // A sum for each vector of the lanes, so that they need not wait for each other.
-            let mut sums = [simd.splat_f32s(0.0); LANES];
-            for (samples, Taps(weights)) in window.as_chunks::<LANES>().0.iter().zip(filter) {
-                let terms = S::as_simd_f32s(samples).0.iter().zip(S::as_simd_f32s(weights).0);
-                for (sum, (&samples, &weights)) in sums.iter_mut().zip(terms) {
-                    *sum = simd.mul_add_e_f32s(samples, weights, *sum);
-                }
-            }
-            let used = sums[1..LANES / S::F32_LANES].iter();
-            self.out.push(simd.reduce_sum_f32s(used.fold(sums[0], |total, &sum| simd.add_f32s(total, sum))));
-
+        let count = taps / LANES;
+        // Gives the next output's filter and the start of its window.
+        let mut next = |start: &mut usize| {
+            let own = (&filters[(fraction * phases / SAMPLE_RATE) as usize * count..][..count], *start);
             let carries = fraction + surplus >= SAMPLE_RATE;
             fraction = fraction + surplus - u32::from(carries) * SAMPLE_RATE;
-            start += stride + usize::from(carries);
+            *start += stride + usize::from(carries);
+            own
+        };
+
+        // At standard rates the filters come round after `phases` outputs, so each is loaded once for several rounds.
+        let (mut start, round) = (0, phases as usize);
+        let span = (phases * input_rate / SAMPLE_RATE) as usize;
+        let repeats = (phases * input_rate).is_multiple_of(SAMPLE_RATE);
+        let batches = if repeats { pending.len().saturating_sub(taps) / (ROUNDS * span) } else { 0 };
+        let given = self.out.len();
+        self.out.resize(given + batches * ROUNDS * round, 0.0);
+        for out in self.out[given..].chunks_exact_mut(ROUNDS * round) {
+            for index in 0..round {
+                let (filter, first) = next(&mut start);
+                let outputs = convolve::<S, ROUNDS>(simd, &pending[first..], span, filter);
+                for (turn, output) in outputs.into_iter().enumerate() {
+                    out[turn * round + index] = output;
+                }
+            }
+            start += (ROUNDS - 1) * span;
+        }
+        while start + taps <= pending.len() {
+            let (filter, first) = next(&mut start);
+            self.out.extend(convolve::<S, 1>(simd, &pending[first..], 0, filter));
         }
         pending.drain(..start);
         self.resampler.fraction = fraction;
     }
+}
+
+/// One filter on `N` windows of `input` that start `span` apart. Each output's sum runs in the same order for any `N`.
+#[inline(always)]
+fn convolve<S: Simd, const N: usize>(simd: S, input: &[f32], span: usize, filter: &[Taps]) -> [f32; N] {
+    let mut windows = [&[[0.0; LANES]][..]; N];
+    for (index, window) in windows.iter_mut().enumerate() {
+        *window = &input[index * span..].as_chunks().0[..filter.len()];
+    }
+    // A sum for each vector of the lanes, so that they need not wait for each other.
+    let mut sums = [[0.0; LANES]; N];
+    for (at, Taps(weights)) in filter.iter().enumerate() {
+        for (sums, window) in sums.iter_mut().zip(windows) {
+            let terms = S::as_simd_f32s(&window[at]).0.iter().zip(S::as_simd_f32s(weights).0);
+            for (sum, (&samples, &weights)) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(terms) {
+                *sum = simd.mul_add_e_f32s(samples, weights, *sum);
+            }
+        }
+    }
+    let mut outputs = [0.0; N];
+    for (output, sums) in outputs.iter_mut().zip(&sums) {
+        let vectors = S::as_simd_f32s(sums).0;
+        let total = vectors[1..].iter().fold(vectors[0], |total, &sum| simd.add_f32s(total, sum));
+        *output = simd.reduce_sum_f32s(total);
+    }
+    outputs
 }
 
 /// Silences NaN, and sizes whose squares would overflow or be denormal.
