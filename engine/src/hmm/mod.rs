@@ -13,6 +13,7 @@ mod space;
 pub mod transition;
 
 pub use filter::{HmmTracker, row_weights};
+pub(crate) use posterior::mass;
 pub use posterior::{Plane, Posterior};
 pub use readout::{Peak, Readout, View};
 pub use space::{BAND_ROWS, CELLS, Cells, ROWS, SPACE, Space, TEMPO_BANDS};

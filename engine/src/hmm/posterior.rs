@@ -2,7 +2,7 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Cells, ROWS, SPACE};
-use crate::math::{Aligned, chunkwise, sum, vectorized};
+use crate::math::{Aligned, chunkwise, sum, vectorized, weighted_sum};
 use crate::network::MODES;
 use crate::network::observation::Likelihood;
 
@@ -91,16 +91,14 @@ impl Posterior {
 
     /// Scales it to add up to 1, and returns what it added up to.
     pub fn normalise(&mut self) -> f32 {
+        let total = self.modes.iter().map(mass).sum::<f32>() + self.idle;
+        let scale = total.recip();
         vectorized(
             #[inline(always)]
-            || {
-                let total = sum(self.cells()) + self.idle;
-                let scale = total.recip();
-                self.cells_mut().iter_mut().for_each(|cell| *cell *= scale);
-                self.idle *= scale;
-                total
-            },
-        )
+            || self.cells_mut().iter_mut().for_each(|cell| *cell *= scale),
+        );
+        self.idle *= scale;
+        total
     }
 
     /// Writes the marginal over tempo and phase, and returns the probability of free timing, given a beat.
@@ -112,8 +110,14 @@ impl Posterior {
                 for ((out, steady), free) in out.as_flattened_mut().iter_mut().zip(steady).zip(free) {
                     *out = steady + free;
                 }
-                (sum(free) / (sum(out.as_flattened()) + f32::MIN_POSITIVE)).min(1.0)
             },
-        )
+        );
+        (mass(&self.modes[1]) / (mass(out) + f32::MIN_POSITIVE)).min(1.0)
     }
+}
+
+/// The sum of a plane. Two rows are added at a time, so that no addition waits for the one before.
+pub(crate) fn mass(plane: &Plane) -> f32 {
+    let pairs = plane.as_flattened().as_chunks::<{ 2 * CELLS }>().0;
+    sum(&weighted_sum(pairs.iter().map(|pair| (1.0, pair))))
 }

@@ -1,8 +1,8 @@
 //! One tempo and phase from a posterior with many peaks.
 
 use super::space::BAND_ROWS;
-use super::{CELLS, Plane, SPACE, Space, TEMPO_BANDS};
-use crate::math::{add_scaled, chunkwise, dot, gaussian, lerp, sum, vectorized, wrap};
+use super::{CELLS, Plane, ROWS, SPACE, Space, TEMPO_BANDS};
+use crate::math::{Matrix, dot, gaussian, lerp, multiply_add, row_sums, vectorized, weighted_sum, wrap};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
@@ -66,66 +66,60 @@ impl View<'_> {
 
     /// Roughly where most probability lies within one window.
     pub fn highest(&self) -> Peak {
-        let (mut best, mut at) = (-1.0, (0, [0.0; CELLS]));
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut bands = [[0.0; CELLS]; TEMPO_BANDS + 2];
-                for (row, cells) in chunkwise(self.plane.iter().enumerate()) {
-                    add_scaled(&mut bands[row / BAND_ROWS + 1], cells, 1.0);
+        const POOLING: [f32; 3] = [0.6, 1.0, 0.6];
+        let mut bands = [[0.0; CELLS]; TEMPO_BANDS + 2];
+        for (band, rows) in bands[1..].iter_mut().zip(self.plane.as_chunks::<BAND_ROWS>().0) {
+            *band = weighted_sum(rows.iter().map(|row| (1.0, row)));
+        }
+        let totals = row_sums(&bands);
+        let masses: [f32; TEMPO_BANDS] =
+            std::array::from_fn(|band| (0..3).map(|at| POOLING[at] * totals[band + at]).sum());
+        // No window holds more than its band, so the heaviest band rules out most of the others.
+        let heaviest = (0..TEMPO_BANDS).max_by(|&a, &b| masses[a].total_cmp(&masses[b])).unwrap_or(0);
+        let (mut best, mut at) = (-1.0, (0, 0));
+        for band in [heaviest].into_iter().chain((0..TEMPO_BANDS).filter(|&band| band != heaviest)) {
+            if masses[band] <= best {
+                continue;
+            }
+            let thrice = [weighted_sum(POOLING.into_iter().zip(&bands[band..])); 3];
+            let cells =
+                f64::from(RIGHT_WITHIN_SECONDS) * SPACE.tempos[band * BAND_ROWS] / 60.0 * CELLS as f64;
+            let shifts = thrice.as_flattened()[CELLS - cells as usize..].array_windows::<CELLS>();
+            let windows = weighted_sum(shifts.take(2 * cells as usize + 1).map(|shifted| (1.0, shifted)));
+            for (cell, window) in windows.into_iter().enumerate() {
+                if window > best {
+                    (best, at) = (window, (band, cell));
                 }
-                for (band, [below, here, above]) in chunkwise(bands.array_windows().enumerate()) {
-                    let mut pooled = *here;
-                    add_scaled(&mut pooled, below, 0.6);
-                    add_scaled(&mut pooled, above, 0.6);
-                    if sum(&pooled) <= best {
-                        continue;
-                    }
-                    let cells = f64::from(RIGHT_WITHIN_SECONDS) * SPACE.tempos[band * BAND_ROWS] / 60.0
-                        * CELLS as f64;
-                    let (reach, thrice, mut windows) = (cells as usize, [pooled; 3], [0.0; CELLS]);
-                    for start in chunkwise(CELLS - reach..=CELLS + reach) {
-                        add_scaled(&mut windows, &thrice.as_flattened()[start..][..CELLS], 1.0);
-                    }
-                    let highest = windows.iter().fold(0.0, |most, &own| if own > most { own } else { most });
-                    if highest > best {
-                        (best, at) = (highest, (band, windows));
-                    }
-                }
-            },
-        );
-        let cell = at.1.iter().position(|&window| window == best).unwrap_or(0);
-        Peak { bpm: Space::band_tempo(at.0), phase: cell as f64 / CELLS as f64, probability: best }
+            }
+        }
+        Peak { bpm: Space::band_tempo(at.0), phase: at.1 as f64 / CELLS as f64, probability: best }
     }
 
     /// Moves a guess to the centre of the probability around it, by mean shift.
     pub fn climb(&self, mut peak: Peak) -> Peak {
         let width = lerp(self.params.steady_peak_seconds, self.params.free_peak_seconds, self.freedom);
         // For each phase: the probability, and its products with the tempo and with the carried fraction of a cell.
-        let mut sums = [[0.0; CELLS]; 4];
-        let rows = Space::rows_near(peak.bpm, self.tempo_deviation());
+        let (mut sums, mut factors) = ([[0.0; CELLS]; 4], [[0.0; 4]; ROWS]);
+        let (space, mut rows) = (&*SPACE, ROWS..ROWS);
+        for (row, near) in Space::rows_near(peak.bpm, self.tempo_deviation()) {
+            factors[row] =
+                [near, near * space.tempos[row] as f32, near * space.carry(row, self.step) as f32, 1.0];
+            rows = rows.start.min(row)..row + 1;
+        }
+        let left = Matrix::new(factors[rows.clone()].as_flattened(), 4).transposed();
+        let right = Matrix::new(self.plane[rows.clone()].as_flattened(), CELLS);
+        multiply_add(sums.as_flattened_mut(), CELLS, left, right, [4, rows.len(), CELLS]);
+        let [weighted, tempos, carries, plain] = &sums;
         vectorized(
             #[inline(always)]
             || {
-                for (row, near) in chunkwise(rows) {
-                    let factors = [
-                        near,
-                        near * SPACE.tempos[row] as f32,
-                        near * SPACE.carry(row, self.step) as f32,
-                        1.0,
-                    ];
-                    for (sums, factor) in sums.iter_mut().zip(factors) {
-                        add_scaled(sums, &self.plane[row], factor);
-                    }
-                }
-                let [weighted, tempos, carries, plain] = &sums;
                 for _ in 0..3 {
                     let (period, centre) = ((60.0 / peak.bpm) as f32, peak.phase as f32);
                     let [mut window, mut moment, mut right] = [[0.0; CELLS]; 3];
                     for cell in 0..CELLS {
                         let offset = cell as f32 / CELLS as f32 - centre;
                         let offset = offset - offset.round_ties_even();
-                        window[cell] = gaussian(offset * period / width);
+                        window[cell] = gaussian(offset * (period / width));
                         moment[cell] = window[cell] * offset;
                         right[cell] = ((RIGHT_WITHIN_SECONDS / period - offset.abs()) * CELLS as f32 + 0.5)
                             .clamp(0.0, 1.0);

@@ -161,7 +161,7 @@ impl TransitionModel {
                     for row in chunkwise(0..ROWS) {
                         let ([below, here, above], own) =
                             (neighbours(unturned, mode, row), &before.modes[mode][row]);
-                        let (ahead, behind) = (rotated(here, CELLS - 1), rotated(here, 1));
+                        let (ahead, behind) = (rotated(here, CELLS - 1, 1.0), rotated(here, 1, 1.0));
                         for cell in 0..CELLS {
                             sums[0][cell] += own[cell] * (below[cell] + above[cell] - 2.0 * here[cell]);
                             sums[1][cell] += own[cell] * (ahead[cell] - here[cell]);
@@ -220,12 +220,12 @@ impl Diffusion {
     #[inline(always)]
     fn spread(self, from: &Posterior, mode: usize, row: usize, anywhere: f32) -> Cells {
         let ([below, here, above], other) = (neighbours(from, mode, row), &from.modes[1 - mode][row]);
-        let (earlier, later) = (rotated(here, 1), rotated(here, CELLS - 1));
+        let (earlier, later) = (rotated(here, 1, self.earlier), rotated(here, CELLS - 1, self.later));
         let mut out = [0.0; CELLS];
         for cell in 0..CELLS {
             out[cell] = self.still * here[cell]
                 + self.drift * (below[cell] + above[cell])
-                + (self.earlier * earlier[cell] + self.later * later[cell])
+                + (earlier[cell] + later[cell])
                 + (self.other_mode * other[cell] + anywhere);
         }
         out
@@ -244,12 +244,14 @@ fn neighbours(from: &Posterior, mode: usize, row: usize) -> [&Cells; 3] {
     [&plane[row.saturating_sub(1)], &plane[row], &plane[(row + 1).min(ROWS - 1)]]
 }
 
-/// `cells` moved on by at most a beat. What passes the end comes round.
+/// `cells` moved on by at most a beat, and times `gain`. What passes the end comes round.
+///
+/// Scaling here keeps the row in registers. A plain copy goes through memory, and reading it back stalls.
 #[inline(always)]
-fn rotated(cells: &Cells, by: usize) -> Cells {
+fn rotated(cells: &Cells, by: usize, gain: f32) -> Cells {
     let mut out = [0.0; CELLS];
     for cell in 0..CELLS {
-        out[cell] = cells[(cell + CELLS - by) % CELLS];
+        out[cell] = gain * cells[(cell + CELLS - by) % CELLS];
     }
     out
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::{bounded, hazard, normalise, predict, probability};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells, Space};
-use crate::math::{Matrix, exp, gaussian, lerp, ln, multiply_add, sum, vectorized, wrap};
+use crate::math::{exp, gaussian, lerp, ln, sum, vectorized, weighted_sum, wrap};
 use crate::network::observation::{self, interpolation_weight};
 use crate::network::{ACTIVATION_DELAY, BEAT, Outputs, STEP_FRAMES, STEP_SECONDS, TEMPO, TEMPO_CLASSES};
 use crate::params::Params;
@@ -267,9 +267,8 @@ fn near(period: f64, deviation: f32) -> States {
     std::array::from_fn(|state| gaussian(((state + 1) as f64 / period).ln() as f32 / deviation))
 }
 
+/// Most periods have no probability to speak of, and their rows are skipped.
 fn product(row: &[f32], matrix: &[States]) -> States {
-    let mut out = [0.0; STATES];
-    let (left, right) = (Matrix::new(row, row.len()), Matrix::new(matrix.as_flattened(), STATES));
-    multiply_add(&mut out, STATES, left, right, [1, row.len(), STATES]);
-    out
+    const NEGLIGIBLE: f32 = 1e-6;
+    weighted_sum(row.iter().copied().zip(matrix).filter(|(weight, _)| weight.abs() > NEGLIGIBLE))
 }

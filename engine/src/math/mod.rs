@@ -8,13 +8,16 @@ mod line;
 mod matmul;
 #[cfg_attr(not(target_arch = "x86_64"), path = "packed_absent.rs")]
 mod packed;
+mod rows;
 
 use std::sync::LazyLock;
 
 pub use line::Line;
 pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
 pub(crate) use packed::PackedLayer;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Arch;
+pub use rows::row_sums;
+pub(crate) use rows::{accumulate, weighted_sum};
 
 /// The vector instructions in use. `TACTUS_NO_AVX512` lets one processor benchmark both of x86's paths.
 pub(crate) static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
@@ -47,7 +50,8 @@ const ROUNDER: f32 = 12_582_912.0;
 pub fn exp(x: f32) -> f32 {
     let shifted = x * std::f32::consts::LOG2_E + ROUNDER;
     let rest = x - (shifted - ROUNDER) * std::f32::consts::LN_2;
-    let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest / 120.0))));
+    let series =
+        1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0)))));
     series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
 }
 
@@ -104,32 +108,6 @@ fn halved<const HALF: usize>(lanes: &[f32]) -> [f32; HALF] {
         sums[lane] = lanes[lane] + lanes[lane + HALF];
     }
     sums
-}
-
-/// The sum of each row, whose length is a multiple of [`COLUMN_MULTIPLE`]. It is for short rows, where
-/// [`sum`] spends most of its time adding up its lanes.
-pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS]; ROWS]) -> [f32; ROWS] {
-    struct Sums<'a, const ROWS: usize, const COLUMNS: usize>(&'a [[f32; COLUMNS]; ROWS]);
-
-    impl<const ROWS: usize, const COLUMNS: usize> WithSimd for Sums<'_, ROWS, COLUMNS> {
-        type Output = [f32; ROWS];
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            let mut sums = [0.0; ROWS];
-            for (sum, row) in sums.iter_mut().zip(self.0) {
-                let vectors = S::as_simd_f32s(row).0;
-                let mut lanes = vectors[0];
-                for &vector in &vectors[1..] {
-                    lanes = simd.add_f32s(lanes, vector);
-                }
-                *sum = simd.reduce_sum_f32s(lanes);
-            }
-            sums
-        }
-    }
-    const { assert!(COLUMNS.is_multiple_of(COLUMN_MULTIPLE)) };
-    ARCH.dispatch(Sums(rows))
 }
 
 /// The probability that a network's logit stands for, or 0 if damaged audio has made it NaN.

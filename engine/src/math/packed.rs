@@ -5,7 +5,7 @@
 //! Integer sums are exact, so a row gives the same bits whether it comes alone or among many.
 
 use std::arch::x86_64::{
-    __m256i, _mm256_add_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_madd_epi16, _mm256_mul_ps,
+    __m256, __m256i, _mm256_add_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_madd_epi16, _mm256_mul_ps,
     _mm256_set1_epi32, _mm256_set1_ps, _mm256_setzero_si256,
 };
 
@@ -125,16 +125,19 @@ impl PackedLayer {
 }
 
 /// Rounds the `pieces` of a row into `out`, and returns the value of one unit.
-#[inline(always)]
+#[inline]
+#[target_feature(enable = "avx2,fma")]
 fn round_row<'a>(pieces: impl Iterator<Item = &'a [f32]> + Clone, out: &mut [i16]) -> f32 {
-    let mut squares = [0.0; STRIP];
+    let mut squares = [_mm256_set1_ps(0.0); 2];
     for piece in pieces.clone() {
-        for values in chunkwise(piece.as_chunks::<STRIP>().0) {
-            for lane in 0..STRIP {
-                squares[lane] = values[lane].mul_add(values[lane], squares[lane]);
+        for &values in piece.as_chunks::<STRIP>().0 {
+            let halves: [__m256; 2] = cast(values);
+            for half in 0..2 {
+                squares[half] = _mm256_fmadd_ps(halves[half], halves[half], squares[half]);
             }
         }
     }
+    let squares: [f32; STRIP] = cast(squares);
     let (scale, mut out) = (scale(sum(&squares)), out.as_chunks_mut::<STRIP>().0.iter_mut());
     for piece in pieces {
         for (&values, out) in chunkwise(piece.as_chunks::<STRIP>().0.iter().zip(&mut out)) {

@@ -8,9 +8,11 @@
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
+use pulp::{Simd, WithSimd};
+
 use super::{EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, Outputs};
 use crate::hmm::{CELLS, Cells, Space, TEMPO_BANDS};
-use crate::math::{Matrix, add_scaled, chunkwise, exp, lerp, multiply_add, vectorized};
+use crate::math::{ARCH, accumulate, dot, exp, lerp, vectorized, weighted_sum};
 
 /// Seconds ago, and at how many tempos, the network gives a coefficient. An onset is plain almost at once;
 /// whether it began a long note only shows later.
@@ -30,6 +32,12 @@ pub type Likelihood = [[Cells; TEMPO_BANDS]; MODES];
 pub type Projection = [[[f32; TEMPO_BANDS]; 2]; HARMONIC_CHANNELS];
 
 pub static PROJECTIONS: LazyLock<[Projection; HARMONICS.len()]> = LazyLock::new(|| HARMONICS.map(projection));
+/// The same for one band at a time: from each harmonic's channels to its two coefficients.
+static PROJECTIONS_BY_BAND: LazyLock<[[[[f32; HARMONIC_CHANNELS]; 2]; HARMONICS.len()]; TEMPO_BANDS]> =
+    LazyLock::new(|| {
+        let column = |projection: &Projection, band| [0, 1].map(|part| projection.map(|row| row[part][band]));
+        std::array::from_fn(|band| PROJECTIONS.each_ref().map(|projection| column(projection, band)))
+    });
 /// Each curve at every phase.
 pub static BASIS: LazyLock<[Cells; CURVES]> = LazyLock::new(|| {
     std::array::from_fn(|curve| {
@@ -42,32 +50,49 @@ pub static BASIS: LazyLock<[Cells; CURVES]> = LazyLock::new(|| {
 pub fn coefficients(outputs: &Outputs, mode: usize) -> [[f32; TEMPO_BANDS]; CURVES] {
     let channels = &outputs[EVIDENCE..].as_chunks::<HARMONIC_CHANNELS>().0[mode * HARMONICS.len()..];
     let mut coefficients = [[0.0; TEMPO_BANDS]; CURVES];
-    let projections = &*PROJECTIONS;
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((out, channels), projection) in
-                coefficients.as_chunks_mut::<2>().0.iter_mut().zip(channels).zip(projections)
-            {
-                let mut sums = [0.0; 2 * TEMPO_BANDS];
-                for (&channel, row) in chunkwise(channels.iter().zip(projection)) {
-                    add_scaled(&mut sums, row.as_flattened(), channel);
-                }
-                out.as_flattened_mut().copy_from_slice(&sums);
-            }
-        },
-    );
+    let pairs = coefficients.as_flattened_mut().as_chunks_mut::<{ 2 * TEMPO_BANDS }>().0;
+    for ((pair, channels), projection) in pairs.iter_mut().zip(channels).zip(&*PROJECTIONS) {
+        let rows = projection.as_flattened().as_flattened().as_chunks().0;
+        *pair = weighted_sum(channels.iter().copied().zip(rows));
+    }
     coefficients
+}
+
+/// Sums the Fourier series of each tempo band at every phase.
+struct Series<'a> {
+    coefficients: &'a [[f32; TEMPO_BANDS]; CURVES],
+    out: &'a mut [Cells; TEMPO_BANDS],
+}
+
+impl WithSimd for Series<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        const HALF: usize = CELLS / 2;
+        let basis = &*BASIS;
+        for (band, out) in self.out.iter_mut().enumerate() {
+            // Half a beat later, the even harmonics are the same and the odd ones change sign.
+            let [mut even, mut odd] = [[0.0; HALF]; 2];
+            for (curve, (cells, coefficients)) in basis.iter().zip(self.coefficients).enumerate() {
+                let half = &cells.as_chunks().0[0];
+                match HARMONICS[curve / 2] % 2 {
+                    0 => accumulate(simd, &mut even, half, coefficients[band]),
+                    _ => accumulate(simd, &mut odd, half, coefficients[band]),
+                }
+            }
+            for (out, sign) in out.as_chunks_mut().0.iter_mut().zip([1.0, -1.0]) {
+                *out = even;
+                accumulate(simd, out, &odd, sign);
+            }
+        }
+    }
 }
 
 /// Writes the likelihood of every state, against that of no beat at all, raised to `exponent`.
 pub fn likelihood(outputs: &Outputs, exponent: f32, out: &mut Likelihood) {
     for (mode, out) in out.iter_mut().enumerate() {
-        let coefficients = coefficients(outputs, mode);
-        out.fill([0.0; CELLS]);
-        let left = Matrix::new(coefficients.as_flattened(), TEMPO_BANDS).transposed();
-        let right = Matrix::new(BASIS.as_flattened(), CELLS);
-        multiply_add(out.as_flattened_mut(), CELLS, left, right, [TEMPO_BANDS, CURVES, CELLS]);
+        ARCH.dispatch(Series { coefficients: &coefficients(outputs, mode), out });
     }
     vectorized(
         #[inline(always)]
@@ -83,19 +108,14 @@ pub fn likelihood(outputs: &Outputs, exponent: f32, out: &mut Likelihood) {
 
 /// The log-likelihood of each phase in one tempo band, with the modes mixed by `freedom`.
 pub fn band_log_likelihood(outputs: &Outputs, band: usize, freedom: f32) -> Cells {
-    let [steady, free] = [0, 1]
-        .map(|mode| outputs[EVIDENCE..].as_chunks::<HARMONIC_CHANNELS>().0[mode * HARMONICS.len()..].iter());
-    let mut logs = [0.0; CELLS];
-    for (((steady, free), projection), curves) in
-        steady.zip(free).zip(&*PROJECTIONS).zip(BASIS.as_chunks::<2>().0)
-    {
-        for (part, curve) in curves.iter().enumerate() {
-            let terms = (0..HARMONIC_CHANNELS)
-                .map(|at| lerp(steady[at], free[at], freedom) * projection[at][part][band]);
-            add_scaled(&mut logs, curve, terms.sum());
-        }
+    let channels = outputs[EVIDENCE..].as_chunks::<HARMONIC_CHANNELS>().0;
+    let mut coefficients = [[0.0; 2]; HARMONICS.len()];
+    for (harmonic, (pair, rows)) in coefficients.iter_mut().zip(&PROJECTIONS_BY_BAND[band]).enumerate() {
+        let (mut mixed, free) = (channels[harmonic], &channels[HARMONICS.len() + harmonic]);
+        mixed.iter_mut().zip(free).for_each(|(mixed, &free)| *mixed = lerp(*mixed, free, freedom));
+        *pair = [dot(&mixed, &rows[0]), dot(&mixed, &rows[1])];
     }
-    logs
+    weighted_sum(coefficients.as_flattened().iter().copied().zip(&*BASIS))
 }
 
 /// The weight of one of `anchors`, evenly spread from 0 to 1, in a linear interpolation at `height`.
@@ -128,4 +148,24 @@ fn projection(harmonic: u8) -> Projection {
         }
     }
     matrix
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_paths_sum_the_same_fourier_series() {
+        let rng = &mut fastrand::Rng::with_seed(0);
+        let outputs: Outputs = std::array::from_fn(|_| 10.0 * rng.f32() - 5.0);
+        let mut all = [[[0.0; CELLS]; TEMPO_BANDS]; MODES];
+        likelihood(&outputs, 0.5, &mut all);
+        for (mode, bands) in all.iter().enumerate() {
+            for (band, cells) in bands.iter().enumerate() {
+                for (own, log) in cells.iter().zip(band_log_likelihood(&outputs, band, mode as f32)) {
+                    assert!((own.ln() - 0.5 * log).abs() < 1e-3, "mode {mode}, band {band}");
+                }
+            }
+        }
+    }
 }

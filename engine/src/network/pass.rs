@@ -36,7 +36,9 @@ impl Pass {
 
     /// Leaves the first block's input in `top`.
     pub fn front(&mut self, weights: &Weights, frames: &[Frame]) {
-        self.front_on(&mut { self.precision }, weights, frames);
+        cut_patches(&padded(frames), &mut self.patches);
+        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
+        weights.front(&mut { self.precision }, &self.patches, &mut self.filtered, &mut self.top);
     }
 
     /// Runs the blocks and heads on `top`.
@@ -80,10 +82,16 @@ impl Pass {
         kernel.apply(weights.heads, &weights.values, &[&self.top], outputs);
     }
 
-    pub(crate) fn front_on(&mut self, kernel: &mut impl Kernel, weights: &Weights, frames: &[Frame]) {
-        cut_patches(&[&[[0.0; BANDS]; PATCH_PAST], frames].concat(), &mut self.patches);
-        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
-        weights.front(kernel, &self.patches, &mut self.filtered, &mut self.top);
+    /// [`Self::front`] for inference. It keeps no patches, which for a long stretch would be most of its memory.
+    pub(crate) fn infer_front(&mut self, kernel: &mut impl Kernel, weights: &Weights, frames: &[Frame]) {
+        const PIECE_STEPS: usize = 32;
+        let (padded, width) = (padded(frames), weights.width());
+        self.top.resize(frames.len() / STEP_FRAMES * width, 0.0);
+        for (piece, top) in self.top.chunks_mut(PIECE_STEPS * width).enumerate() {
+            let count = PATCH_PAST + top.len() / width * STEP_FRAMES;
+            cut_patches(&padded[piece * PIECE_STEPS * STEP_FRAMES..][..count], &mut self.patches);
+            weights.front(kernel, &self.patches, &mut self.filtered, top);
+        }
     }
 
     pub(crate) fn finish_on(
@@ -112,4 +120,9 @@ impl Pass {
             weights.block(kernel, block, input, gains, [convolved, gated], &mut self.top);
         }
     }
+}
+
+/// With the silence that the first step's patches read.
+fn padded(frames: &[Frame]) -> Vec<Frame> {
+    [&[[0.0; BANDS]; PATCH_PAST], frames].concat()
 }

@@ -8,6 +8,7 @@ mod path;
 mod pins;
 mod places;
 mod ritardando;
+mod rounded;
 mod salience;
 mod smoother;
 mod songs;
@@ -212,7 +213,7 @@ impl Tagger {
             fusion.front(weights, window, features, &mut self.pass, &mut FusionTrace::default());
             self.speech.features.drain(..(end - kept) * speech.width());
         } else {
-            self.pass.front_on(kernel, weights, window);
+            self.pass.infer_front(kernel, weights, window);
         }
         let outputs = &self.pass.finish_on(kernel, weights, None)[self.context..end];
         let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);

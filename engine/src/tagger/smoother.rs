@@ -2,9 +2,12 @@
 
 use super::evidence::{Sound, Step};
 use super::ritardando::{self, GAP_STEPS, LONGEST_STEPS, Ritardando};
+use super::rounded::RoundedPosterior;
 use crate::Settings;
-use crate::hmm::{CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, row_weights};
-use crate::math::{add_scaled, lerp, logit, sigmoid, sum, vectorized};
+use crate::hmm::{
+    CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, mass, row_weights,
+};
+use crate::math::{Matrix, lerp, logit, multiply_add, sigmoid, sum, vectorized};
 use crate::network::observation::{self, Likelihood};
 use crate::network::{FREE, MODE_GATES, MODES, Outputs, STEP_SECONDS};
 use crate::params::Params;
@@ -33,8 +36,10 @@ pub struct Smoother {
     are_free: Vec<bool>,
     steps: Vec<Step>,
     kept: Option<Vec<Outputs>>,
-    /// The forward posterior before the first of those, and then after each.
-    forward: Vec<Posterior>,
+    /// The forward posterior before the first waiting step.
+    start: Posterior,
+    /// Likewise after each that is being smoothed.
+    forward: Vec<RoundedPosterior>,
     likelihood: Box<Likelihood>,
 }
 
@@ -64,7 +69,8 @@ impl Smoother {
             are_free: Vec::new(),
             steps: Vec::new(),
             kept: None,
-            forward: vec![Posterior::prior()],
+            start: Posterior::prior(),
+            forward: Vec::new(),
             likelihood: Box::new([[[0.0; CELLS]; TEMPO_BANDS]; MODES]),
         }
     }
@@ -93,13 +99,13 @@ impl Smoother {
     fn smooth(&mut self, count: usize) {
         let first = self.steps.len() - self.waiting.len();
         self.are_free.clear();
-        self.filter(first, count, true);
+        let (mut end, freedoms) = self.filter(first, count, true);
         // A user's range or taught tempo makes the two priors the same.
         if self.weights[0] != self.weights[1] {
-            self.are_free = free_steps(&self.forward[1..=count], &self.params);
+            self.are_free = free_steps(&freedoms, &self.params);
         }
         if self.are_free.contains(&true) {
-            self.filter(first, count, false);
+            (end, _) = self.filter(first, count, false);
         }
 
         let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
@@ -107,7 +113,7 @@ impl Smoother {
         for index in (0..self.waiting.len().min(count + AHEAD_STEPS)).rev() {
             let step = first + index;
             if index < count {
-                scratch.set_product(SCALE, &self.forward[index + 1], &beta);
+                self.forward[index].multiply(SCALE, &beta, &mut scratch);
                 summarise(&scratch, &mut marginal, step, &self.params, &mut self.steps[step]);
                 let own = &mut self.steps[step];
                 own.for_grid = grid::Observation::new(&self.waiting[index], own.bpm, own.freedom);
@@ -117,23 +123,27 @@ impl Smoother {
             ritardando::slow_backward(&mut beta, self.steps[step].slowing);
             transition.backward(step as u64, &mut beta, &mut scratch);
         }
-        self.forward.swap(0, count);
+        self.start = end;
         self.waiting.drain(..count);
     }
 
     /// The forward pass over `count` steps from the `first`. Unless it `seeks_endings`, it keeps the ritardandos found.
-    fn filter(&mut self, first: usize, count: usize, seeks_endings: bool) {
-        let mut forward = std::mem::take(&mut self.forward);
-        forward.resize_with(forward.len().max(count + 1), Posterior::prior);
+    ///
+    /// It gives the last posterior, and for each step the probabilities of free timing and of any beat.
+    fn filter(&mut self, first: usize, count: usize, seeks_endings: bool) -> (Posterior, Vec<[f32; 2]>) {
+        self.forward.resize(count, RoundedPosterior::ZERO);
+        let (mut before, mut now, mut freedoms) = (self.start.clone(), Posterior::filled(0.0), Vec::new());
         for (index, step) in (first..first + count).enumerate() {
-            let [before, now] = forward.get_disjoint_mut([index, index + 1]).expect("both were made above");
             if seeks_endings && ritardando::is_ending(&self.steps[step..]) {
-                self.choose_ritardando(step, before);
+                self.choose_ritardando(step, &before);
             }
             let transition = self.prepare(step);
-            self.advance(step, &transition, self.steps[step].slowing, before, now);
+            self.advance(step, &transition, self.steps[step].slowing, &before, &mut now);
+            self.forward[index].set(&now);
+            freedoms.push([mass(&now.modes[1]), 1.0 - now.idle]);
+            std::mem::swap(&mut before, &mut now);
         }
-        self.forward = forward;
+        (before, freedoms)
     }
 
     /// Where a step is among those that wait.
@@ -193,16 +203,10 @@ impl Smoother {
     }
 }
 
-/// For each of the `filtered` posteriors, whether those around it are mostly of free timing, given a beat.
-fn free_steps(filtered: &[Posterior], params: &Params) -> Vec<bool> {
-    let excess = |posterior: &Posterior| {
-        let free = vectorized(
-            #[inline(always)]
-            || sum(posterior.modes[1].as_flattened()),
-        );
-        free - params.slow_free_freedom * (1.0 - posterior.idle)
-    };
-    let excesses: Vec<f32> = filtered.iter().map(excess).collect();
+/// For each step, whether the filtered posteriors around it are mostly of free timing, given a beat.
+fn free_steps(freedoms: &[[f32; 2]], params: &Params) -> Vec<bool> {
+    let excesses: Vec<f32> =
+        freedoms.iter().map(|[free, any]| free - params.slow_free_freedom * any).collect();
     let around =
         |index: usize| index.saturating_sub(FREEDOM_REACH)..excesses.len().min(index + FREEDOM_REACH);
     (0..excesses.len()).map(|index| sum(&excesses[around(index)]) > 0.0).collect()
@@ -231,25 +235,23 @@ fn likelihood(outputs: &Outputs, params: &Params, out: &mut Likelihood) {
 /// `smoothed` need not add up to 1.
 fn summarise(smoothed: &Posterior, marginal: &mut Plane, index: usize, params: &Params, step: &mut Step) {
     step.freedom = smoothed.marginal(marginal);
-    let total = sum(marginal.as_flattened()).max(1e-30);
+    let total = mass(marginal).max(1e-30);
     step.pulse[1] = logit(total / (total + smoothed.idle)).clamp(-15.0, 15.0);
     vectorized(
         #[inline(always)]
-        || {
-            marginal.as_flattened_mut().iter_mut().for_each(|cell| *cell /= total);
-            // Each row's cells lag or lead its true phase by a fraction of one.
-            let mut sums = [[0.0; CELLS]; 3];
-            for (row, cells) in crate::math::chunkwise(marginal.iter().enumerate()) {
-                let carry = SPACE.carry(row, index as u64) as f32;
-                add_scaled(&mut sums[0], cells, (-carry).max(0.0));
-                add_scaled(&mut sums[1], cells, 1.0 - carry.abs());
-                add_scaled(&mut sums[2], cells, carry.max(0.0));
-            }
-            step.phases = std::array::from_fn(|cell| {
-                sums[0][(cell + 1) % CELLS] + sums[1][cell] + sums[2][(cell + CELLS - 1) % CELLS]
-            });
-        },
+        || marginal.as_flattened_mut().iter_mut().for_each(|cell| *cell *= total.recip()),
     );
+    // Each row's cells lag or lead its true phase by a fraction of one.
+    let (space, mut shares, mut sums) = (&*SPACE, [[0.0; 4]; ROWS], [[0.0; CELLS]; 4]);
+    for (row, shares) in shares.iter_mut().enumerate() {
+        let carry = space.carry(row, index as u64) as f32;
+        *shares = [(-carry).max(0.0), 1.0 - carry.abs(), carry.max(0.0), 0.0];
+    }
+    let (left, right) = (Matrix::new(shares.as_flattened(), 4), Matrix::new(marginal.as_flattened(), CELLS));
+    multiply_add(sums.as_flattened_mut(), CELLS, left.transposed(), right, [4, ROWS, CELLS]);
+    step.phases = std::array::from_fn(|cell| {
+        sums[0][(cell + 1) % CELLS] + sums[1][cell] + sums[2][(cell + CELLS - 1) % CELLS]
+    });
     let view = View { plane: marginal, step: index as u64, freedom: step.freedom, params };
     step.bpm = view.climb(view.highest()).bpm as f32;
 }
