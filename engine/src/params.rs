@@ -280,6 +280,8 @@ params! {
     slight_error = 0.06,
 
     // Whole takes: the smoother and the songs.
+    /// With a speech model, the share of the fused network's outputs. The rest are those without it.
+    fused_share = 0.5,
     /// The power to which the likelihood is raised. The take network is trained through the smoother, so this and
     /// the offsets only make up for the difference between its training data and real takes.
     take_exponent = 1.0,

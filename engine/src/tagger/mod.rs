@@ -27,6 +27,7 @@ use crate::detector::{Detector, Presence};
 use crate::frontend::onsets::OnsetDetector;
 use crate::frontend::{ActivityGate, Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
 use crate::fusion::{FusionTrace, SpeechStream};
+use crate::math::lerp;
 use crate::network::{PackedKernel, Pass, STEP_FRAMES};
 use crate::tatum::{Cue, CueReader, TatumNetwork};
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings};
@@ -208,14 +209,20 @@ impl Tagger {
         let end = self.context + count;
         let (reach, kept) = (self.steps_ready().min(end + weights.future()), weights.past().min(end));
         let window = &self.frames[..reach * STEP_FRAMES];
+        self.pass.infer_front(kernel, weights, window);
+        self.pass.finish_on(kernel, weights, None);
         if let Some((speech, fusion)) = &self.model.deep {
+            // The network errs in different places with and without the speech features, so both runs count.
+            let alone = std::mem::take(&mut self.pass.outputs);
             let features = &self.speech.features[..reach * speech.width()];
             fusion.front(weights, window, features, &mut self.pass, &mut FusionTrace::default());
+            self.pass.finish_on(kernel, weights, None);
+            let share = self.model.params().fused_share;
+            let pairs = self.pass.outputs.as_flattened_mut().iter_mut().zip(alone.as_flattened());
+            pairs.for_each(|(fused, &alone)| *fused = lerp(alone, *fused, share));
             self.speech.features.drain(..(end - kept) * speech.width());
-        } else {
-            self.pass.infer_front(kernel, weights, window);
         }
-        let outputs = &self.pass.finish_on(kernel, weights, None)[self.context..end];
+        let outputs = &self.pass.outputs[self.context..end];
         let presences = self.detector.run(&window[self.context * STEP_FRAMES..end * STEP_FRAMES]);
         for (outputs, presences) in outputs.iter().zip(presences.chunks(STEP_FRAMES)) {
             let levels = &self.levels[self.singing.len()..][..STEP_FRAMES];
