@@ -6,7 +6,7 @@ use std::arch::x86_64::{__m512, _mm512_add_ps, _mm512_dpbf16_ps, _mm512_set1_epi
 
 use pulp::cast;
 
-use super::{Matrix, chunkwise};
+use super::{Matrix, chunkwise, to_bfloat16};
 
 /// Pairs of terms, and rows, taken at a time, so that both factors stay in cache.
 const BLOCK: usize = 96;
@@ -81,15 +81,15 @@ fn product(out: &mut [f32], stride: usize, left: Matrix, right: Matrix, [rows, d
 /// Rounds `low` and `high` into the halves of `out`. Where `high` runs out, it is 0.
 #[inline(always)]
 fn pack(out: &mut [u32], low: &[f32], high: &[f32]) {
-    let rounded = |value: f32| value.to_bits().wrapping_add(0x8000) & 0xffff_0000;
+    let rounded = |value: f32| u32::from(to_bfloat16(value));
     let wholes = out.as_chunks_mut::<LANES>().0.iter_mut().zip(low.as_chunks::<LANES>().0);
     for ((out, &low), &high) in chunkwise(wholes.zip(high.as_chunks::<LANES>().0)) {
         for lane in 0..LANES {
-            out[lane] = rounded(low[lane]) >> 16 | rounded(high[lane]);
+            out[lane] = rounded(low[lane]) | rounded(high[lane]) << 16;
         }
     }
     for index in high.len() / LANES * LANES..low.len() {
-        out[index] = rounded(low[index]) >> 16 | high.get(index).map_or(0, |&high| rounded(high));
+        out[index] = rounded(low[index]) | high.get(index).map_or(0, |&high| rounded(high) << 16);
     }
 }
 

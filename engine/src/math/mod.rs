@@ -17,7 +17,7 @@ pub use matmul::{COLUMN_MULTIPLE, Matrix, Precision, multiply_add};
 pub(crate) use packed::PackedLayer;
 use pulp::Arch;
 pub use rows::row_sums;
-pub(crate) use rows::{accumulate, weighted_sum};
+pub(crate) use rows::{accumulate, argmax, max, weighted_sum};
 
 /// The vector instructions in use. `TACTUS_NO_AVX512` lets one processor benchmark both of x86's paths.
 pub(crate) static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
@@ -84,6 +84,17 @@ pub fn gaussian(deviations: f32) -> f32 {
 
 pub fn lerp(from: f32, to: f32, share: f32) -> f32 {
     from + share * (to - from)
+}
+
+/// The nearest bfloat16, which has an `f32`'s range and is within 0.4%.
+#[inline(always)]
+pub(crate) fn to_bfloat16(value: f32) -> u16 {
+    (value.to_bits().wrapping_add(1 << 15) >> 16) as u16
+}
+
+#[inline(always)]
+pub(crate) fn from_bfloat16(bits: u16) -> f32 {
+    f32::from_bits(u32::from(bits) << 16)
 }
 
 /// Sums in sixteen lanes, since one running total would forbid vector instructions.

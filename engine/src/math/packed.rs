@@ -5,20 +5,28 @@
 //! Integer sums are exact, so a row gives the same bits whether it comes alone or among many.
 
 use std::arch::x86_64::{
-    __m256, __m256i, _mm256_add_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_madd_epi16, _mm256_mul_ps,
-    _mm256_set1_epi32, _mm256_set1_ps, _mm256_setzero_si256,
+    __m256, __m256i, __m512i, _MM_HINT_T1, _mm_prefetch, _mm256_add_epi32, _mm256_cvtepi32_ps,
+    _mm256_fmadd_ps, _mm256_madd_epi16, _mm256_mul_ps, _mm256_set1_epi32, _mm256_set1_ps,
+    _mm256_setzero_si256, _mm512_dpwssd_epi32, _mm512_set1_epi32, _mm512_setzero_si512,
 };
 
-use pulp::cast;
+use pulp::{Arch, cast};
 
-use super::{COLUMN_MULTIPLE as STRIP, ROUNDER, chunkwise, sum};
+use super::{ARCH, COLUMN_MULTIPLE as STRIP, ROUNDER, chunkwise, sum};
 
 /// The length of a scaled row or column. No one of its terms can then overflow either.
 const LENGTH: f32 = 32_000.0;
 /// Rows taken at a time, so that they stay in the first-level cache.
-const BATCH: usize = 16;
-/// Rows whose sums fill the registers.
-const TILE: usize = 4;
+const BATCH: usize = 12;
+/// The room for a rounded row. Being constant, it lets one register address all the rows of a tile. It is no power
+/// of two, so that they fall in different sets of the cache.
+const MAX_DEPTH: usize = 1056;
+/// How far ahead the weights are fetched, in cache lines: one page.
+const PREFETCH_LINES: usize = 64;
+
+type Row = [i16; MAX_DEPTH];
+/// A row's sum for each column of a strip.
+type Sums = [__m256i; 2];
 
 /// Two neighbouring terms of each column of a strip.
 #[derive(Clone, Copy)]
@@ -32,14 +40,15 @@ pub struct PackedLayer {
     /// For each column, the value of one unit.
     units: Vec<f32>,
     bias: Vec<f32>,
+    has_vnni: bool,
 }
 
 impl PackedLayer {
-    /// `matrix` has a column for each of `bias`. It gives `None` where floats would be as fast.
+    /// `matrix` has a column for each of `bias`. It gives `None` where floats have to do.
     pub fn new(matrix: &[f32], bias: &[f32]) -> Option<Self> {
         let (columns, depth) = (bias.len(), matrix.len() / bias.len());
         let is_able = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
-        if !is_able || !depth.is_multiple_of(STRIP) || !columns.is_multiple_of(STRIP) {
+        if !is_able || depth > MAX_DEPTH || !depth.is_multiple_of(STRIP) || !columns.is_multiple_of(STRIP) {
             return None;
         }
         let mut squares = vec![0.0; columns];
@@ -55,35 +64,44 @@ impl PackedLayer {
                     [term, term + 1].map(|term| rounded(matrix[term * columns + column] * scales[column]));
             }
         }
-        Some(Self { depth, pairs, units: scales.into_iter().map(f32::recip).collect(), bias: bias.to_vec() })
+        let units = scales.into_iter().map(f32::recip).collect();
+        let has_vnni = matches!(*ARCH, Arch::V4(_)) && is_x86_feature_detected!("avx512vnni");
+        Some(Self { depth, pairs, units, bias: bias.to_vec(), has_vnni })
     }
 
     /// Fills each row of `out` from the same row of all `sources`, side by side.
     pub fn apply(&self, sources: &[&[f32]], scratch: &mut Vec<i16>, out: &mut [f32]) {
-        scratch.resize(scratch.len().max(BATCH * self.depth), 0);
+        scratch.resize(BATCH * MAX_DEPTH, 0);
         // SAFETY: `new` detected the features that this is compiled for.
         #[expect(unsafe_code, reason = "the intrinsics need their features enabled")]
         unsafe {
-            self.apply_with_avx2(sources, scratch, out);
+            self.apply_with_avx2(sources, scratch.as_chunks_mut().0, out);
         }
     }
 
     #[target_feature(enable = "avx2,fma")]
-    fn apply_with_avx2(&self, sources: &[&[f32]], scratch: &mut [i16], out: &mut [f32]) {
+    fn apply_with_avx2(&self, sources: &[&[f32]], scratch: &mut [Row], out: &mut [f32]) {
         let (columns, width) = (self.bias.len(), self.depth / sources.len());
         for (batch, out) in out.chunks_mut(BATCH * columns).enumerate() {
-            let (rows, mut units) = (out.len() / columns, [0.0; BATCH]);
-            for (row, terms) in scratch.chunks_exact_mut(self.depth).take(rows).enumerate() {
-                let start = (batch * BATCH + row) * width;
-                units[row] = round_row(sources.iter().map(|source| &source[start..][..width]), terms);
+            let (rows, mut units) = (&mut scratch[..out.len() / columns], [0.0; BATCH]);
+            for (index, (row, unit)) in rows.iter_mut().zip(&mut units).enumerate() {
+                let start = (batch * BATCH + index) * width;
+                *unit = round_row(sources.iter().map(|source| &source[start..][..width]), row);
             }
-            for column in (0..columns).step_by(STRIP) {
-                let mut row = 0;
-                while row < rows {
-                    let (terms, out) = (&scratch[row * self.depth..], &mut out[row * columns..]);
-                    row += match rows - row {
-                        TILE.. => self.tile::<TILE>(terms, &units[row..], column, out),
-                        _ => self.tile::<1>(terms, &units[row..], column, out),
+            for (strip, column) in self.pairs.chunks_exact(self.depth / 2).zip((0..).step_by(STRIP)) {
+                let mut done = 0;
+                while done < rows.len() {
+                    let (rows, units, out) = (&rows[done..], &units[done..], &mut out[done * columns..]);
+                    done += match rows.len() {
+                        BATCH if self.has_vnni => {
+                            // SAFETY: `new` detected the features that this is compiled for.
+                            #[expect(unsafe_code, reason = "the intrinsics need their features enabled")]
+                            let sums = unsafe { vnni_products(rows, strip) };
+                            self.store(sums, units, column, out)
+                        }
+                        6.. => self.store(products::<6>(rows, strip), units, column, out),
+                        2.. => self.store(products::<2>(rows, strip), units, column, out),
+                        _ => self.store(products::<1>(rows, strip), units, column, out),
                     };
                 }
             }
@@ -91,37 +109,59 @@ impl PackedLayer {
     }
 
     /// Writes one strip of the first `ROWS` rows, and returns that count.
+    #[inline]
     #[target_feature(enable = "avx2,fma")]
-    fn tile<const ROWS: usize>(&self, terms: &[i16], units: &[f32], column: usize, out: &mut [f32]) -> usize {
-        let count = self.depth / 2;
-        let strip = &self.pairs[column / STRIP * count..][..count];
-        let mut rows = [&[[0_i16; 2]][..]; ROWS];
+    fn store<const ROWS: usize>(
+        &self,
+        sums: [Sums; ROWS],
+        units: &[f32],
+        column: usize,
+        out: &mut [f32],
+    ) -> usize {
+        let strip = |values: &[f32]| -> [__m256; 2] { cast(values[column..].as_chunks::<STRIP>().0[0]) };
+        let (column_units, bias) = (strip(&self.units), strip(&self.bias));
         for row in 0..ROWS {
-            rows[row] = &terms[row * self.depth..].as_chunks().0[..count];
-        }
-        let mut sums = [[_mm256_setzero_si256(); 2]; ROWS];
-        for pair in 0..count {
-            let weights: [__m256i; 2] = cast(strip[pair].0);
-            for row in 0..ROWS {
-                let input = _mm256_set1_epi32(cast(rows[row][pair]));
-                for half in 0..2 {
-                    sums[row][half] =
-                        _mm256_add_epi32(sums[row][half], _mm256_madd_epi16(input, weights[half]));
-                }
-            }
-        }
-        let (column_units, bias) =
-            (self.units[column..].as_chunks::<8>().0, self.bias[column..].as_chunks::<8>().0);
-        for row in 0..ROWS {
-            let out = out[row * self.bias.len() + column..].as_chunks_mut::<8>().0;
+            let out = out[row * self.bias.len() + column..][..STRIP].as_chunks_mut::<8>().0;
             for half in 0..2 {
-                let unit = _mm256_mul_ps(_mm256_set1_ps(units[row]), cast(column_units[half]));
-                out[half] =
-                    cast(_mm256_fmadd_ps(_mm256_cvtepi32_ps(sums[row][half]), unit, cast(bias[half])));
+                let unit = _mm256_mul_ps(_mm256_set1_ps(units[row]), column_units[half]);
+                out[half] = cast(_mm256_fmadd_ps(_mm256_cvtepi32_ps(sums[row][half]), unit, bias[half]));
             }
         }
         ROWS
     }
+}
+
+/// The products of the first `ROWS` rows with a strip.
+#[inline]
+#[target_feature(enable = "avx2,fma")]
+fn products<const ROWS: usize>(rows: &[Row], strip: &[Pairs]) -> [Sums; ROWS] {
+    let (rows, mut sums) = (&rows[..ROWS], [[_mm256_setzero_si256(); 2]; ROWS]);
+    for (pair, weights) in (0..MAX_DEPTH / 2).zip(strip) {
+        // On stage the weights have left the cache, and the processor's own prefetcher stops at each page.
+        _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(weights).wrapping_add(PREFETCH_LINES).cast());
+        let weights: [__m256i; 2] = cast(weights.0);
+        for row in 0..ROWS {
+            let input = _mm256_set1_epi32(cast(rows[row].as_chunks::<2>().0[pair]));
+            for half in 0..2 {
+                sums[row][half] = _mm256_add_epi32(sums[row][half], _mm256_madd_epi16(input, weights[half]));
+            }
+        }
+    }
+    sums
+}
+
+/// The same for a whole batch, in a quarter of the instructions.
+#[target_feature(enable = "avx512f,avx512vnni")]
+fn vnni_products(rows: &[Row], strip: &[Pairs]) -> [Sums; BATCH] {
+    let (rows, mut sums) = (&rows[..BATCH], [_mm512_setzero_si512(); BATCH]);
+    for (pair, weights) in (0..MAX_DEPTH / 2).zip(strip) {
+        let weights: __m512i = cast(weights.0);
+        for row in 0..BATCH {
+            let input = _mm512_set1_epi32(cast(rows[row].as_chunks::<2>().0[pair]));
+            sums[row] = _mm512_dpwssd_epi32(sums[row], input, weights);
+        }
+    }
+    cast(sums)
 }
 
 /// Rounds the `pieces` of a row into `out`, and returns the value of one unit.

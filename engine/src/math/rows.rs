@@ -1,4 +1,5 @@
-//! Sums of short rows, in explicit vectors. The compiler turns the same loops over plain arrays into scalar code.
+//! Sums and maxima of short rows, in explicit vectors. The compiler turns the same loops over plain arrays into
+//! scalar code.
 //!
 //! A row's length is a multiple of [`COLUMN_MULTIPLE`].
 
@@ -61,6 +62,33 @@ pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS];
     ARCH.dispatch(Sums(rows))
 }
 
+/// The greatest value of a row that holds no NaN.
+#[inline]
+pub(crate) fn max<const N: usize>(row: &[f32; N]) -> f32 {
+    struct Max<'a>(&'a [f32]);
+
+    impl WithSimd for Max<'_> {
+        type Output = f32;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> f32 {
+            let mut lanes = simd.splat_f32s(f32::MIN);
+            for &vector in S::as_simd_f32s(self.0).0 {
+                lanes = simd.max_f32s(lanes, vector);
+            }
+            simd.reduce_max_f32s(lanes)
+        }
+    }
+    const { assert!(N.is_multiple_of(COLUMN_MULTIPLE)) };
+    ARCH.dispatch(Max(row))
+}
+
+/// The last place of that value.
+pub(crate) fn argmax<const N: usize>(row: &[f32; N]) -> usize {
+    let most = max(row);
+    row.iter().rposition(|&value| value == most).unwrap_or(0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -71,5 +99,13 @@ mod tests {
         assert_eq!(row_sums(&rows), [1128.0, 11_280.0]);
         let mixed = weighted_sum([2.0, -0.5].into_iter().zip(&rows));
         assert_eq!(mixed, std::array::from_fn(|at| -3.0 * at as f32));
+    }
+
+    #[test]
+    fn the_greatest_value_is_found_in_any_lane() {
+        for place in 0..48 {
+            let row: [f32; 48] = std::array::from_fn(|at| -1.0 - at.abs_diff(place) as f32);
+            assert_eq!((max(&row), argmax(&row)), (-1.0, place));
+        }
     }
 }

@@ -26,11 +26,13 @@ pub fn gate(x: f32) -> f32 {
 
 /// Cuts patches for each whole step after the first [`PATCH_PAST`] frames.
 pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
-    patches.clear();
-    for window in frames.array_windows::<PATCH_FRAMES>().step_by(STEP_FRAMES) {
-        for patch in 0..PATCHES {
-            for row in PATCH_ROWS {
-                patches.extend_from_slice(&window[row][patch * PATCH_STEP..][..PATCH_BANDS]);
+    patches.resize(frames.len().saturating_sub(PATCH_PAST) / STEP_FRAMES * PATCHES * PATCH_SIZE, 0.0);
+    let steps = patches.as_chunks_mut::<PATCH_BANDS>().0.as_chunks_mut().0.as_chunks_mut::<PATCHES>().0;
+    for (step, window) in steps.iter_mut().zip(frames.array_windows::<PATCH_FRAMES>().step_by(STEP_FRAMES)) {
+        for (index, patch) in step.iter_mut().enumerate() {
+            let patch: &mut [_; PATCH_ROWS.len()] = patch;
+            for (bands, row) in patch.iter_mut().zip(PATCH_ROWS) {
+                bands.copy_from_slice(&window[row][index * PATCH_STEP..][..PATCH_BANDS]);
             }
         }
     }
@@ -43,8 +45,8 @@ impl Layer {
         vectorized(
             #[inline(always)]
             || {
-                for (out, bias) in out.as_chunks_mut::<16>().0.iter_mut().zip(bias.iter().cycle()) {
-                    *out = *bias;
+                for row in out.as_chunks_mut::<16>().0.chunks_exact_mut(bias.len()) {
+                    chunkwise(row.iter_mut().zip(bias)).for_each(|(out, bias)| *out = *bias);
                 }
             },
         );
@@ -76,6 +78,22 @@ impl Weights {
             || filtered.iter_mut().for_each(|value| *value = value.max(0.0)),
         );
         kernel.apply(self.embed, &self.values, &[filtered], out);
+    }
+
+    /// The same from frames, after [`PATCH_PAST`] earlier ones, a few steps at a time so that the patches stay in cache.
+    pub(super) fn front_in_pieces(
+        &self,
+        kernel: &mut impl Kernel,
+        frames: &[Frame],
+        [patches, filtered]: [&mut Vec<f32>; 2],
+        out: &mut [f32],
+    ) {
+        const PIECE_STEPS: usize = 12;
+        for (piece, out) in out.chunks_mut(PIECE_STEPS * self.width()).enumerate() {
+            let count = PATCH_PAST + out.len() / self.width() * STEP_FRAMES;
+            cut_patches(&frames[piece * PIECE_STEPS * STEP_FRAMES..][..count], patches);
+            self.front(kernel, patches, filtered, out);
+        }
     }
 
     /// Runs a block over `input`, which starts `block.past()` steps before `out` does.

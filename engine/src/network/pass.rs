@@ -56,24 +56,25 @@ impl Pass {
         outputs: &mut Vec<f32>,
     ) {
         self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
-        self.embed_and_finish(weights, features, gains, outputs);
+        self.embed_and_finish(&mut { self.precision }, weights, features, gains, outputs);
     }
 
     /// The same without a trace for each block, which for a long take would be most of its memory.
-    pub(crate) fn infer_over(weights: &Weights, features: &[f32]) -> Vec<f32> {
+    pub(crate) fn infer_over(kernel: &mut impl Kernel, weights: &Weights, features: &[f32]) -> Vec<f32> {
         let mut outputs = Vec::new();
-        Self::default().embed_and_finish(weights, features, None, &mut outputs);
+        Self::default().embed_and_finish(kernel, weights, features, None, &mut outputs);
         outputs
     }
 
     fn embed_and_finish(
         &mut self,
+        kernel: &mut impl Kernel,
         weights: &Weights,
         features: &[f32],
         gains: Option<&[f32]>,
         outputs: &mut Vec<f32>,
     ) {
-        let (rows, kernel) = (features.len() / weights.embed.inputs, &mut { self.precision });
+        let rows = features.len() / weights.embed.inputs;
         features.clone_into(&mut self.filtered);
         self.top.resize(rows * weights.width(), 0.0);
         kernel.apply(weights.embed, &weights.values, &[features], &mut self.top);
@@ -84,14 +85,9 @@ impl Pass {
 
     /// [`Self::front`] for inference. It keeps no patches, which for a long stretch would be most of its memory.
     pub(crate) fn infer_front(&mut self, kernel: &mut impl Kernel, weights: &Weights, frames: &[Frame]) {
-        const PIECE_STEPS: usize = 32;
-        let (padded, width) = (padded(frames), weights.width());
-        self.top.resize(frames.len() / STEP_FRAMES * width, 0.0);
-        for (piece, top) in self.top.chunks_mut(PIECE_STEPS * width).enumerate() {
-            let count = PATCH_PAST + top.len() / width * STEP_FRAMES;
-            cut_patches(&padded[piece * PIECE_STEPS * STEP_FRAMES..][..count], &mut self.patches);
-            weights.front(kernel, &self.patches, &mut self.filtered, top);
-        }
+        self.top.resize(frames.len() / STEP_FRAMES * weights.width(), 0.0);
+        let scratch = [&mut self.patches, &mut self.filtered];
+        weights.front_in_pieces(kernel, &padded(frames), scratch, &mut self.top);
     }
 
     pub(crate) fn finish_on(

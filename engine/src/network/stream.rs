@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernel::{Kernel, PackedKernel, PackedWeights};
-use super::layers::{PATCH_PAST, cut_patches};
+use super::layers::PATCH_PAST;
 use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
 
@@ -52,11 +52,10 @@ impl Stream {
     pub fn run(&mut self, frames: &[Frame]) -> &[Outputs] {
         let (weights, steps) = (&*self.weights, frames.len() / STEP_FRAMES);
         self.frames.extend_from_slice(frames);
-        cut_patches(&self.frames, &mut self.patches);
-        self.frames.drain(..steps * STEP_FRAMES);
         self.top.resize(steps * weights.width(), 0.0);
         let kernel = &mut PackedKernel { packed: &self.packed, scratch: &mut self.rounded };
-        weights.front(kernel, &self.patches, &mut self.filtered, &mut self.top);
+        weights.front_in_pieces(kernel, &self.frames, [&mut self.patches, &mut self.filtered], &mut self.top);
+        self.frames.drain(..steps * STEP_FRAMES);
 
         for (block, past) in weights.blocks.iter().zip(&mut self.pasts) {
             let needed = block.past() * weights.width();

@@ -1,12 +1,12 @@
 //! A posterior kept in 16 bits a state, which halves the memory that the smoother writes and reads back.
 
 use crate::hmm::{CELLS, Posterior, ROWS};
-use crate::math::vectorized;
+use crate::math::{from_bfloat16, to_bfloat16, vectorized};
 use crate::network::MODES;
 
 const STATES: usize = MODES * ROWS * CELLS;
 
-/// Each state is a bfloat16: an `f32`'s range, to within 0.4%.
+/// Each state is a bfloat16.
 #[derive(Clone)]
 pub struct RoundedPosterior {
     cells: [u16; STATES],
@@ -21,8 +21,8 @@ impl RoundedPosterior {
         vectorized(
             #[inline(always)]
             || {
-                for (rounded, cell) in self.cells.iter_mut().zip(posterior.cells()) {
-                    *rounded = (cell.to_bits().wrapping_add(1 << 15) >> 16) as u16;
+                for (rounded, &cell) in self.cells.iter_mut().zip(posterior.cells()) {
+                    *rounded = to_bfloat16(cell);
                 }
             },
         );
@@ -35,7 +35,7 @@ impl RoundedPosterior {
             #[inline(always)]
             || {
                 for ((out, &own), other) in out.cells_mut().iter_mut().zip(&self.cells).zip(other.cells()) {
-                    *out = gain * f32::from_bits(u32::from(own) << 16) * other;
+                    *out = gain * from_bfloat16(own) * other;
                 }
             },
         );

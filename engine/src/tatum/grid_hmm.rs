@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::math::{add_scaled, dot, sum, wrap};
+use crate::math::{add_scaled, dot, from_bfloat16, sum, to_bfloat16, wrap};
 
 /// Tempos around the song's.
 const ROWS: usize = 33;
@@ -10,6 +10,8 @@ const ROWS: usize = 33;
 const SMOOTHING: [f32; 7] = [0.15, 0.5, 0.85, 1.0, 0.85, 0.5, 0.15];
 /// Keeps the arithmetic clear of denormal numbers.
 const FLOOR: f32 = 1e-20;
+/// Likewise for the product of both passes. Denormal numbers would make it ten times slower on Intel's processors.
+const SCALE: f32 = 1e25;
 
 /// A value for each tempo, and each of `N` phases.
 type Plane<const N: usize> = [[f32; N]; ROWS];
@@ -34,11 +36,9 @@ impl GridHmm {
 
     /// The mean position after each block by forward-backward, in cells that do not wrap.
     pub fn positions<const N: usize>(&self, likelihoods: &[[f32; N]]) -> Vec<f64> {
-        // The upper half of a float is exact enough, and halves the memory of a long song.
+        // A bfloat16 is exact enough, and halves the memory of a long song.
         let mut alphas: Vec<[[u16; N]; ROWS]> = Vec::with_capacity(likelihoods.len());
-        self.forward(likelihoods, |plane| {
-            alphas.push(plane.map(|cells| cells.map(|cell| (cell.to_bits() >> 16) as u16)));
-        });
+        self.forward(likelihoods, |plane| alphas.push(plane.map(|cells| cells.map(to_bfloat16))));
         let circle: [_; N] = std::array::from_fn(|cell| ((TAU * cell as f64 / N as f64) as f32).sin_cos());
         let (sines, cosines) = (circle.map(|point| point.0), circle.map(|point| point.1));
         let (mut beta, mut means) = ([[1.0; N]; ROWS], vec![Mean::default(); alphas.len()]);
@@ -46,7 +46,7 @@ impl GridHmm {
             let mean = &mut means[block];
             for (row, (alpha, beta)) in alpha.iter().zip(&mut beta).enumerate() {
                 let cells: [f32; N] =
-                    std::array::from_fn(|cell| f32::from_bits(u32::from(alpha[cell]) << 16) * beta[cell]);
+                    std::array::from_fn(|cell| SCALE * from_bfloat16(alpha[cell]) * beta[cell]);
                 let carry = self.travelled(row, block + 1).fract() - 0.5;
                 let (mass, phase) = (sum(&cells), [dot(&cells, &cosines), dot(&cells, &sines)]);
                 add_scaled(&mut mean.phase, &turned(phase, carry / N as f64), 1.0);

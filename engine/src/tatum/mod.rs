@@ -16,7 +16,7 @@ pub use self::gridder::{DELAY_STEPS, FEATURES, Features, Gridder};
 use crate::Error;
 pub use crate::accents::{Timbre, timbre};
 use crate::hmm::bars;
-use crate::network::{Pass, Weights};
+use crate::network::{PackedKernel, PackedWeights, Pass, Weights};
 
 /// Tatums in a beat.
 pub const TATUMS: usize = 4;
@@ -29,7 +29,7 @@ static SHIPPED: LazyLock<Result<TatumNetwork, Error>> =
     LazyLock::new(|| TatumNetwork::from_onnx(include_bytes!("../../../models/tatum.onnx")));
 
 #[derive(Clone, Debug)]
-pub struct TatumNetwork(Arc<Weights>);
+pub struct TatumNetwork(Arc<(Weights, PackedWeights)>);
 
 impl TatumNetwork {
     pub fn shipped() -> Result<Self, Error> {
@@ -38,7 +38,8 @@ impl TatumNetwork {
 
     pub fn from_onnx(bytes: &[u8]) -> Result<Self, Error> {
         let weights = Weights::read_onnx(bytes, |shape| Weights::zeros_over(shape, FEATURES, LOGITS))?;
-        Ok(Self(Arc::new(weights)))
+        let packed = PackedWeights::new(weights.layers(), &weights.values);
+        Ok(Self(Arc::new((weights, packed))))
     }
 
     /// Reads the `cues` of each step, at which a grid of about `bpm` is at so many `beats`.
@@ -50,7 +51,9 @@ impl TatumNetwork {
                 ends.push((number, step));
             });
         }
-        let logits = Pass::infer_over(&self.0, features.as_flattened());
+        let (weights, packed) = &*self.0;
+        let kernel = &mut PackedKernel { packed, scratch: &mut Vec::new() };
+        let logits = Pass::infer_over(kernel, weights, features.as_flattened());
         let tatum =
             |((number, step), logits)| Tatum { number, step, position: Position::from_logits(logits) };
         ends.into_iter().zip(logits.as_chunks().0).map(tatum).collect()
