@@ -6,17 +6,13 @@ use tactus_engine::hmm::bars::{self, Slots};
 use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
 use tactus_engine::hmm::{BAND_ROWS, CELLS, Posterior, TEMPO_BANDS, TransitionModel};
 use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
-use tactus_engine::network::observation::{BASIS, CURVES, Likelihood, PROJECTIONS};
+use tactus_engine::network::observation::{BASIS, CURVES, Likelihood, PROJECTIONS_BY_BAND};
 use tactus_engine::network::{
     BAR, BAR_CHANNELS, ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, Outputs,
 };
 
 static BASIS_BY_CELL: LazyLock<[[f32; CURVES]; CELLS]> =
     LazyLock::new(|| std::array::from_fn(|cell| std::array::from_fn(|curve| BASIS[curve][cell])));
-static PROJECTIONS_BY_BAND: LazyLock<[[[f32; HARMONIC_CHANNELS]; 2 * TEMPO_BANDS]; HARMONICS.len()]> =
-    LazyLock::new(|| {
-        PROJECTIONS.map(|rows| std::array::from_fn(|at| rows.map(|row| row.as_flattened()[at])))
-    });
 
 /// Writes the products of two values for every state, added up over the rows that share a likelihood.
 pub fn products_by_band(one: &Posterior, other: &Posterior, out: &mut Likelihood) {
@@ -39,19 +35,19 @@ pub fn products_by_band(one: &Posterior, other: &Posterior, out: &mut Likelihood
 
 /// From the gradient at a step's log-likelihoods to that at its outputs.
 pub fn add_evidence_gradient(at_log: &Likelihood, gradient: &mut Outputs) {
-    let basis = &*BASIS_BY_CELL;
+    let (basis, projections) =
+        (&*BASIS_BY_CELL, PROJECTIONS_BY_BAND.as_flattened().as_flattened().as_flattened());
     let channels = gradient[EVIDENCE..].as_chunks_mut::<HARMONIC_CHANNELS>().0.chunks_mut(HARMONICS.len());
     for (at_log, channels) in at_log.iter().zip(channels) {
         let mut by_band = [[0.0; CURVES]; TEMPO_BANDS];
         let (left, right) =
             (Matrix::new(at_log.as_flattened(), CELLS), Matrix::new(basis.as_flattened(), CURVES));
         multiply_add(by_band.as_flattened_mut(), CURVES, left, right, [TEMPO_BANDS, CELLS, CURVES]);
-        for (harmonic, (channels, projection)) in channels.iter_mut().zip(&*PROJECTIONS_BY_BAND).enumerate() {
-            let at_coefficients: [f32; 2 * TEMPO_BANDS] =
-                std::array::from_fn(|at| by_band[at % TEMPO_BANDS][2 * harmonic + at / TEMPO_BANDS]);
-            let (left, right) = (Matrix::new(&at_coefficients, 0), projection.as_flattened());
-            let size = [1, 2 * TEMPO_BANDS, HARMONIC_CHANNELS];
-            multiply_add(channels, HARMONIC_CHANNELS, left, Matrix::new(right, HARMONIC_CHANNELS), size);
+        for curve in 0..CURVES {
+            let left = Matrix::new(&by_band.as_flattened()[curve..], CURVES).transposed();
+            let right = Matrix::new(&projections[curve * HARMONIC_CHANNELS..], CURVES * HARMONIC_CHANNELS);
+            let size = [1, TEMPO_BANDS, HARMONIC_CHANNELS];
+            multiply_add(&mut channels[curve / 2], HARMONIC_CHANNELS, left, right, size);
         }
     }
 }

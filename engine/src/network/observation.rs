@@ -12,7 +12,7 @@ use pulp::{Simd, WithSimd};
 
 use super::{EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, Outputs};
 use crate::hmm::{CELLS, Cells, Space, TEMPO_BANDS};
-use crate::math::{ARCH, accumulate, dot, exp, lerp, vectorized, weighted_sum};
+use crate::math::{ARCH, Matrix, accumulate, dot, exp, lerp, multiply_add, vectorized, weighted_sum};
 
 /// Seconds ago, and at how many tempos, the network gives a coefficient. An onset is plain almost at once;
 /// whether it began a long note only shows later.
@@ -29,11 +29,11 @@ pub const CURVES: usize = 2 * HARMONICS.len();
 /// For each mode and tempo band, a value at every phase.
 pub type Likelihood = [[Cells; TEMPO_BANDS]; MODES];
 /// From one harmonic's channels to its cosine's coefficient in every tempo band, and then its sine's.
-pub type Projection = [[[f32; TEMPO_BANDS]; 2]; HARMONIC_CHANNELS];
+type Projection = [[[f32; TEMPO_BANDS]; 2]; HARMONIC_CHANNELS];
 
-pub static PROJECTIONS: LazyLock<[Projection; HARMONICS.len()]> = LazyLock::new(|| HARMONICS.map(projection));
+static PROJECTIONS: LazyLock<[Projection; HARMONICS.len()]> = LazyLock::new(|| HARMONICS.map(projection));
 /// The same for one band at a time: from each harmonic's channels to its two coefficients.
-static PROJECTIONS_BY_BAND: LazyLock<[[[[f32; HARMONIC_CHANNELS]; 2]; HARMONICS.len()]; TEMPO_BANDS]> =
+pub static PROJECTIONS_BY_BAND: LazyLock<[[[[f32; HARMONIC_CHANNELS]; 2]; HARMONICS.len()]; TEMPO_BANDS]> =
     LazyLock::new(|| {
         let column = |projection: &Projection, band| [0, 1].map(|part| projection.map(|row| row[part][band]));
         std::array::from_fn(|band| PROJECTIONS.each_ref().map(|projection| column(projection, band)))
@@ -46,14 +46,16 @@ pub static BASIS: LazyLock<[Cells; CURVES]> = LazyLock::new(|| {
     })
 });
 
-/// One mode's coefficient of each curve in each tempo band.
-pub fn coefficients(outputs: &Outputs, mode: usize) -> [[f32; TEMPO_BANDS]; CURVES] {
-    let channels = &outputs[EVIDENCE..].as_chunks::<HARMONIC_CHANNELS>().0[mode * HARMONICS.len()..];
-    let mut coefficients = [[0.0; TEMPO_BANDS]; CURVES];
-    let pairs = coefficients.as_flattened_mut().as_chunks_mut::<{ 2 * TEMPO_BANDS }>().0;
-    for ((pair, channels), projection) in pairs.iter_mut().zip(channels).zip(&*PROJECTIONS) {
-        let rows = projection.as_flattened().as_flattened().as_chunks().0;
-        *pair = weighted_sum(channels.iter().copied().zip(rows));
+/// Each mode's coefficient of each curve in each tempo band.
+pub fn coefficients(outputs: &Outputs) -> [[[f32; TEMPO_BANDS]; CURVES]; MODES] {
+    const PAIR: usize = 2 * TEMPO_BANDS;
+    let mut coefficients = [[[0.0; TEMPO_BANDS]; CURVES]; MODES];
+    for (harmonic, projection) in PROJECTIONS.iter().enumerate() {
+        let out = &mut coefficients.as_flattened_mut().as_flattened_mut()[harmonic * PAIR..];
+        let channels = &outputs[EVIDENCE + harmonic * HARMONIC_CHANNELS..];
+        let left = Matrix::new(channels, HARMONICS.len() * HARMONIC_CHANNELS);
+        let right = Matrix::new(projection.as_flattened().as_flattened(), PAIR);
+        multiply_add(out, HARMONICS.len() * PAIR, left, right, [MODES, HARMONIC_CHANNELS, PAIR]);
     }
     coefficients
 }
@@ -91,8 +93,8 @@ impl WithSimd for Series<'_> {
 
 /// Writes the likelihood of every state, against that of no beat at all, raised to `exponent`.
 pub fn likelihood(outputs: &Outputs, exponent: f32, out: &mut Likelihood) {
-    for (mode, out) in out.iter_mut().enumerate() {
-        ARCH.dispatch(Series { coefficients: &coefficients(outputs, mode), out });
+    for (coefficients, out) in coefficients(outputs).iter().zip(out.iter_mut()) {
+        ARCH.dispatch(Series { coefficients, out });
     }
     vectorized(
         #[inline(always)]

@@ -34,7 +34,7 @@ pub fn measure(weights: &Weights, clips: &[Clip]) -> f64 {
             {
                 let Some(pulse) = truth[STEP_FRAMES - 1].pulse() else { continue };
                 let band = Space::band_of(pulse.bpm);
-                let modes: [_; MODES] = std::array::from_fn(|mode| coefficients(outputs, mode));
+                let modes = coefficients(outputs);
                 for (index, harmonic) in HARMONICS.into_iter().enumerate() {
                     let mean = |part: usize| {
                         modes.iter().map(|mode| f64::from(mode[2 * index + part][band])).sum::<f64>()
