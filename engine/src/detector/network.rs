@@ -43,11 +43,16 @@ impl Convolution {
         self.delays[0] * self.width()
     }
 
+    /// The patches in a frame.
+    const fn patches(self) -> usize {
+        (self.places - self.span) / self.step + 1
+    }
+
     /// Visits the runs of the input, past included, that make up the patches of `frames` frames, in order.
     #[inline(always)]
     pub fn for_each_run(self, frames: usize, mut visit: impl FnMut(Range<usize>)) {
         for frame in 0..frames {
-            for patch in 0..=(self.places - self.span) / self.step {
+            for patch in 0..self.patches() {
                 for delay in self.delays {
                     let start =
                         (self.delays[0] + frame - delay) * self.width() + patch * self.step * self.channels;
@@ -179,12 +184,20 @@ impl Network {
         input.drain(..input.len().saturating_sub(shape.past()));
         input.resize(shape.past(), 0.0);
         input.extend_from_slice(new);
-        patches.clear();
-        shape.for_each_run(new.len() / shape.width(), |run| {
-            patches.extend_from_slice(
-                &input[run.start..][..CONVOLUTIONS[INDEX].span * CONVOLUTIONS[INDEX].channels],
-            );
-        });
+        let frames = new.len() / shape.width();
+        patches.resize(frames * shape.patches() * layer.inputs, 0.0);
+        vectorized(
+            #[inline(always)]
+            || {
+                let shape = CONVOLUTIONS[INDEX];
+                let mut runs = patches.chunks_exact_mut(shape.span * shape.channels);
+                shape.for_each_run(
+                    frames,
+                    #[inline(always)]
+                    |run| runs.next().into_iter().for_each(|out| out.copy_from_slice(&input[run.clone()])),
+                );
+            },
+        );
         convolved.resize(patches.len() / layer.inputs * layer.outputs, 0.0);
         kernel.apply(layer, &self.values, &[patches], convolved);
         gated.resize(convolved.len() / 2, 0.0);

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use crate::SAMPLE_RATE;
+use crate::math::{dot, sum};
 
 const BLOCK: usize = SAMPLE_RATE as usize / 1000;
 /// An attack is a block with this many times the mean treble power of the [`BEFORE`] blocks before it.
@@ -23,9 +24,8 @@ pub const REACH: f64 = 0.025;
 #[derive(Default)]
 pub struct OnsetDetector {
     last_sample: f32,
-    /// The block so far, and its count of samples.
-    power: f32,
-    filled: usize,
+    /// The start of the next block.
+    pending: Vec<f32>,
     recent: [f32; BEFORE],
     blocks: u64,
     latest: u64,
@@ -34,23 +34,21 @@ pub struct OnsetDetector {
 }
 
 impl OnsetDetector {
-    pub fn feed(&mut self, mut samples: &[f32]) {
-        while !samples.is_empty() {
-            let (now, later) = samples.split_at(samples.len().min(BLOCK - self.filled));
-            for &sample in now {
-                self.power += (sample - self.last_sample).powi(2);
-                self.last_sample = sample;
-            }
-            (samples, self.filled) = (later, (self.filled + now.len()) % BLOCK);
-            if self.filled == 0 {
-                self.end_block();
-            }
-        }
+    pub fn feed(&mut self, samples: &[f32]) {
+        let (first, later) = samples.split_at(samples.len().min(BLOCK - self.pending.len()));
+        self.pending.extend_from_slice(first);
+        let Some(&first) = self.pending.first_chunk() else { return };
+        let (blocks, rest) = later.as_chunks();
+        [&first].into_iter().chain(blocks).for_each(|block| self.push(block));
+        rest.clone_into(&mut self.pending);
     }
 
-    fn end_block(&mut self) {
-        let power = std::mem::take(&mut self.power);
-        let usual = crate::math::sum(&self.recent) / BEFORE as f32 + FAINTEST;
+    fn push(&mut self, block: &[f32; BLOCK]) {
+        let before = |at: usize| at.checked_sub(1).map_or(self.last_sample, |at| block[at]);
+        let differences: [f32; BLOCK] = std::array::from_fn(|at| block[at] - before(at));
+        let power = dot(&differences, &differences);
+        self.last_sample = block[BLOCK - 1];
+        let usual = sum(&self.recent) / BEFORE as f32 + FAINTEST;
         if power > LEAP * usual && self.blocks > self.latest + BEFORE as u64 {
             self.latest = self.blocks;
         }

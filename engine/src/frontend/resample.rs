@@ -20,6 +20,8 @@ const MAX_PHASES: u32 = 640;
 const LANES: usize = 16;
 /// Outputs that share one load of their filter.
 const ROUNDS: usize = 4;
+/// Input is taken this many samples at a time, so that it stays in cache.
+const PIECE: usize = 4096;
 
 /// Aligned, so that no load of weights spans two cache lines.
 #[derive(Clone, Copy, Debug)]
@@ -96,7 +98,6 @@ impl WithSimd for Feed<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Resampler { input_rate, phases, taps, ref filters, ref mut pending, mut fraction } =
             *self.resampler;
-        pending.extend(self.mono.iter().map(|&sample| audible(sample)));
 
         let (stride, surplus) = ((input_rate / SAMPLE_RATE) as usize, input_rate % SAMPLE_RATE);
         let count = taps / LANES;
@@ -110,21 +111,25 @@ impl WithSimd for Feed<'_> {
         };
 
         // At standard rates the filters come round after `phases` outputs, so each is loaded once for several rounds.
-        let (mut start, round) = (0, phases as usize);
-        let span = (phases * input_rate / SAMPLE_RATE) as usize;
+        let (round, span) = (phases as usize, (phases * input_rate / SAMPLE_RATE) as usize);
         let repeats = (phases * input_rate).is_multiple_of(SAMPLE_RATE);
-        let batches = if repeats { pending.len().saturating_sub(taps) / (ROUNDS * span) } else { 0 };
-        let given = self.out.len();
-        self.out.resize(given + batches * ROUNDS * round, 0.0);
-        for out in self.out[given..].chunks_exact_mut(ROUNDS * round) {
-            for index in 0..round {
-                let (filter, first) = next(&mut start);
-                let outputs = convolve::<S, ROUNDS>(simd, &pending[first..], span, filter);
-                for (turn, output) in outputs.into_iter().enumerate() {
-                    out[turn * round + index] = output;
+        let mut start = 0;
+        for piece in self.mono.chunks(PIECE) {
+            pending.drain(..std::mem::take(&mut start));
+            pending.extend(piece.iter().map(|&sample| audible(sample)));
+            let batches = if repeats { pending.len().saturating_sub(taps) / (ROUNDS * span) } else { 0 };
+            let given = self.out.len();
+            self.out.resize(given + batches * ROUNDS * round, 0.0);
+            for out in self.out[given..].chunks_exact_mut(ROUNDS * round) {
+                for index in 0..round {
+                    let (filter, first) = next(&mut start);
+                    let outputs = convolve::<S, ROUNDS>(simd, &pending[first..], span, filter);
+                    for (turn, output) in outputs.into_iter().enumerate() {
+                        out[turn * round + index] = output;
+                    }
                 }
+                start += (ROUNDS - 1) * span;
             }
-            start += (ROUNDS - 1) * span;
         }
         while start + taps <= pending.len() {
             let (filter, first) = next(&mut start);
@@ -182,7 +187,7 @@ fn weight(distance: f64, bandwidth: f64) -> f32 {
 
 /// The modified Bessel function of order zero, by its power series.
 fn bessel(x: f64) -> f64 {
-    (1..16).rev().fold(1.0, |tail, k| 1.0 + tail * x * x / f64::from(4 * k * k))
+    (1..16).rev().fold(1.0, |tail, k| 1.0 + tail * (x * x / f64::from(4 * k * k)))
 }
 
 #[cfg(test)]

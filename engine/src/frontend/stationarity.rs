@@ -67,8 +67,12 @@ fn range(powers: [f32; BLOCKS]) -> f32 {
 
 /// The greatest ratio by which a power lies below both an earlier and a later one.
 fn dip(powers: [f32; BLOCKS]) -> f32 {
-    let peak = |powers: &[f32]| powers.iter().copied().fold(0.0, f32::max);
-    (0..BLOCKS).map(|at| peak(&powers[..=at]).min(peak(&powers[at..])) / powers[at]).fold(1.0, f32::max)
+    let (mut earlier, mut later) = (powers, powers);
+    for at in 1..BLOCKS {
+        earlier[at] = earlier[at].max(earlier[at - 1]);
+        later[BLOCKS - 1 - at] = later[BLOCKS - 1 - at].max(later[BLOCKS - at]);
+    }
+    (0..BLOCKS).map(|at| earlier[at].min(later[at]) / powers[at]).fold(1.0, f32::max)
 }
 
 #[cfg(test)]

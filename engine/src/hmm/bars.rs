@@ -3,6 +3,7 @@
 //! Each meter has a ring of *slots*, one for each of its beats.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::Readout;
 use super::transition::Gate;
@@ -25,6 +26,12 @@ const PHASE_BASES: usize = 4;
 /// The channels that all meters' first beats share, and all their last beats.
 const FIRST_BEAT: usize = 21;
 const LAST_BEAT: usize = 22;
+
+/// Each slot with each of its [`channels`].
+static TERMS: LazyLock<Vec<(usize, usize)>> = LazyLock::new(|| {
+    let terms = |(slot, (meter, beat))| channels(meter, beat).map(move |channel| (slot, channel));
+    places().enumerate().flat_map(terms).collect()
+});
 
 /// The slots of a meter.
 pub fn ring(meter: u8) -> Range<usize> {
@@ -74,12 +81,11 @@ pub fn log_likelihood(outputs: &[f32], phase: f64, bpm: f64) -> Slots {
         crate::math::add_scaled(&mut mixed, channels, weight);
     }
     let mut slots = [0.0; SLOTS];
-    for (slot, (meter, beat)) in slots.iter_mut().zip(places()) {
-        #[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
-        let bounded = channels(meter, beat).map(|channel| mixed[channel]).sum::<f32>().max(-10.0).min(10.0);
-        *slot = bounded;
+    for &(slot, channel) in &*TERMS {
+        slots[slot] += mixed[channel];
     }
-    slots
+    #[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
+    slots.map(|log| log.max(-10.0).min(10.0))
 }
 
 /// [`log_likelihood`] as the decoders take it: no odd meter's best slot is above the best of four. Training seldom

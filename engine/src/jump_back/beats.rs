@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::{bounded, hazard, normalise, predict, probability};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells, Space};
-use crate::math::{exp, gaussian, lerp, ln, sum, vectorized, weighted_sum, wrap};
+use crate::math::{argmax, exp, gaussian, lerp, ln, max, sum, vectorized, weighted_sum, wrap};
 use crate::network::observation::{self, interpolation_weight};
 use crate::network::{ACTIVATION_DELAY, BEAT, Outputs, STEP_FRAMES, STEP_SECONDS, TEMPO, TEMPO_CLASSES};
 use crate::params::Params;
@@ -130,13 +130,21 @@ impl BeatSpace {
         let (_, log_prior) =
             self.log_prior.get_or_insert_with(|| (context.tempo, std::array::from_fn(penalty)));
         let network = product(&self.tempo_logits, &*CLASSES);
-        let mut logs = [f32::MIN; STATES];
-        for state in SHORTEST - 1..STATES {
-            let reward = params.jump_reward_exponent * ln(self.rewards[state] + params.jump_reward_floor);
-            logs[state] = reward + params.jump_tempo_exponent * network[state] + log_prior[state];
-        }
-        let most = logs.iter().copied().fold(f32::MIN, f32::max);
-        let mut periods = logs.map(|log| exp((log - most).max(-25.0)));
+        let mut periods = [0.0; STATES];
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut logs = [0.0; STATES];
+                for state in 0..STATES {
+                    let reward =
+                        params.jump_reward_exponent * ln(self.rewards[state] + params.jump_reward_floor);
+                    logs[state] = reward + params.jump_tempo_exponent * network[state] + log_prior[state];
+                }
+                logs[..SHORTEST - 1].fill(f32::MIN);
+                let most = max(&logs);
+                periods.iter_mut().zip(logs).for_each(|(period, log)| *period = exp((log - most).max(-25.0)));
+            },
+        );
         normalise(&mut periods);
         periods
     }
@@ -153,8 +161,7 @@ impl BeatSpace {
             }
             (moment / mass, mass)
         };
-        let highest = (0..STATES).max_by(|&a, &b| periods[a].total_cmp(&periods[b])).unwrap_or(0);
-        let (own, rival) = (climb(self.period), climb(highest as f64 + 1.0));
+        let (own, rival) = (climb(self.period), climb(argmax(periods) as f64 + 1.0));
         let changes = rival.1 > f64::from(params.jump_tempo_hysteresis) * own.1;
         self.period = if changes { rival.0 } else { own.0 }.max(SHORTEST as f64);
         changes
@@ -162,16 +169,21 @@ impl BeatSpace {
 
     /// Rewards the jumps that the activation confirmed, less the pull of the weights themselves.
     fn reward(&mut self, confirmed: &States, lengths: &States, freedom: f32, params: &Params) {
-        let surprise: States = std::array::from_fn(|state| {
-            confirmed[state] * exp(-params.jump_reward_discount * ln(lengths[state] + 0.02))
-        });
+        let mut surprise = *confirmed;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (surprise, length) in surprise.iter_mut().zip(lengths) {
+                    *surprise *= exp(-params.jump_reward_discount * ln(length + 0.02));
+                }
+            },
+        );
         let memory = lerp(params.jump_steady_memory, params.jump_free_memory, freedom);
         let kept = 1.0 - STEP_SECONDS as f32 / memory;
         let [tight, loose] = BLURS.each_ref().map(|blur| product(&surprise, blur));
+        let gain = (self.period * FRAME_SECONDS) as f32 / memory;
         for state in 0..STATES {
-            let reward =
-                lerp(tight[state], loose[state], freedom) * self.period as f32 * FRAME_SECONDS as f32
-                    / memory;
+            let reward = gain * lerp(tight[state], loose[state], freedom);
             self.rewards[state] = (kept * self.rewards[state] + reward).max(1e-12);
         }
     }
@@ -189,10 +201,12 @@ impl BeatSpace {
 
     /// Each state's phase now, as a cell and a fraction of the next.
     fn cells(&self) -> impl Iterator<Item = (usize, f32)> + use<> {
-        let scale = CELLS as f32 / self.period as f32;
+        // Fixed point, since casts between floats and indices would be a third of this tracker's time.
+        const ONE: usize = 1 << 20;
+        let stride = ((CELLS * ONE) as f64 / self.period).round() as usize;
         (0..STATES).map(move |state| {
-            let position = (state + ACTIVATION_DELAY) as f32 * scale;
-            (position as usize % CELLS, position - position as usize as f32)
+            let position = (state + ACTIVATION_DELAY) * stride;
+            (position / ONE % CELLS, (position % ONE) as i32 as f32 / ONE as f32)
         })
     }
 
@@ -204,8 +218,8 @@ impl BeatSpace {
         }
         let scale = (self.period * FRAME_SECONDS) as f32 / params.jump_peak_seconds;
         let pooled =
-            |cell: &usize| phases[*cell] + phases[(cell + 1) % CELLS] + phases[(cell + CELLS - 1) % CELLS];
-        let highest = (0..CELLS).max_by(|a, b| pooled(a).total_cmp(&pooled(b))).unwrap_or(0);
+            |cell: usize| phases[cell] + phases[(cell + 1) % CELLS] + phases[(cell + CELLS - 1) % CELLS];
+        let highest = argmax(&std::array::from_fn::<_, CELLS, _>(pooled));
         let (own, rival) = vectorized(
             #[inline(always)]
             || (climb(&phases, carried as f32, scale), climb(&phases, highest as f32 / CELLS as f32, scale)),
