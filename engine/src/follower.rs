@@ -8,6 +8,7 @@ use crate::{Control, Error, Estimate, Model, Resampler, Settings, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
 const PIECE: usize = 1 << 17;
+const STEP_SAMPLES: u64 = (STEP_FRAMES * HOP) as u64;
 
 /// Finds the beat in audio as it arrives. It allocates, so it belongs on a worker thread.
 pub struct Follower {
@@ -58,6 +59,12 @@ impl Follower {
         self.controller.nudge_ms()
     }
 
+    /// The samples still to be fed before an estimate is published.
+    #[doc(hidden)]
+    pub fn samples_to_next_estimate(&self) -> u64 {
+        self.resampler.input_needed((self.steps + 1) * STEP_SAMPLES) - self.fed
+    }
+
     /// Goes on with another model, which first hears the recent past, so that the count is not disturbed.
     pub fn set_model(&mut self, model: &Model) -> Result<(), Error> {
         self.observer.replace(Box::new(model.stream()?));
@@ -96,7 +103,7 @@ impl Follower {
             self.observer.feed(&self.resampled, &mut show, &mut |observation| {
                 self.controller.step(observation);
                 self.steps += 1;
-                let samples = self.resampler.input_needed(self.steps * (STEP_FRAMES * HOP) as u64);
+                let samples = self.resampler.input_needed(self.steps * STEP_SAMPLES);
                 publish(self.controller.estimate(samples, self.sample_rate));
             });
         }

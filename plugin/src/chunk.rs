@@ -1,5 +1,7 @@
 //! The unit in which audio leaves the audio thread.
 
+use std::time::Instant;
+
 use tactus_engine::Control;
 
 use crate::host::Transport;
@@ -13,6 +15,7 @@ pub struct AudioChunk {
     pub origin: u64,
     /// Samples from activation to this chunk.
     pub start: u64,
+    pub arrival: Arrival,
     pub setup: Setup,
     pub transport: Transport,
     pub latched: Latched,
@@ -29,6 +32,7 @@ impl AudioChunk {
             sample_rate,
             origin: 0,
             start: 0,
+            arrival: Arrival { len: 1, end: 0, at: Instant::now() },
             setup,
             transport: Transport::Stopped,
             latched: Latched::default(),
@@ -45,6 +49,15 @@ impl AudioChunk {
     pub fn audio(&self) -> &[f32] {
         &self.samples[..self.len]
     }
+}
+
+/// The host's block that a chunk ends in.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    pub len: u64,
+    /// Samples from activation to the end of the block.
+    pub end: u64,
+    pub at: Instant,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! The same music in other rates, levels and blocks, and broken.
 
-use tactus_engine::{Live, Settings};
+use tactus_engine::{Follower, Live, Settings};
 use tactus_synth::{Grid, Take, sung_take, the_loop};
 
 use crate::run::{RATE, Run, SETTLED, follow};
@@ -35,6 +35,19 @@ fn every_level_gives_the_same_beats_or_says_too_quiet() {
             if decibels > -50.0 || !run.estimate_at(20.0).too_quiet {
                 assert_alike(&reference, &run);
             }
+        }
+    }
+}
+
+#[test]
+fn an_estimate_comes_with_the_sample_that_was_promised() {
+    for rate in [8_000, 44_100, 44_101, 192_000] {
+        let mut follower = Follower::new(rate, Settings::default()).unwrap();
+        for _ in 0..5 {
+            let (wanted, mut count) = (follower.samples_to_next_estimate() as usize, 0);
+            follower.feed(&vec![0.0; wanted - 1], |_| panic!("early at {rate} Hz"));
+            follower.feed(&[0.0], |_| count += 1);
+            assert_eq!(count, 1, "{rate} Hz");
         }
     }
 }

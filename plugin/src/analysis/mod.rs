@@ -2,6 +2,7 @@
 
 mod analyser;
 mod monitor;
+mod sleep;
 mod worker;
 
 use std::sync::Arc;
@@ -18,7 +19,7 @@ pub use self::analyser::{NewAnalyser, follower};
 pub use self::monitor::Monitor;
 use self::worker::WorkerLoop;
 pub use self::worker::{Report, WorkerContext};
-use crate::chunk::{AudioChunk, Latched, Press};
+use crate::chunk::{Arrival, AudioChunk, Latched, Press};
 use crate::host::Transport;
 use crate::params::Setup;
 use crate::thread::Thread;
@@ -28,9 +29,6 @@ const RING_SECONDS: usize = 2;
 const STALL_SECONDS: f64 = 0.5;
 /// How long a loss of audio stays on show.
 const LOSS_SHOWN_SECONDS: u64 = 5;
-/// The worker polls because waking it would cost the audio thread a system call. This is under half of the
-/// flywheel's delay.
-const POLL: Duration = Duration::from_millis(11);
 /// After a block of this many samples, a part chunk is sent: the next block would bring it too late.
 const LONG_BLOCK: usize = 4 * AudioChunk::CAPACITY;
 
@@ -69,7 +67,7 @@ impl Analysis {
                         worker.process(&chunk);
                         progress.store(chunk.end(), Release);
                     }
-                    None => std::thread::park_timeout(POLL),
+                    None => std::thread::park_timeout(sleep::length(worker.next_step_due(), Instant::now())),
                 }
             }
             // The end of a bounce may still be in the ring.
@@ -95,7 +93,8 @@ impl Analysis {
         (self.filling.origin, self.filling.latched) = (self.filling.start, Latched::default());
     }
 
-    pub fn begin_block(&mut self, setup: Setup, transport: Transport) {
+    pub fn begin_block(&mut self, len: usize, now: Instant, setup: Setup, transport: Transport) {
+        self.filling.arrival = Arrival { len: len as u64, end: self.filling.end() + len as u64, at: now };
         if (setup, transport) != (self.filling.setup, self.filling.transport.after(self.filling.len)) {
             self.send();
             (self.filling.setup, self.filling.transport) = (setup, transport);
@@ -129,6 +128,10 @@ impl Analysis {
         match self.chunks.try_push(self.filling) {
             Ok(()) => self.sent = self.filling.end(),
             Err(_) => self.lost_at = Some(self.filling.start),
+        }
+        // The worker may sleep for longer than a press can wait. This is a system call, but it does not block.
+        if self.filling.press.is_some() {
+            self.thread.wake();
         }
         self.filling.transport = self.filling.transport.after(self.filling.len);
         (self.filling.start, self.filling.len, self.filling.press) = (self.filling.end(), 0, None);

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::Instant;
 
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
@@ -10,6 +11,7 @@ use tactus_engine::{Control, Error, Estimate, Model};
 
 use super::analyser::{Analyser, NewAnalyser};
 use super::monitor::Monitor;
+use super::sleep;
 use crate::chunk::{AudioChunk, Latched, Press};
 use crate::params::Setup;
 use crate::state::{Command, LoadedProfile, State};
@@ -78,6 +80,12 @@ impl WorkerLoop {
             self.run = None;
             self.context.monitor.set_failure(Some(failure));
         }
+    }
+
+    /// When a host in real time will have given the audio of the next estimate.
+    pub fn next_step_due(&mut self) -> Instant {
+        let wanted = self.run.as_mut().map_or(0, |run| run.analyser.follower().samples_to_next_estimate());
+        sleep::due(self.last.end() + wanted, self.last.arrival, self.last.sample_rate)
     }
 
     /// Passes the audio on to the state's owner, while that is recording.

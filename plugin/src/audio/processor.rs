@@ -145,7 +145,7 @@ impl Processor {
 
     /// Hands the audio to the worker, with each press on its own sample.
     fn feed(&mut self, channels: &[&mut [f32]], len: usize, now: Instant, host: &mut dyn Host) {
-        self.analysis.begin_block(self.params.setup(), host.transport());
+        self.analysis.begin_block(len, now, self.params.setup(), host.transport());
         for action in self.automation.presses(&self.params.controls, self.latch.pressed().is_held()) {
             self.press(action, Duration::ZERO);
         }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use tactus_synth::the_loop;
+use tactus_synth::{Grid, sung_take, the_loop};
 
 use tactus_tests::{Clap, Host, alone};
 
@@ -57,9 +57,9 @@ fn benchmark_audio_thread_and_worker() {
     for id in ["clock", "tempo_cc"] {
         host.automate(0, id, 1.0);
     }
-    let began = Instant::now();
     // After a sleep the caches are cold, and that is most of the cost.
     for (run, name) in [(1, "each after a sleep"), (32, "in runs of 32")] {
+        let (began, worked) = (Instant::now(), thread_time("tactus-worker"));
         let mut times = time_blocks(&mut host, &take.samples, run);
         times.sort_by(f64::total_cmp);
         let (mean, rare) = (times.iter().sum::<f64>() / times.len() as f64, times[times.len() * 999 / 1000]);
@@ -67,11 +67,33 @@ fn benchmark_audio_thread_and_worker() {
             "Audio thread, {BLOCK} samples at 48 kHz, {name}: {mean:.1} µs mean (target 5), \
              {rare:.1} µs at the 99.9th percentile (target 20)"
         );
+        if let Some((before, after)) = worked.zip(thread_time("tactus-worker")) {
+            let share = (after - before).div_duration_f64(began.elapsed());
+            println!("Worker, with those blocks: {:.2}% of one core (target 0.5)", 100.0 * share);
+        }
     }
-    if let Some(time) = thread_time("tactus-worker") {
+}
+
+/// An estimate that comes late moves the next beat, so this shows whether the worker wakes in time.
+#[test]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
+fn benchmark_real_time_against_a_bounce() {
+    let _lock = alone();
+    let voice = sung_take(&Grid::curve(20.0, |time| 104.0 - time / 2.0), RATE, 3).samples;
+    let play = |block: usize, pace: Option<u32>| {
+        let mut host = Clap::default();
+        host.set_offline(pace.is_none());
+        host.activate(RATE);
+        host.play([&voice; 2], &mut || block, pace)
+    };
+    let bounced = play(BLOCK, None);
+    for block in [64, 512, 1024] {
+        let live = play(block, Some(RATE));
+        assert_eq!(live.len(), bounced.len());
+        let most = live.iter().zip(&bounced).map(|(live, bounced)| live.0.abs_diff(bounced.0)).max().unwrap();
         println!(
-            "Worker, in real time: {:.2}% of one core (target 0.5)",
-            100.0 * time.div_duration_f64(began.elapsed())
+            "Real time against a bounce, blocks of {block}: {} beats, at most {most} samples apart (target 0)",
+            live.len()
         );
     }
 }
