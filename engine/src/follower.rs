@@ -62,7 +62,7 @@ impl Follower {
     /// The samples still to be fed before an estimate is published.
     #[doc(hidden)]
     pub fn samples_to_next_estimate(&self) -> u64 {
-        self.resampler.input_needed((self.steps + 1) * STEP_SAMPLES) - self.fed
+        self.resampler.input_needed((self.steps + 1) * STEP_SAMPLES).saturating_sub(self.fed)
     }
 
     /// Goes on with another model, which first hears the recent past, so that the count is not disturbed.
