@@ -2,7 +2,9 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Plane, ROWS, SPACE, Space, TEMPO_BANDS};
-use crate::math::{Matrix, dot, gaussian, lerp, multiply_add, row_sums, vectorized, weighted_sum, wrap};
+use crate::math::{
+    Matrix, argmax, dot, gaussian, lerp, multiply_add, row_sums, vectorized, weighted_sum, wrap,
+};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
@@ -75,7 +77,7 @@ impl View<'_> {
         let masses: [f32; TEMPO_BANDS] =
             std::array::from_fn(|band| (0..3).map(|at| POOLING[at] * totals[band + at]).sum());
         // No window holds more than its band, so the heaviest band rules out most of the others.
-        let heaviest = (0..TEMPO_BANDS).max_by(|&a, &b| masses[a].total_cmp(&masses[b])).unwrap_or(0);
+        let heaviest = argmax(&masses);
         let (mut best, mut at) = (-1.0, (0, 0));
         for band in [heaviest].into_iter().chain((0..TEMPO_BANDS).filter(|&band| band != heaviest)) {
             if masses[band] <= best {

@@ -2,6 +2,7 @@
 
 use super::{hazard, normalise, predict};
 use crate::hmm::bars::{self, Slots, ring};
+use crate::math::argmax;
 use crate::params::Params;
 
 const STATES: usize = 7;
@@ -104,12 +105,10 @@ impl BarSpace {
         }
 
         let lengths = self.lengths(params);
-        let best =
-            |values: &[f32]| (0..values.len()).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
-        let meter = (best(&lengths) + 1).max(2);
+        let meter = (argmax(&lengths) + 1).max(2);
         let kept = if meter == self.place.1.into() { params.jump_vote_forgetting } else { 0.0 };
         self.votes = std::array::from_fn(|state| kept * self.votes[state] + self.posterior[state]);
-        let (own, rival) = (usize::from(self.place.0) % meter, best(&self.votes[..meter]));
+        let (own, rival) = (usize::from(self.place.0) % meter, argmax(&self.votes[..meter]));
         let beat = if self.votes[rival] > params.jump_bar_hysteresis * self.votes[own] { rival } else { own };
         self.place = (beat as u8, meter as u8);
     }

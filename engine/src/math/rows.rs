@@ -1,7 +1,7 @@
 //! Sums and maxima of short rows, in explicit vectors. The compiler turns the same loops over plain arrays into
 //! scalar code.
 //!
-//! A row's length is a multiple of [`COLUMN_MULTIPLE`].
+//! The length of a row to be summed is a multiple of [`COLUMN_MULTIPLE`].
 
 use pulp::{Simd, WithSimd};
 
@@ -64,7 +64,7 @@ pub fn row_sums<const ROWS: usize, const COLUMNS: usize>(rows: &[[f32; COLUMNS];
 
 /// The greatest value of a row that holds no NaN.
 #[inline]
-pub(crate) fn max<const N: usize>(row: &[f32; N]) -> f32 {
+pub(crate) fn max(row: &[f32]) -> f32 {
     struct Max<'a>(&'a [f32]);
 
     impl WithSimd for Max<'_> {
@@ -72,19 +72,18 @@ pub(crate) fn max<const N: usize>(row: &[f32; N]) -> f32 {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> f32 {
-            let mut lanes = simd.splat_f32s(f32::MIN);
-            for &vector in S::as_simd_f32s(self.0).0 {
+            let ((vectors, rest), mut lanes) = (S::as_simd_f32s(self.0), simd.splat_f32s(f32::NEG_INFINITY));
+            for &vector in vectors {
                 lanes = simd.max_f32s(lanes, vector);
             }
-            simd.reduce_max_f32s(lanes)
+            rest.iter().copied().fold(simd.reduce_max_f32s(lanes), f32::max)
         }
     }
-    const { assert!(N.is_multiple_of(COLUMN_MULTIPLE)) };
     ARCH.dispatch(Max(row))
 }
 
 /// The last place of that value.
-pub(crate) fn argmax<const N: usize>(row: &[f32; N]) -> usize {
+pub(crate) fn argmax(row: &[f32]) -> usize {
     let most = max(row);
     row.iter().rposition(|&value| value == most).unwrap_or(0)
 }
@@ -106,6 +105,7 @@ mod tests {
         for place in 0..48 {
             let row: [f32; 48] = std::array::from_fn(|at| -1.0 - at.abs_diff(place) as f32);
             assert_eq!((max(&row), argmax(&row)), (-1.0, place));
+            assert_eq!((max(&row[..=place]), argmax(&row[..=place])), (-1.0, place));
         }
     }
 }

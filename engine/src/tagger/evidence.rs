@@ -9,7 +9,7 @@ use crate::Settings;
 use crate::accents::Timbre;
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::{CELLS, Cells};
-use crate::math::activation;
+use crate::math::{activation, argmax};
 use crate::network::{
     BAR, BAR_BASES, BAR_CHANNELS, BEAT, DOWNBEAT, NOTE, NOTE_DELAY, Outputs, PULSE, STEP_FRAMES,
 };
@@ -76,7 +76,7 @@ impl Step {
 
     /// With its probability.
     pub fn likeliest_phase(&self) -> (f64, f32) {
-        let cell = (0..CELLS).max_by(|&a, &b| self.phases[a].total_cmp(&self.phases[b])).unwrap_or(0);
+        let cell = argmax(&self.phases);
         (cell as f64 / CELLS as f64, self.phases[cell])
     }
 

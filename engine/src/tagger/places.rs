@@ -3,7 +3,7 @@
 use super::salience::{Interpretation, Song, step_at};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::bars::{self, SLOTS, Slots};
-use crate::math::{add_scaled, lerp};
+use crate::math::{add_scaled, argmax, lerp};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 use crate::tatum;
@@ -79,7 +79,7 @@ fn viterbi(
         scores = next;
         sources.push(from);
     }
-    let mut slot = (0..SLOTS).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
+    let mut slot = argmax(&scores);
     let mut places = vec![(1, 4); pinned.len()];
     for (place, from) in places.iter_mut().zip(&sources).rev() {
         *place = (slots[slot].1 + 1, slots[slot].0);

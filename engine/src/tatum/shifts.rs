@@ -1,7 +1,7 @@
 //! Which tatums of a grid are the beats: the *shift*, in tatums, by which the beat is ahead of the grid.
 
 use super::{TATUMS, Tatum};
-use crate::math::{lerp, wrap};
+use crate::math::{argmax, lerp, wrap};
 
 /// A value for each shift.
 pub type Shifts = [f32; TATUMS];
@@ -17,7 +17,7 @@ pub fn on_eighths(tracked: &[Shifts]) -> f32 {
 }
 
 pub fn likeliest(shifts: &Shifts) -> usize {
-    (0..TATUMS).max_by(|&a, &b| shifts[a].total_cmp(&shifts[b])).unwrap_or(0)
+    argmax(shifts)
 }
 
 /// How the tatum network and a tracker are weighed. See the `voice_` numbers of [`Params`](crate::params::Params).
