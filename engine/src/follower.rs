@@ -1,14 +1,13 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
 use crate::control::Controller;
-use crate::frontend::{Frame, HOP};
-use crate::network::STEP_FRAMES;
+use crate::frontend::Frame;
+use crate::network::STEP_SAMPLES;
 use crate::observer::Observer;
 use crate::{Control, Error, Estimate, Model, Resampler, Settings, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
 const PIECE: usize = 1 << 17;
-const STEP_SAMPLES: u64 = (STEP_FRAMES * HOP) as u64;
 
 /// Finds the beat in audio as it arrives. It allocates, so it belongs on a worker thread.
 pub struct Follower {

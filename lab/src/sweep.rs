@@ -8,8 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use rayon::prelude::*;
 use tactus_engine::control::Controller;
-use tactus_engine::frontend::HOP;
-use tactus_engine::network::STEP_FRAMES;
+use tactus_engine::network::STEP_SAMPLES;
 use tactus_engine::observer::{Observation, Observer};
 use tactus_engine::params::Params;
 use tactus_engine::tatum::TatumNetwork;
@@ -275,7 +274,7 @@ fn replay(recording: &Recording, steps: &[Observation], goal: Goal, params: &Par
         .filter(|_| matches!(goal, Goal::CountIn | Goal::JumpBackCountIn))
         .peekable();
     for (step, observation) in (1..).zip(steps) {
-        let sample = step * (STEP_FRAMES * HOP) as u64;
+        let sample = step * STEP_SAMPLES;
         while let Some(tap) = taps.next_if(|tap| tap * rate < sample as f64) {
             controller.control(Control::Tap, tap);
             flywheel.schedule(controller.estimate((tap * rate) as u64, rate));

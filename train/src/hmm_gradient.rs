@@ -70,8 +70,8 @@ pub fn add_gate_gradient(
 /// From the gradient at a step's log-likelihoods of the bar's slots to that at its outputs.
 pub fn add_bar_gradient(at_slots: &Slots, phase: f64, bpm: f64, gradient: &mut Outputs) {
     let mut at_channels = [0.0; BAR_CHANNELS];
-    for (at_slot, (meter, beat)) in at_slots.iter().zip(bars::places()) {
-        bars::channels(meter, beat).for_each(|channel| at_channels[channel] += at_slot);
+    for &(slot, channel) in &*bars::TERMS {
+        at_channels[channel] += at_slots[slot];
     }
     for (channels, weight) in gradient[BAR..].chunks_exact_mut(BAR_CHANNELS).zip(bars::bases(phase, bpm)) {
         add_scaled(channels, &at_channels, weight);

@@ -27,8 +27,8 @@ const PHASE_BASES: usize = 4;
 const FIRST_BEAT: usize = 21;
 const LAST_BEAT: usize = 22;
 
-/// Each slot with each of its [`channels`].
-static TERMS: LazyLock<Vec<(usize, usize)>> = LazyLock::new(|| {
+/// Each slot with each of the channels whose sum is its log-likelihood.
+pub static TERMS: LazyLock<Vec<(usize, usize)>> = LazyLock::new(|| {
     let terms = |(slot, (meter, beat))| channels(meter, beat).map(move |channel| (slot, channel));
     places().enumerate().flat_map(terms).collect()
 });
@@ -53,8 +53,7 @@ pub fn prior(meter: Option<u8>) -> Slots {
     prior
 }
 
-/// The channels whose sum is a slot's log-likelihood.
-pub fn channels(meter: u8, beat: u8) -> impl Iterator<Item = usize> {
+fn channels(meter: u8, beat: u8) -> impl Iterator<Item = usize> {
     let own = match meter {
         6 => ring(3).start + usize::from(beat % 3),
         7 => ring(6).start + usize::from(beat),

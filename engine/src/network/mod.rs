@@ -24,4 +24,5 @@ pub use weights::{Block, Layer, Shape, Weights};
 
 /// Frames for each row of outputs, and so between updates of a tracker.
 pub const STEP_FRAMES: usize = 2;
+pub const STEP_SAMPLES: u64 = (STEP_FRAMES * crate::frontend::HOP) as u64;
 pub const STEP_SECONDS: f64 = STEP_FRAMES as f64 * crate::frontend::FRAME_SECONDS;
