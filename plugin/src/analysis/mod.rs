@@ -101,8 +101,8 @@ impl Analysis {
         }
     }
 
-    pub fn end_block(&mut self, len: usize) {
-        if len >= LONG_BLOCK {
+    pub fn end_block(&mut self) {
+        if self.filling.arrival.len >= LONG_BLOCK as u64 {
             self.send();
         }
     }

@@ -1,7 +1,7 @@
 //! How long the worker sleeps.
 //!
-//! Waking it for each step would cost the audio thread a system call, and steady polling costs as much as the
-//! analysis. So it sleeps until its next step's audio is due, and polls only while that is late.
+//! Waking it for each step would cost the audio thread a system call, and steady polling adds a third to its
+//! time. So it sleeps until its next step's audio is due, and polls only while that is late.
 
 use std::time::{Duration, Instant};
 

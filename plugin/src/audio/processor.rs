@@ -177,7 +177,7 @@ impl Processor {
                 self.press(action, age);
             }
         }
-        self.analysis.end_block(len);
+        self.analysis.end_block();
     }
 
     fn press(&mut self, action: Action, age: Duration) {
