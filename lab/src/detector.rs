@@ -10,9 +10,8 @@ use tactus_engine::frontend::{FRAME_SECONDS, log_mel};
 use tactus_takes::{read_analysis_audio, read_spans, write_atomically};
 use tactus_train::corpus::labelled_files;
 use tactus_train::detector::{Task, to_onnx, train, transfer, untrained};
-use tactus_train::learner::Learner;
 use tactus_train::random::Rng;
-use tactus_train::sampler::{Role, Sampler};
+use tactus_train::sampler::Role;
 
 use crate::recipe::Sources;
 use crate::split::is_validation;
@@ -35,17 +34,17 @@ pub struct Args {
     #[arg(long, default_value_t = 1_200)]
     source_steps: u32,
     /// Steps on singing
-    #[arg(long, default_value_t = 6_000)]
+    #[arg(long, default_value_t = 9_000)]
     steps: u32,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (split, space) = (args.sources.load()?, Learner::space());
+    let split = args.sources.load()?;
     for role in [Role::Voice, Role::Backing, Role::Speech] {
         let present = split.training.iter().any(|pool| pool.role == role && !pool.clips.is_empty());
         ensure!(present, "there are no {role:?} clips to train on: see docs/data.md");
     }
-    let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises);
+    let sampler = split.sampler(true);
     // Both tasks start from the same seed, so the transferred layer is all that sets two runs apart.
     let learn = |task, steps: u32, source: Option<&Network>| {
         let rng = &mut Rng::with_seed(args.seed);

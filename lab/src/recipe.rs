@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use rayon::prelude::*;
+use tactus_engine::hmm::SPACE;
 use tactus_train::corpus::{Clip, labelled_files};
-use tactus_train::sampler::{Pool, Role};
+use tactus_train::sampler::{Pool, Role, Sampler};
+use tactus_train::venue::Venue;
 
 use self::Origin::{Generated, Recorded};
 use crate::split::is_validation;
@@ -19,27 +21,28 @@ enum Origin {
 }
 
 /// Each pool's name, folder, role and share.
-const POOLS: [(&str, Origin, &str, Role, f32); 21] = [
-    ("free", Recorded, "free", Role::Voice, 4.5),
+const POOLS: [(&str, Origin, &str, Role, f32); 22] = [
+    ("free", Recorded, "free", Role::Voice, 3.0),
     ("hummed", Recorded, "hummed", Role::Voice, 3.0),
-    ("stem", Recorded, "stem", Role::Voice, 18.0),
-    ("voice:songs", Generated, "real-voice", Role::Voice, 5.0),
+    ("stem", Recorded, "stem", Role::Voice, 17.0),
+    ("voice:songs", Generated, "real-voice", Role::Voice, 4.0),
     ("voice:pjs", Generated, "real-voice", Role::Voice, 1.0),
-    ("rubato", Generated, "rubato", Role::Voice, 17.0),
-    ("scored", Generated, "scored", Role::Voice, 0.0),
-    ("sung", Generated, "sung", Role::Voice, 23.0),
+    ("rubato", Generated, "rubato", Role::Voice, 12.0),
+    ("scored", Generated, "scored", Role::Voice, 14.0),
+    ("sung", Generated, "sung", Role::Voice, 28.0),
     ("studio", Generated, "studio", Role::Voice, 3.0),
     ("formant", Generated, "formant", Role::Voice, 1.0),
     ("mixes", Generated, "mixes", Role::Band, 11.0),
-    ("band:", Recorded, "band", Role::Band, 4.0),
+    ("band:", Recorded, "band", Role::Band, 3.0),
     ("backing:", Recorded, "backing", Role::Backing, 1.0),
-    ("band", Generated, "band", Role::Band, 5.0),
+    ("band", Generated, "band", Role::Band, 4.0),
     ("nondrum", Generated, "nondrum", Role::Band, 1.5),
     ("drum", Generated, "drum", Role::Drums, 0.5),
+    ("machine", Generated, "machine", Role::Drums, 0.8),
     ("real-nondrum", Generated, "real-nondrum", Role::Band, 0.7),
-    ("real-drum", Generated, "real-drum", Role::Drums, 0.3),
+    ("real-drum", Generated, "real-drum", Role::Drums, 0.2),
     ("loops", Generated, "loops", Role::Band, 5.0),
-    ("talk", Recorded, "talk", Role::Speech, 3.5),
+    ("talk", Recorded, "talk", Role::Speech, 4.0),
     ("speech", Generated, "speech", Role::Speech, 1.0),
 ];
 
@@ -61,9 +64,19 @@ pub struct Sources {
 
 pub struct Split {
     pub training: Vec<Pool>,
-    pub noises: Vec<Clip>,
+    noises: Vec<Clip>,
+    venue: Venue,
     /// The clips held back from each pool that has any.
     pub validation: Vec<(&'static str, Vec<Clip>)>,
+}
+
+impl Split {
+    pub fn sampler(&self, augments: bool) -> Sampler<'_> {
+        let clips = self.training.iter().flat_map(|pool| &pool.clips);
+        let sampler = Sampler::new(&self.training, &SPACE, augments);
+        let sight_singers = clips.filter(|clip| clip.name.starts_with("ssvd_"));
+        sampler.with_noises(&self.noises).with_venue(&self.venue).with_timing_of(sight_singers)
+    }
 }
 
 impl Sources {
@@ -76,8 +89,9 @@ impl Sources {
 
     pub fn load(&self) -> Result<Split> {
         self.refuse_dev()?;
-        let noises = self.read("steady", &self.generated.join("steady"))?;
-        let mut split = Split { training: Vec::new(), noises, validation: Vec::new() };
+        let read = |kind| self.read(kind, &self.generated.join(kind));
+        let venue = Venue { crowds: read("crowd")?, applause: read("applause")?, chords: read("chords")? };
+        let mut split = Split { training: Vec::new(), noises: read("steady")?, venue, validation: Vec::new() };
         for (name, origin, folder, role, share) in POOLS {
             let share = self.share.iter().rfind(|(pool, _)| pool == name).map_or(share, |(_, share)| *share);
             let folder = if origin == Recorded { &self.recordings } else { &self.generated }.join(folder);

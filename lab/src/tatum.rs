@@ -10,9 +10,8 @@ use tactus_takes::write_atomically;
 use tactus_train::checkpoint::Checkpoint;
 use tactus_train::example::Example;
 use tactus_train::export::tatum_to_onnx;
-use tactus_train::learner::Learner;
 use tactus_train::random::Rng;
-use tactus_train::sampler::{Role, Sampler};
+use tactus_train::sampler::Role;
 use tactus_train::tatum::{self, Lesson};
 use tactus_train::trainer::Plan;
 
@@ -57,8 +56,8 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     ensure!(args.width > 0 && args.width.is_multiple_of(16), "--width must be a multiple of 16");
     let networks: Vec<_> = args.models.iter().map(|path| read_model(path)).collect::<Result<_>>()?;
-    let (split, space) = (args.sources.load()?, Learner::space());
-    let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises).only(Role::Voice);
+    let split = args.sources.load()?;
+    let sampler = split.sampler(true).only(Role::Voice);
     let pass = || Pass { precision: Precision::Rough, ..Pass::default() };
     let draw = |pass: &mut Pass, number: u64| {
         let rng = &mut Rng::with_seed(!args.seed << 32 | number).fork();

@@ -10,10 +10,8 @@ use tactus_train::checkpoint::Checkpoint;
 use tactus_train::corpus::Clip;
 use tactus_train::example::Example;
 use tactus_train::export::to_onnx;
-use tactus_train::learner::Learner;
 use tactus_train::optimiser::{deepened, initial_weights};
 use tactus_train::random::Rng;
-use tactus_train::sampler::Sampler;
 use tactus_train::trainer::{Plan, Trainer};
 
 use crate::progress::{Progress, describe};
@@ -85,8 +83,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
 
     let split = args.sources.load()?;
-    let space = Learner::space();
-    let sampler = Sampler::new(&split.training, &space, !args.no_augmentation).with_noises(&split.noises);
+    let sampler = split.sampler(!args.no_augmentation);
     let plain = |clips: &[Clip]| clips.iter().map(Example::plain).collect::<Vec<_>>();
     let validation: Vec<_> = split.validation.iter().map(|(name, clips)| (name, plain(clips))).collect();
     let Args { seed, steps, rate, weight_decay, dropout, .. } = *args;

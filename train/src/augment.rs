@@ -66,7 +66,7 @@ pub fn microphone(power: &mut [Frame], rng: &mut Rng) {
 
 /// Reverberation: a diffuse tail that dies away sooner in the treble.
 pub fn room(power: &mut [Frame], rng: &mut Rng) {
-    let (seconds, wet) = (rng.between(0.2..1.8), rng.decibels(-22.0..-3.0));
+    let (seconds, wet) = (rng.between(0.2..2.3), rng.decibels(-22.0..4.0));
     let decays: Frame = std::array::from_fn(|band| {
         1e-6_f32.powf(FRAME_SECONDS as f32 / (seconds * (1.0 - 0.5 * band as f32 / BANDS as f32)))
     });
@@ -77,6 +77,18 @@ pub fn room(power: &mut [Frame], rng: &mut Rng) {
             frame[band] += wet * tail[band] * flicker[band];
             // The offset keeps a long silence clear of denormal numbers, which are slow.
             tail[band] = decays[band] * tail[band] + (1.0 - decays[band]) * dry + 1e-20;
+        }
+    }
+}
+
+/// A delay effect, whose repeats are `frames` apart.
+pub(crate) fn delay(power: &mut [Frame], frames: usize, rng: &mut Rng) {
+    let (level, feedback) = (rng.decibels(-14.0..-3.0), rng.decibels(-16.0..-5.0));
+    let mut line = vec![[0.0; BANDS]; frames.max(1)];
+    for (frame, at) in power.iter_mut().zip((0..line.len()).cycle()) {
+        for (power, delayed) in frame.iter_mut().zip(&mut line[at]) {
+            // The offset keeps a long silence clear of denormal numbers.
+            (*power, *delayed) = (*power + level * *delayed, *power + feedback * *delayed + 1e-20);
         }
     }
 }

@@ -4,6 +4,7 @@ use tactus_engine::frontend::{Agc, BANDS, FRAME_SECONDS, Frame};
 use tactus_engine::math::{add_scaled, sum, wrap};
 
 use crate::corpus::{CENTRE_SECONDS, Clip};
+use crate::timing::Pace;
 use crate::truth::{Pulse, Truth};
 
 pub const NO_NOTE: Option<[f32; 3]> = Some([0.0; 3]);
@@ -32,19 +33,25 @@ impl Playback {
         Self(moments.take_while(|(time, _)| *time < clip.seconds() - CENTRE_SECONDS).collect())
     }
 
-    /// Like [`Self::new`], with each beat of the clip played at its own multiple of that speed.
+    /// Like [`Self::new`], with each beat of the clip at its own pace.
     pub(crate) fn by_beat(
         clip: &Clip,
         start: f64,
         frames: usize,
         speed: impl Fn(f64) -> f64,
-        beats: &[f64],
+        paces: &[Pace],
     ) -> Self {
         let mut time = start - CENTRE_SECONDS;
         let moments = (0..frames).map(|frame| {
-            let speed = speed(frame as f64 * FRAME_SECONDS);
-            let beat = clip.beats.partition_point(|beat| beat.time <= time);
-            time += speed * beats.get(beat).unwrap_or(&1.0) * FRAME_SECONDS;
+            let pace = loop {
+                let beat = clip.beats.partition_point(|beat| beat.time <= time + CENTRE_SECONDS).wrapping_sub(1);
+                match (paces.get(beat), clip.beats.get(beat..).and_then(<[_]>::first_chunk)) {
+                    (Some(pace), Some([from, to])) if pace.is_left_out => time += to.time - from.time,
+                    (pace, _) => break pace.unwrap_or(&Pace::PLAIN),
+                }
+            };
+            let speed = speed(frame as f64 * FRAME_SECONDS) * pace.tempo;
+            time += speed * pace.own * FRAME_SECONDS;
             (time, speed)
         });
         Self(moments.take_while(|(time, _)| *time < clip.seconds() - CENTRE_SECONDS).collect())

@@ -23,8 +23,11 @@ mod smoother_loss;
 #[doc(hidden)]
 pub mod tatum;
 pub mod teach;
+mod timing;
 pub mod trainer;
 pub mod truth;
+#[doc(hidden)]
+pub mod venue;
 mod warp;
 
 #[doc(hidden)]

@@ -1,16 +1,24 @@
 //! Draws endless different examples from a few hours of clips.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use tactus_engine::frontend::Frame;
+use tactus_engine::frontend::{FRAME_SECONDS, Frame};
 use tactus_engine::hmm::Space;
 
 use crate::corpus::Clip;
 use crate::example::{Example, NO_NOTE, Playback};
 use crate::random::{Draw, Rng};
 use crate::truth::Truth;
-use crate::warp::{Warp, start};
+use crate::venue::{self, Venue};
+use crate::warp::{Warp, is_steady, start};
 use crate::{augment, rap};
+
+static NO_VENUE: Venue = Venue { crowds: Vec::new(), applause: Vec::new(), chords: Vec::new() };
+
+/// The level of our own drums in the microphone, and that of a real drummer, against the voice.
+pub(crate) const BLEED_DECIBELS: Range<f32> = -30.0..-8.0;
+pub(crate) const DRUMMER_DECIBELS: Range<f32> = -3.0..8.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -37,6 +45,9 @@ pub struct Sampler<'a> {
     pub(crate) voices: HashMap<&'a str, &'a Clip>,
     /// Sounds that never change.
     noises: &'a [Clip],
+    pub(crate) venue: &'a Venue,
+    /// Free singers, whose timing other voices may get.
+    lenders: Vec<&'a Clip>,
     augment: bool,
     /// The one role that performs, if not all do.
     only: Option<Role>,
@@ -53,6 +64,8 @@ impl<'a> Sampler<'a> {
             backings: by_name(Role::Backing),
             voices: by_name(Role::Voice),
             noises: &[],
+            venue: &NO_VENUE,
+            lenders: Vec::new(),
             augment,
             only: None,
         }
@@ -61,6 +74,18 @@ impl<'a> Sampler<'a> {
     /// Adds hum, fans and the like, to be heard alone and behind other sounds.
     pub fn with_noises(self, noises: &'a [Clip]) -> Self {
         Self { noises, ..self }
+    }
+
+    /// Adds a stage's other sounds, likewise.
+    #[doc(hidden)]
+    pub fn with_venue(self, venue: &'a Venue) -> Self {
+        Self { venue, ..self }
+    }
+
+    /// Lets steady voices be sung with the timing of the free ones among `clips`.
+    #[doc(hidden)]
+    pub fn with_timing_of(self, clips: impl Iterator<Item = &'a Clip>) -> Self {
+        Self { lenders: clips.filter(|clip| !is_steady(clip)).collect(), ..self }
     }
 
     /// Lets only clips of one role perform. The others may still be heard behind them.
@@ -87,18 +112,18 @@ impl<'a> Sampler<'a> {
             let longest = if rng.chance(0.1) { frames * 2 / 3 } else { frames / 6 };
             example.append(Example::silence(rng.usize(5..longest), Truth::NoBeat));
         }
-        let has_prelude = rng.chance(0.12);
+        let has_prelude = rng.chance(0.15);
         if has_prelude {
-            // The end of the last song, or a few words to the audience.
+            // The end of the last song, or what comes between two.
             let length = rng.usize(frames / 6..frames / 3).min((frames - example.frames()) / 3);
-            example.append(if rng.bool() { self.talk(rng, length) } else { self.performance(rng, length) });
+            example.append(if rng.chance(0.65) { self.interval(rng, length) } else { self.performance(rng, length) });
             let was_talk = example.truth.last() == Some(&Truth::NoBeat);
             example.append(Example::silence(
                 rng.usize(..frames / 10),
                 if was_talk { Truth::NoBeat } else { Truth::Unknown },
             ));
         }
-        let (left, has_postlude) = (frames - example.frames(), !has_prelude && rng.chance(0.06));
+        let (left, has_postlude) = (frames - example.frames(), !has_prelude && rng.chance(0.1));
         let mut main = self.performance(rng, if has_postlude { left * 2 / 3 } else { left });
         if has_prelude && example.is_free().zip(main.is_free()).is_some_and(|(one, other)| one != other) {
             // An example has one timing mode.
@@ -106,12 +131,14 @@ impl<'a> Sampler<'a> {
         }
         if has_postlude {
             main.append(Example::silence(rng.usize(..=left / 12), Truth::Unknown));
-            main.append(self.talk(rng, left / 4));
+            main.append(self.interval(rng, left / 4));
         }
         example.append(main);
-        if rng.chance(0.03) {
+        if rng.chance(0.07) {
             example = Example::silence(frames / 2, Truth::NoBeat);
-            example.mix(&self.noise(rng, frames / 2), 1.0);
+            example.mix(&self.beatless(rng, frames / 2), 1.0);
+        } else if rng.chance(0.15) {
+            example.mix(&venue::play(&self.venue.crowds, frames, rng), rng.decibels(-36.0..-7.0));
         } else if rng.chance(0.08) {
             example.mix(&self.noise(rng, frames), rng.decibels(-45.0..-18.0));
         }
@@ -127,11 +154,34 @@ impl<'a> Sampler<'a> {
         Playback::new(noise, 0.1 + rng.f64(), frames, |_| 1.0).power(noise)
     }
 
+    /// Any sound that has no beat and no words.
+    fn beatless(&self, rng: &mut Rng, frames: usize) -> Vec<Frame> {
+        let Venue { crowds, applause, chords } = self.venue;
+        let clips = [self.noises, crowds, crowds, applause, chords, chords][rng.usize(..6)];
+        venue::play(clips, frames, rng)
+    }
+
+    /// What is heard between songs.
+    fn interval(&self, rng: &mut Rng, frames: usize) -> Example {
+        if rng.chance(0.55) {
+            return self.talk(rng, frames);
+        }
+        let mut interval = Example::silence(frames, Truth::NoBeat);
+        interval.mix(&self.beatless(rng, frames), rng.decibels(-20.0..0.0));
+        interval
+    }
+
     fn talk(&self, rng: &mut Rng, frames: usize) -> Example {
         let Some((_, clip)) = self.pick(rng, |role| role == Role::Speech) else { return Example::default() };
         let mut talk = Example::play(clip, &self.playback(clip, rng, frames));
         talk.sung.fill(Some(false));
         augment::shift_pitch(&mut talk.power, rng.between(-3.0..3.0));
+        if rng.chance(0.3) {
+            talk.mix(&self.bleed(rng, frames, None), rng.decibels(BLEED_DECIBELS));
+        }
+        if rng.chance(0.4) {
+            augment::room(&mut talk.power, rng);
+        }
         talk
     }
 
@@ -149,7 +199,8 @@ impl<'a> Sampler<'a> {
     fn performance(&self, rng: &mut Rng, frames: usize) -> Example {
         let (role, clip) =
             self.pick(rng, |role| self.only.is_none_or(|only| only == role)).expect("some pool has a share");
-        let playback = if role == Role::Voice { Warp::VOICE } else { Warp::BAND }.playback(clip, rng, frames);
+        let warp = if role == Role::Voice { Warp::VOICE } else { Warp::BAND };
+        let playback = warp.playback(clip, &self.lenders, rng, frames);
         let mut example = if role == Role::Speech && rng.chance(0.35) {
             let bpm = rng.between(76.0..125.0).into();
             rap::recite(clip, rng.chance(0.6).then_some(bpm), frames, rng)
@@ -181,11 +232,17 @@ impl<'a> Sampler<'a> {
         if rng.chance(0.5) {
             augment::dynamics(&mut example.power, rng);
         }
-        if matches!(role, Role::Voice | Role::Speech) && rng.chance(0.1) {
-            // The drum machine that we drive, at a wrong tempo: the singer is the one to follow.
-            example.mix(&self.stray_drums(rng, frames), rng.decibels(-38.0..-18.0));
+        let bpm = example.truth.iter().find_map(|truth| truth.pulse()).map(|pulse| pulse.bpm);
+        if let Some(bpm) = bpm.filter(|_| role == Role::Voice && rng.chance(0.07)) {
+            let beats = [0.75, 0.75, 0.5, 1.0, rng.between(0.2..1.2).into()][rng.usize(..5)];
+            augment::delay(&mut example.power, (beats * 60.0 / bpm / FRAME_SECONDS).round() as usize, rng);
         }
-        if rng.chance(0.35) {
+        if matches!(role, Role::Voice | Role::Speech) && !clip.is_separated && rng.chance(0.35) {
+            example.mix(&self.bleed(rng, frames, bpm), rng.decibels(BLEED_DECIBELS));
+        } else if role == Role::Voice && rng.chance(0.04) {
+            example.mix(&self.drummer(&example, rng), rng.decibels(DRUMMER_DECIBELS));
+        }
+        if rng.chance(if role == Role::Speech { 0.5 } else { 0.35 }) {
             augment::room(&mut example.power, rng);
         }
         example
@@ -232,20 +289,41 @@ impl<'a> Sampler<'a> {
             return Some(playback.power(backing));
         }
         let bpm = example.truth.iter().find_map(|truth| truth.pulse())?.bpm;
-        let bands = (0..6).filter_map(|_| self.pick(rng, |role| matches!(role, Role::Band | Role::Backing)));
-        let misses = bands.filter_map(|(_, band)| Some(((band.bpm()? / bpm).ln().abs(), band)));
-        let (_, band) = misses.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (band, _) = self.pick_near(bpm, rng, |role| matches!(role, Role::Band | Role::Backing))?;
         Some(Playback::in_step(band, &example.truth).power(band))
     }
 
-    fn stray_drums(&self, rng: &mut Rng, frames: usize) -> Vec<Frame> {
-        let Some((_, drums)) = self.pick(rng, |role| role == Role::Drums) else { return Vec::new() };
-        let speed = f64::from(rng.between(0.8..1.25));
-        Playback::new(drums, 0.0, frames, |_| speed).power(drums)
+    /// Of a few clips, the one whose tempo is nearest to `bpm`, with that tempo.
+    fn pick_near(&self, bpm: f64, rng: &mut Rng, wanted: impl Fn(Role) -> bool) -> Option<(&'a Clip, f64)> {
+        let clips = (0..6).filter_map(|_| self.pick(rng, &wanted));
+        let miss = |&(_, own): &(&Clip, f64)| (own / bpm).ln().abs();
+        clips.filter_map(|(_, clip)| Some((clip, clip.bpm()?))).min_by(|a, b| miss(a).total_cmp(&miss(b)))
+    }
+
+    /// The drum machine that we drive, as the microphone hears it. It is near the singer's `bpm`, but at any phase:
+    /// it only repeats what was believed of her, so a network must learn nothing from it.
+    pub(crate) fn bleed(&self, rng: &mut Rng, frames: usize, bpm: Option<f64>) -> Vec<Frame> {
+        let bpm = bpm.filter(|_| rng.chance(0.7)).unwrap_or(rng.between(4.2..5.1).exp().into());
+        let Some((drums, own)) = self.pick_near(bpm, rng, |role| role == Role::Drums) else { return Vec::new() };
+        let (speed, sway) = (bpm / own * f64::from(0.04 * rng.normal()).exp(), rng.between(0.0..0.08));
+        let curve = |time: f64| speed * (1.0 + f64::from(sway) * time.sin());
+        let mut power = Playback::new(drums, rng.f64() * 4.0, frames, curve).power(drums);
+        augment::microphone(&mut power, rng);
+        if rng.chance(0.7) {
+            augment::room(&mut power, rng);
+        }
+        power
+    }
+
+    /// Drums that play in step with a voice.
+    fn drummer(&self, voice: &Example, rng: &mut Rng) -> Vec<Frame> {
+        let bpm = voice.truth.iter().find_map(|truth| truth.pulse()).map(|pulse| pulse.bpm);
+        let drums = bpm.and_then(|bpm| self.pick_near(bpm, rng, |role| role == Role::Drums));
+        drums.map_or_else(Vec::new, |(drums, _)| Playback::in_step(drums, &voice.truth).power(drums))
     }
 
     pub(crate) fn playback(&self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
-        Warp::BACKGROUND.playback(clip, rng, frames)
+        Warp::BACKGROUND.playback(clip, &[], rng, frames)
     }
 }
 

@@ -55,7 +55,7 @@ impl Truth {
 }
 
 /// The mean of the middle gaps among the nine around the one before beat `next`: a cut-short note changes no tempo.
-fn local_period(beats: &[Beat], next: usize) -> f64 {
+pub(crate) fn local_period(beats: &[Beat], next: usize) -> f64 {
     let around = &beats[next.saturating_sub(5)..beats.len().min(next + 5)];
     let mut gaps = [0.0; 9];
     let gaps = &mut gaps[..around.len() - 1];

@@ -8,6 +8,7 @@ use tactus_engine::frontend::FRAME_SECONDS;
 use crate::corpus::Clip;
 use crate::example::Playback;
 use crate::random::{Draw, Rng};
+use crate::timing;
 
 /// The deviation and the limit of the speed's logarithm.
 const SPEED: (f64, f64) = (0.11, 0.28);
@@ -20,8 +21,12 @@ const STEADY_CHANGE: f64 = 0.025;
 /// The chance of each change.
 #[derive(Clone, Copy)]
 pub struct Warp {
-    /// That each beat has a length of its own.
+    /// That each beat of a steady clip gets a length of its own.
     free: f32,
+    /// That a free clip is put on an even grid.
+    click: f32,
+    /// That a free clip's rests are cut short. A steady one's are far less often.
+    cuts: f32,
     drift: f32,
     /// That it ends in a ritardando.
     ritardando: f32,
@@ -31,11 +36,12 @@ pub struct Warp {
 
 impl Warp {
     /// The recorded steady voices sang to a backing track. Without one, a voice drifts.
-    pub const VOICE: Self = Self { free: 0.15, drift: 0.45, ritardando: 0.1, hurry: 0.75 };
-    pub const BAND: Self = Self { free: 0.03, drift: 0.25, ritardando: 0.25, hurry: 0.0 };
+    pub const VOICE: Self = Self { free: 0.3, click: 0.15, cuts: 0.3, drift: 0.4, ritardando: 0.1, hurry: 0.75 };
+    pub const BAND: Self = Self { free: 0.03, click: 0.0, cuts: 0.0, drift: 0.25, ritardando: 0.25, hurry: 0.0 };
     pub const BACKGROUND: Self = Self { free: 0.0, ritardando: 0.0, ..Self::BAND };
 
-    pub fn playback(self, clip: &Clip, rng: &mut Rng, frames: usize) -> Playback {
+    /// `lenders` are real free singers, whose timing a steady clip may get.
+    pub fn playback(self, clip: &Clip, lenders: &[&Clip], rng: &mut Rng, frames: usize) -> Playback {
         let speed = self.speed(clip, rng);
         let depth = if rng.chance(self.drift) { f64::from(rng.between(0.01..0.07)) } else { 0.0 };
         let (period, phase) = (f64::from(rng.between(12.0..70.0)), rng.f64());
@@ -43,13 +49,18 @@ impl Warp {
         let seconds = (frames as f64 * FRAME_SECONDS).min((clip.seconds() - start) / speed);
         let slowing = self.ritardando(seconds, rng);
         let curve = |time: f64| speed * slowing(time) * (1.0 + depth * (TAU * (time / period + phase)).sin());
-        let (is_free, scatter) = (rng.chance(self.free), rng.between(0.025..0.07));
-        let mut beat = |_| {
-            let lurch = if rng.chance(0.04) { 4.0 } else { 1.0 };
-            f64::from((lurch * scatter * rng.normal()).clamp(-0.4, 0.4).exp())
+        let was_free = !is_steady(clip);
+        let is_free = if was_free { !rng.chance(self.click) } else { rng.chance(self.free) };
+        let mut paces = match (was_free, is_free) {
+            (true, false) => timing::straightened(clip),
+            (false, true) if rng.chance(0.8) => timing::borrowed(clip, lenders, rng),
+            (false, true) => timing::scattered(clip, rng),
+            _ => Vec::new(),
         };
-        let beats: Vec<f64> = clip.beats.iter().filter(|_| is_free).map(&mut beat).collect();
-        Playback::by_beat(clip, start, frames, curve, &beats)
+        if rng.chance(self.cuts * if is_free { 1.0 } else { 0.1 }) {
+            timing::cut_rests(clip, &mut paces, rng);
+        }
+        Playback::by_beat(clip, start, frames, curve, &paces)
     }
 
     /// A factor on the speed at each time of an example that lasts so many `seconds`.
@@ -72,9 +83,9 @@ impl Warp {
     }
 }
 
-fn is_steady(clip: &Clip) -> bool {
+pub fn is_steady(clip: &Clip) -> bool {
     let changes = clip.beats.array_windows().map(|[a, b, c]| ((c.time - b.time) / (b.time - a.time)).ln());
-    changes.map(|change| change.abs().min(0.2)).sum::<f64>() < STEADY_CHANGE * clip.beats.len() as f64
+    changes.map(|change| change.abs().min(0.2)).sum::<f64>() <= STEADY_CHANGE * clip.beats.len() as f64
 }
 
 /// Where to begin, so that every part of a clip is heard and most examples are whole.

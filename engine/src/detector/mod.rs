@@ -1,4 +1,4 @@
-//! Tells singing, talk and instruments apart, a frame at a time: Hou's gated CRNN, made causal and small.
+//! Tells singing, talk, instruments and applause apart, a frame at a time: Hou's gated CRNN, made causal and small.
 
 mod network;
 
@@ -19,6 +19,7 @@ pub struct Presence {
     pub speech: f32,
     /// Instruments that are really playing, rather than leaking faintly into a singer's microphone.
     pub band: f32,
+    pub applause: f32,
 }
 
 pub struct Detector {
@@ -50,8 +51,8 @@ impl Detector {
         for batch in frames.chunks(BATCH_FRAMES) {
             self.network.run_on(kernel, batch, &mut self.trace);
             heard.extend(self.trace.logits.chunks_exact(HEADS).map(|logits| {
-                let [singing, speech, band] = std::array::from_fn(|head| logistic(logits[head]));
-                Presence { singing, speech, band }
+                let [singing, speech, band, applause] = std::array::from_fn(|head| logistic(logits[head]));
+                Presence { singing, speech, band, applause }
             }));
         }
         heard

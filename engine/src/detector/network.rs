@@ -10,7 +10,7 @@ use crate::network::{Kernel, Layer};
 
 /// The channels of the GRU.
 pub const MEMORY: usize = 48;
-/// A frame's logits: singing, speech, band, and padding.
+/// A frame's logits: singing, speech, band, applause, and padding.
 pub const HEADS: usize = COLUMN_MULTIPLE;
 
 /// A convolution over frames that each hold `channels` values at each of `places` frequencies.

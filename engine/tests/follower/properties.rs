@@ -47,7 +47,7 @@ fn any_settings(rng: &mut Rng) -> Settings {
 fn any_sound(rng: &mut Rng) -> Observation {
     let scale = [0.0, 1.0, 1.0, 30.0, 1e30, f32::INFINITY, f32::NAN][rng.usize(..7)];
     let outputs = std::array::from_fn(|_| 2.0 * scale * (rng.f32() - 0.5));
-    let presence = Presence { singing: rng.f32(), speech: rng.f32(), band: rng.f32() };
+    let presence = Presence { singing: rng.f32(), speech: rng.f32(), band: rng.f32(), applause: rng.f32() };
     Observation {
         timbre: std::array::from_fn(|band| outputs[band].abs()),
         outputs,

@@ -3,9 +3,10 @@
 //! Every kit and click is drawn at random. The default ones are kept for the tests.
 
 use anyhow::Result;
+use fastrand::Rng;
 use tactus_engine::SAMPLE_RATE;
 use tactus_synth::{
-    Click, Grid, Groove, Kit, Random, band_with, clicks_with, offbeat_chords, room_noise, strums,
+    Click, Grid, Groove, Kit, Random, Take, band_with, clicks_with, offbeat_chords, room_noise, strums,
 };
 
 use super::Job;
@@ -53,16 +54,19 @@ pub fn pattern(job: &mut Job) -> Result<()> {
     };
     let meter = *rng.pick(meters);
     let grid = grid.with_meter(meter).starting_on(rng.u8(1..=meter)).delayed(f64::from(rng.within(0.0..0.5)));
+    let kit = Kit::random(rng.u64(..));
     let (name, mut take) = match rng.u8(..10) {
         _ if is_metronome => ("clicks", clicks_with(&Click::random(rng.u64(..)), &grid, SAMPLE_RATE)),
         1 | 2 => ("strums", strums(&grid, f64::from(rng.within(0.0..0.025)), SAMPLE_RATE, rng.u64(..))),
-        _ => ("band", band_with(&Kit::random(rng.u64(..)), &grid, groove, SAMPLE_RATE)),
+        _ => ("band", band_with(&kit, &grid, groove, SAMPLE_RATE)),
     };
     if name == "band" && groove != Groove::SixEight && bpm < 125.0 && rng.chance(0.2) {
         let chords = offbeat_chords(&Kit::random(rng.u64(..)), &grid, SAMPLE_RATE);
         take = take.over(&chords.amplified(rng.within(-3.0..14.0)));
     }
-    if rng.chance(0.25) {
+    if name == "band" && groove == Groove::Rock && meter == 4 && bpm > 110.0 && rng.chance(0.4) {
+        take = with_half_time(take, &grid, &kit, rng);
+    } else if rng.chance(0.25) {
         let from = (take.beats.len() as f64 * f64::from(rng.within(0.3..0.7))).floor() - 0.02;
         take = take.muted(grid.time_at(from)..grid.time_at(from + f64::from(meter * rng.u8(1..=2))));
     }
@@ -80,4 +84,16 @@ pub fn pattern(job: &mut Job) -> Result<()> {
         "loops",
         name,
     )
+}
+
+/// Plays some bars in the middle at half speed, while the beat stays.
+fn with_half_time(take: Take, grid: &Grid, kit: &Kit, rng: &mut Rng) -> Take {
+    let downbeats: Vec<usize> = (0..take.beats.len()).filter(|&index| take.beats[index].place == 1).collect();
+    let (first, mut slow_beat) = (downbeats[downbeats.len() / 3] as f64, 0.0);
+    let (start, end) = (grid.time_at(first), grid.time_at(first + 8.0 * f64::from(rng.u8(2..=4))));
+    let slow = Grid::curve(end - start, |_| {
+        slow_beat += 2.0;
+        60.0 / (grid.time_at(first + slow_beat) - grid.time_at(first + slow_beat - 2.0))
+    });
+    take.muted(start..end).over(&band_with(kit, &slow.delayed(start), Groove::Rock, SAMPLE_RATE))
 }

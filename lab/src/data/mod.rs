@@ -19,6 +19,7 @@ mod stems;
 mod studio;
 mod tool;
 mod tune;
+mod venue;
 mod voice;
 
 use std::cell::OnceCell;
@@ -39,7 +40,7 @@ const SOUNDFONTS: [&str; 2] = ["/usr/share/sounds/sf2/FluidR3_GM.sf2", "/usr/sha
 enum Kind {
     /// Real singers' syllables, re-timed and re-pitched to the tunes of --songs
     Sung,
-    /// The same in free time, mostly to plain tunes that are composed here
+    /// The same in free time, half of them to plain tunes that are composed here
     Rubato,
     /// The tunes of --songs in a formant voice
     Formant,
@@ -59,12 +60,14 @@ enum Kind {
     Mixes,
     /// The karaoke voices with their beats moved to where they are sung
     RealVoice,
-    /// Real singers' syllables to the tunes of --scores, mostly in free time
+    /// Real singers' syllables to the tunes of --scores, in free or steady time
     Scored,
     /// The demo take: a composed tune in a formant voice, in free time
     Demo,
     /// Writes nothing: prints how the vowels of --voices sit against their beats
     Timing,
+    /// Crowds, applause, held chords and drum machines
+    Venue,
 }
 
 #[derive(clap::Args)]
@@ -136,26 +139,26 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         match kind {
             Kind::Sung => {
                 let (books, voices) = (books()?, voices()?);
-                arguments.make(kind, 75.0, 45.0, |job| singing::sung(books, voices, job))?;
+                arguments.make(kind, 24.0, 45.0, |job| singing::sung(books, voices, job))?;
             }
             Kind::Rubato => {
                 let (books, voices) = (books()?, voices()?);
-                arguments.make(kind, 40.0, 35.0, |job| singing::rubato(books, voices, job))?;
+                arguments.make(kind, 12.0, 35.0, |job| singing::rubato(books, voices, job))?;
             }
             Kind::Scored => {
                 let (books, voices) = (Songbooks::read_scores(arguments)?, voices()?);
-                arguments.make(kind, 40.0, 35.0, |job| singing::scored(&books, voices, job))?;
+                arguments.make(kind, 14.0, 35.0, |job| singing::scored(&books, voices, job))?;
             }
             Kind::Formant => {
                 let books = books()?;
-                arguments.make(kind, 2.0, 35.0, |job| singing::formant(books, job))?;
+                arguments.make(kind, 1.5, 35.0, |job| singing::formant(books, job))?;
             }
             Kind::Loops => arguments.make(kind, 6.0, 28.0, loops::pattern)?,
             Kind::Band => {
                 let songs: Vec<PathBuf> =
                     arguments.song_files()?.into_iter().flat_map(|folder| folder.1).collect();
                 let voices = voices()?;
-                arguments.make(kind, 5.0, 32.0, |job| band::band(&songs, voices, job))?;
+                arguments.make(kind, 3.0, 32.0, |job| band::band(&songs, voices, job))?;
             }
             Kind::Speech => {
                 let (text, voices) = (arguments.read_text()?, voices()?);
@@ -165,7 +168,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Kind::Steady => arguments.make(kind, 1.0, 15.0, steady::steady)?,
             Kind::Studio => {
                 let (books, voices) = (books()?, voices()?);
-                arguments.make(kind, 8.0, 40.0, |job| studio::studio(books, voices, job))?;
+                arguments.make(kind, 3.0, 40.0, |job| studio::studio(books, voices, job))?;
+            }
+            Kind::Venue => {
+                let talkers = venue::talkers(arguments)?;
+                arguments.make(kind, 1.5, 30.0, |job| venue::crowd(&talkers, job))?;
+                for sound in [venue::applause, venue::chord, venue::machine] {
+                    arguments.make(kind, 1.5, 30.0, sound)?;
+                }
             }
             Kind::Mixes => mixes::gather(arguments)?,
             Kind::Stems => stems::split_mixes(arguments)?,

@@ -74,20 +74,20 @@ pub fn sung(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
     resing(tune, Timing::Accompanied, voices, "sung", None, job)
 }
 
-/// A tune in the syllables of a real singer, in free time. Three in four are plain tunes.
+/// A tune in the syllables of a real singer, in free time. Half are plain tunes.
 pub fn rubato(books: &Songbooks, voices: &[Voice], job: &mut Job) -> Result<()> {
-    let plain = job.rng.chance(0.75).then(|| compose(&mut job.rng));
+    let plain = job.rng.bool().then(|| compose(&mut job.rng));
     let tune = plain.as_ref().unwrap_or_else(|| books.pick(&mut job.rng));
     resing(tune, Timing::Free, voices, "rubato", None, job)
 }
 
-/// The tune of a score, at a tempo of the singer's own. Four in five are in free time. One clip in fifty has a tune
+/// The tune of a score, at a tempo of the singer's own. Three in five are in free time. One clip in fifty has a tune
 /// of `held_back`, and is named so that training leaves it out.
 pub fn scored([books, held_back]: &[Songbooks; 2], voices: &[Voice], job: &mut Job) -> Result<()> {
     let is_held_back = job.number.is_multiple_of(50);
     let written = if is_held_back { held_back } else { books }.pick(&mut job.rng);
     let bpm = (written.bpm * f64::from(0.2 * job.rng.normal()).exp()).clamp(50.0, 200.0);
-    let timing = if job.rng.chance(0.8) { Timing::Free } else { Timing::Accompanied };
+    let timing = if job.rng.chance(0.6) { Timing::Free } else { Timing::Accompanied };
     let tune = Tune { bars: written.bars.clone(), bpm, ..*written };
     resing(&tune, timing, voices, "scored", is_held_back.then_some(HELD_BACK), job)
 }

@@ -8,9 +8,7 @@ use tactus_deep::FusionFile;
 use tactus_engine::fusion::{Fusion, SpeechModel};
 use tactus_train::checkpoint::Checkpoint;
 use tactus_train::fusion::{FusedTrainer, untrained};
-use tactus_train::learner::Learner;
 use tactus_train::random::Rng;
-use tactus_train::sampler::Sampler;
 use tactus_train::trainer::{Plan, Trainer};
 
 use super::{Args, Corpus};
@@ -37,8 +35,8 @@ pub fn train(args: &Args, corpus: &Corpus, network: &Path) -> Result<()> {
     let plan = Plan { seed, steps, batch_frames: BATCH_FRAMES, rate, weight_decay: 0.1, dropout: 0.1 };
     let mut fused = FusedTrainer::new(Trainer::new(state, plan), fusion, layer_weights);
 
-    let (split, space) = (args.sources.load()?, Learner::space());
-    let sampler = Sampler::new(&split.training, &space, true).with_noises(&split.noises);
+    let split = args.sources.load()?;
+    let sampler = split.sampler(true);
     let mut progress = Progress::new(fused.trainer.steps_taken(), steps, CHECKPOINT_STEPS)?;
     while !progress.is_finished() {
         if !progress.count(fused.step(&sampler, &corpus.training))? {

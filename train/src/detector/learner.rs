@@ -6,14 +6,14 @@ use tactus_engine::math::{Matrix, Precision, add_scaled, chunkwise, ln, multiply
 use super::lessons::Lesson;
 use crate::backward::{learn, pull_back, transpose};
 
-/// How much singing, speech and band each count. Singing among instruments is by far the hardest.
-const HEAD_WEIGHTS: [f32; 3] = [1.0, 0.4, 0.3];
+/// How much singing, speech, band and applause each count. Singing among instruments is by far the hardest.
+const HEAD_WEIGHTS: [f32; 4] = [1.0, 0.6, 0.4, 0.3];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Task {
     /// The convolutions alone find speech among instruments. Their first channels stand in for the heads.
     Source,
-    /// The whole network finds singing, speech and band.
+    /// The whole network finds singing, speech, band and applause.
     Target,
 }
 
@@ -154,7 +154,7 @@ fn undo_gates(convolved: &[f32], deltas: &[f32], chunks: usize, out: &mut [f32])
     }
 }
 
-/// Scores the first three of each `width` logits against the known answers.
+/// Scores the first four of each `width` logits against the known answers.
 fn cross_entropy(logits: &[f32], width: usize, lesson: &Lesson, deltas: &mut Vec<f32>) -> f32 {
     deltas.clear();
     deltas.resize(logits.len(), 0.0);
@@ -179,7 +179,7 @@ mod tests {
 
     fn lesson(rng: &mut Rng) -> Lesson {
         let frames = (0..24).map(|_| std::array::from_fn(|_| 0.5 * rng.f32())).collect();
-        Lesson { frames, answers: (0..24).map(|_| [Some(rng.bool()), Some(rng.bool()), None]).collect() }
+        Lesson { frames, answers: (0..24).map(|_| [Some(rng.bool()), Some(rng.bool()), None, None]).collect() }
     }
 
     #[test]

@@ -61,7 +61,7 @@ impl FusedTrainer {
         let (mut stats, mut frames) = (LossStats::default(), 0);
         while frames < FUSED_FRAMES {
             let clip = by_duration(clips, |clip| clip.clip.seconds(), rng);
-            let playback = Warp::VOICE.playback(&clip.clip, rng, EXAMPLE_FRAMES);
+            let playback = Warp::VOICE.playback(&clip.clip, &[], rng, EXAMPLE_FRAMES);
             let (example, layers) = clip.varied(0..clip.layers, &playback, rng);
             let gains = dropout_gains(&self.trainer.state.weights, self.trainer.plan.dropout, rng);
             let (own, gradients) = self.learn(&example, &layers, &gains);
