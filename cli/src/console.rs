@@ -30,9 +30,12 @@ impl Console {
     }
 
     pub fn warning(&self, path: &Path, text: impl Display) {
-        if !self.is_quiet {
-            self.complain(format_args!("warning: {}: {text}", path.display()));
-        }
+        self.warning_line(path, text).into_iter().for_each(|line| self.complain(line));
+    }
+
+    /// What [`Self::warning`] would print.
+    pub fn warning_line(&self, path: &Path, text: impl Display) -> Option<String> {
+        (!self.is_quiet).then(|| printable(format_args!("warning: {}: {text}", path.display())))
     }
 
     /// Prints an error, and makes the exit status say so in the end.

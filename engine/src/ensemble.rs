@@ -10,6 +10,7 @@ use crate::tracker::{Context, CountIn, Reading, Tracker};
 /// Tempos within this fraction of each other are the same.
 const SAME_TEMPO: f64 = 0.18;
 
+#[derive(Default)]
 pub struct Ensemble {
     hmm: HmmTracker,
     jump_back: JumpBackTracker,
@@ -17,17 +18,6 @@ pub struct Ensemble {
     log_odds: f32,
     /// Whether the jump-back space leads.
     is_jump_back: bool,
-}
-
-impl Ensemble {
-    pub fn new(meter: Option<u8>) -> Self {
-        Self {
-            hmm: HmmTracker::new(meter),
-            jump_back: JumpBackTracker::new(meter),
-            log_odds: 0.0,
-            is_jump_back: false,
-        }
-    }
 }
 
 impl Tracker for Ensemble {
@@ -52,19 +42,15 @@ impl Tracker for Ensemble {
             return Reading { idle: hmm.idle, freedom: hmm.freedom, jumped, ..jump };
         }
 
-        // The HMM's bars are the better ones, so its count is moved towards the other's phase.
         let share = match agree {
             true => sigmoid(
                 lerp(params.ensemble_steady_share_bias, params.ensemble_free_share_bias, hmm.freedom) + ratio,
             ),
             false => self.is_jump_back.into(),
         };
-        let meter = f64::from(hmm.meter);
-        let position = (f64::from(hmm.beat) + hmm.phase + f64::from(share) * lead + meter) % meter;
         Reading {
             bpm: hmm.bpm * (jump.bpm / hmm.bpm).powf(share.into()),
-            phase: position.fract(),
-            beat: position as u8,
+            phase: (hmm.phase + f64::from(share) * lead + 1.0).fract(),
             probability: lerp(hmm.probability, jump.probability, share)
                 * if agree { 1.0 } else { params.ensemble_doubt },
             jumped,
@@ -81,11 +67,6 @@ impl Tracker for Ensemble {
         self.hmm.count_in(count_in, params);
         self.jump_back.count_in(count_in, params);
         (self.log_odds, self.is_jump_back) = (0.0, false);
-    }
-
-    fn set_meter(&mut self, meter: Option<u8>) {
-        self.hmm.set_meter(meter);
-        self.jump_back.set_meter(meter);
     }
 
     fn reset(&mut self) {

@@ -5,20 +5,13 @@
 mod accents;
 mod ensemble;
 mod error;
-mod estimate;
-mod flywheel;
-mod follower;
 mod jump_back;
-mod live;
 mod model;
 mod settings;
-mod steady_voice;
 mod tagger;
 mod tracker;
 
 // Shared with training and evaluation. Unlike the rest, these may change from release to release.
-#[doc(hidden)]
-pub mod control;
 #[doc(hidden)]
 pub mod detector;
 #[doc(hidden)]
@@ -28,23 +21,19 @@ pub mod fusion;
 #[doc(hidden)]
 pub mod hmm;
 #[doc(hidden)]
+pub mod live;
+#[doc(hidden)]
 pub mod math;
 #[doc(hidden)]
 pub mod network;
-#[doc(hidden)]
-pub mod observer;
 #[doc(hidden)]
 pub mod params;
 #[doc(hidden)]
 pub mod tatum;
 
-pub use control::Control;
 pub use error::Error;
-pub use estimate::{Estimate, State};
-pub use flywheel::{Beat, Flywheel, Pulse, TICKS_PER_BEAT};
-pub use follower::Follower;
 pub use frontend::{BANDS, Downmix, Resampler};
-pub use live::Live;
+pub use live::{Beat, Control, Cue, Estimate, Flywheel, Follower, Live, Pulse, State, TICKS_PER_BEAT};
 pub use model::{Model, Runtime};
 pub use settings::{LongRest, Settings, Source, TempoRange, TrackerKind};
 #[doc(hidden)]

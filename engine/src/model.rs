@@ -18,8 +18,7 @@ pub struct Model {
     weights: Arc<Weights>,
     /// Made on first use, and shared by all.
     packed: Arc<OnceLock<Arc<PackedWeights>>>,
-    is_taught: bool,
-    has_tempo: bool,
+    params: Params,
     pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
 }
 
@@ -41,30 +40,23 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self {
-            weights: Arc::new(weights),
-            packed: Arc::default(),
-            is_taught: false,
-            has_tempo: false,
-            deep: None,
-        }
+        Self { weights: Arc::new(weights), packed: Arc::default(), params: Params::SHIPPED, deep: None }
     }
 
     /// Marks it as having learned from a user's beats, which the tatum network has not.
     #[doc(hidden)]
     pub fn taught(self) -> Self {
-        Self { is_taught: true, ..self }
+        Self { params: self.params.taught(), ..self }
     }
 
-    /// Says whether its weights hold a user's tempo, which no prior of ours may then outweigh.
+    /// This network with other tuned numbers.
     #[doc(hidden)]
-    pub fn with_tempo_hint(self, has_tempo: bool) -> Self {
-        Self { has_tempo, ..self }
+    pub fn with_params(&self, params: Params) -> Self {
+        Self { params, ..self.clone() }
     }
 
     pub(crate) fn params(&self) -> Params {
-        let params = if self.is_taught { Params::SHIPPED.taught() } else { Params::SHIPPED };
-        if self.has_tempo { Params { slow_free_penalty: 0.0, ..params } } else { params }
+        self.params
     }
 
     /// This network with a speech model's features fused into it.

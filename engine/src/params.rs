@@ -26,23 +26,13 @@ macro_rules! params {
 params! {
     // The HMM.
     /// The power to which the network's likelihood is raised.
-    likelihood_exponent = 0.65,
+    likelihood_exponent = 0.8,
     /// Likewise, where the network hears free timing.
-    free_likelihood_exponent = 1.0,
+    free_likelihood_exponent = 1.3,
     /// Added to the logit of a change of tempo, in the steady mode.
     steady_drift_offset = 3.8,
-    /// Likewise of a small change of phase.
-    steady_wobble_offset = 0.0,
-    /// Likewise of a restart at any phase.
-    steady_restart_offset = 0.0,
-    /// Added to the logit of a change of tempo, in the free mode.
-    free_drift_offset = 0.0,
-    /// Likewise of a small change of phase.
-    free_wobble_offset = 0.0,
     /// Likewise of a restart at any phase.
     free_restart_offset = 0.8,
-    /// Added to the logit of a restart at any tempo, in both modes.
-    new_tempo_offset = 0.0,
     /// How far all those logits move over the range of the tightness setting.
     tightness_range = 6.0,
     /// The deviation of the window that gathers a steady peak, in seconds.
@@ -59,22 +49,51 @@ params! {
     free_hysteresis = 1.1,
     /// A further factor, if that peak is at another tempo.
     tempo_hysteresis = 3.0,
+    /// What counts against the phase opposite to the drums' for a steady singer who has counted in, in nats a second.
+    drums_weight = 3.0,
 
-    // The HMM's bars.
+    // The bars.
     /// The power to which the likelihood of places in the bar is raised.
-    bar_exponent = 1.4,
-    /// Added to the logit of a bar starting on another beat.
-    bar_slip_offset = 0.0,
+    bar_exponent = 2.0,
     /// What counts against steady bars of two, in nats a second. Most music in four repeats every two beats.
     duple_penalty = 1.2,
-    /// The lead in probability, added up over seconds, with which another place takes over a steady count.
-    steady_bar_patience = 1.9,
-    /// Likewise a free count.
-    free_bar_patience = 0.05,
-    /// How much more it takes if the counted place has been leading, as a multiple.
-    bar_credit = 0.7,
-    /// The seconds over which a new count gains that patience.
-    bar_settling = 20.0,
+    /// What the bar that the drums play gains over any other in steady timing, in nats a second, if it was found by ear.
+    heard_steady_bar = 0.6,
+    /// What a bar that was found by ear gains in free timing, in nats a second.
+    heard_free_bar = 0.4,
+    /// What a bar that the user gave gains in steady timing, in nats a second.
+    told_steady_bar = 4.0,
+    /// What a bar that the user gave gains in free timing, in nats a second.
+    told_free_bar = 0.5,
+    /// What a steady bar that the user gave gains while the network has never heard it there, in nats a second. The
+    /// network then has the whole song's bars wrong, and must not move them.
+    unproven_bar = 30.0,
+    /// The nats of evidence for a bar after which the network has heard it there.
+    bar_support = 10.0,
+    /// The share of the bar's gain that other meters with the same downbeat have.
+    other_meter_share = 0.3,
+    /// What the meter of an accent pattern gains, and its accent besides, in nats a second.
+    pattern_weight = 50.0,
+    /// What the place that the jump-back space counts gains when that tracks alone, in nats a second.
+    jump_place_weight = 4.0,
+    /// The probability that the bar moves when the count changes its tempo.
+    new_tempo_slip = 0.2,
+    /// The log odds that another bar needs to take over.
+    move_cost = 2.5,
+    /// The further log odds that it needs for each time that the bar has lately moved.
+    repeat_cost = 2.0,
+    /// The seconds over which those moves are forgotten.
+    move_memory = 15.0,
+    /// The further log odds that it needs against a bar that the user gave, if no beat can have been gained or lost.
+    unshifted_cost = 6.0,
+    /// The beats of correction within about a second from which a beat may have been gained or lost.
+    slipping_shift = 0.4,
+    /// The seconds over which such a correction is forgotten.
+    shift_hold = 8.0,
+    /// The probability that a bar needs for an unaided count to start at once.
+    bar_probability = 0.9,
+    /// The seconds over which that falls to nothing.
+    bar_wait_seconds = 4.0,
 
     // Accent patterns.
     /// How much less the beats have to differ at one meter's lag than at any other's, as a ratio.
@@ -144,7 +163,7 @@ params! {
     /// Added to the log odds of the jump-back space being the one that is right, in steady timing.
     ensemble_steady_bias = -1.5,
     /// Likewise in free timing.
-    ensemble_free_bias = 1.0,
+    ensemble_free_bias = 1.7,
     /// The seconds over which those are averaged.
     ensemble_memory = 0.5,
     /// The log odds at which it takes the lead.
@@ -159,56 +178,6 @@ params! {
     ensemble_free_share_bias = 0.0,
     /// A factor on the probability of being right, while they do not agree.
     ensemble_doubt = 0.7,
-
-    // A steady voice, live. The grid and the tatum network have their other numbers with the takes'.
-    /// The seconds of the song that its grid is fitted to.
-    voice_memory = 40.0,
-    /// The seconds between fits.
-    voice_fit_seconds = 1.0,
-    /// Likewise between runs of the tatum network.
-    voice_read_seconds = 2.5,
-    /// The seconds of singing that the first fit needs.
-    voice_least_seconds = 20.0,
-    /// The seconds between tries, while no grid is found.
-    voice_retry_seconds = 3.0,
-    /// The highest mean probability of free timing with which it is tried.
-    voice_freedom = 0.15,
-    /// The highest at a step that is revised.
-    voice_step_freedom = 0.17,
-    /// The share of the tracker's posterior that has to lie on the grid.
-    voice_agreement = 0.15,
-    /// The share of the probability of its readings that has to lie there, in the last seconds.
-    voice_recent_agreement = 0.5,
-    /// How many those are.
-    voice_recent_seconds = 6.0,
-    /// The power to which the tatum network's probabilities are raised, at each tatum.
-    voice_tatum_exponent = 0.2,
-    /// Likewise the tracker's posterior.
-    voice_tracker_exponent = 0.03,
-    /// What the tracker's place in the bar counts for at each tatum, in nats.
-    voice_tracker_bar_weight = 0.05,
-    /// A factor on both, once the user has tapped.
-    voice_tapped_trust = 4.0,
-    /// Likewise for a taught model: enough that a sure tracker outweighs a sure tatum network.
-    taught_trust = 8.0,
-    /// What it costs if the count of tatums slips, in nats.
-    voice_slip_cost = 25.0,
-    /// How many times as likely another tatum has to be to take over as the beat.
-    voice_hysteresis = 5.0,
-    /// The power to which the tatum network's probability of a place in the bar is raised, at each tatum.
-    voice_bar_exponent = 0.05,
-    /// What counts against bars of two, in nats for each tatum.
-    voice_duple_penalty = 0.02,
-    /// The tatums over which those are forgotten.
-    voice_bar_memory = 200.0,
-    /// The nats by which other bars have to lead to take over.
-    voice_bar_lead = 0.3,
-    /// The tracker agrees with the grid if it is within this many seconds of it.
-    voice_near_seconds = 0.12,
-    /// Its share in the phase and tempo then.
-    voice_tracker_share = 0.6,
-    /// A factor on its probability of being right, while it counts another tatum.
-    voice_doubt = 0.7,
 
     // The user's tempo.
     /// What counts against an octave of the tempo range, in nats a second.
@@ -227,14 +196,19 @@ params! {
     tap_seconds = 0.04,
     /// The deviation of the singer's tempo from a perfectly even count-in's, as a fraction.
     count_in_tempo = 0.04,
-    /// The odds that a count-in did not start on a downbeat.
-    count_in_bar_doubt = 0.003,
     /// The fraction by which the tempo may leave a count-in's for nothing.
     tapped_tempo_span = 0.22,
     /// What counts against tempos twice as far, in nats a second.
     untapped_penalty = 1.3,
     /// The seconds over which the tapped tempo follows the singer's.
     tapped_tempo_memory = 10.0,
+    /// The seconds by which the beats are moved later for each unit of log tempo that a steady singer is over her
+    /// count-in's, and earlier if she is under it.
+    home_pull = 0.45,
+    /// The most seconds by which they are moved so.
+    longest_lean = 0.04,
+    /// The seconds over which the tempo that she is pulled towards follows her own.
+    home_memory = 200.0,
 
     // The transport.
     /// The count begins once the log odds of a beat, against none, pass this.
@@ -246,15 +220,21 @@ params! {
     /// The seconds of a lone voice that tell a song from a greeting.
     lock_seconds = 2.5,
     /// The seconds of sound without a beat that end a count.
-    beatless_seconds = 2.0,
-    /// Likewise one that the user began.
-    forced_beatless_seconds = 20.0,
+    beatless_seconds = 3.0,
+    /// The bars of such sound that end it, if they are shorter.
+    beatless_bars = 0.8,
+    /// The network's probability of a beat under which talk or applause is such a sound.
+    least_pulse = 0.8,
+    /// The seconds on one likely peak after which a band's count keeps its octave.
+    settled_seconds = 6.0,
     /// The bars of silence that end a band's count.
-    band_rest_bars = 3.5,
+    band_rest_bars = 3.25,
     /// The seconds of silence from which it is a rest: longer than a breath, or the gap between two slow beats.
     rest_seconds = 1.2,
-    /// The milliseconds by which a lone voice's beats are moved later.
+    /// The milliseconds by which a steady lone voice's beats are moved later.
     voice_offset = 5.0,
+    /// The milliseconds by which a free singer's beats are moved later.
+    free_voice_offset = -5.0,
 
     // Confidence.
     /// The seconds over which it follows the posterior up.
@@ -274,41 +254,16 @@ params! {
     /// The least speed at which it closes a phase error, as a multiple of the tempo.
     slowest_bend = 0.25,
     /// The greatest.
-    fastest_bend = 5.0,
+    fastest_bend = 1.48,
     /// An error under this many beats is spread over up to a beat. Nobody would hear it on the next one, but a
     /// follower of the clock would see the ticks jump.
-    slight_error = 0.06,
+    slight_error = 0.02,
 
     // Whole takes: the smoother and the songs.
     /// With a speech model, the share of the fused network's outputs. The rest are those without it.
     fused_share = 0.5,
-    /// The power to which the likelihood is raised. The take network is trained through the smoother, so this and
-    /// the offsets only make up for the difference between its training data and real takes.
-    take_exponent = 1.0,
-    /// Likewise, where the network hears free timing.
+    /// The power to which the likelihood is raised where the network hears free timing.
     take_free_exponent = 1.4,
-    /// Added to the logit of a change of tempo, in the steady mode.
-    take_steady_drift_offset = 0.0,
-    /// Likewise of a small change of phase.
-    take_steady_wobble_offset = 0.0,
-    /// Added to the log probability of every way to leave a steady beat: a restart, another mode, or no beat.
-    take_steady_restart_offset = 0.0,
-    /// Added to the logit of a change of tempo, in the free mode.
-    take_free_drift_offset = 0.0,
-    /// Likewise of a small change of phase.
-    take_free_wobble_offset = 0.0,
-    /// Likewise of a restart.
-    take_free_restart_offset = 0.0,
-    /// What the network's log odds of free timing count for, in nats a second for each.
-    take_mode_weight = 0.0,
-    /// Added to those log odds.
-    take_mode_bias = 0.0,
-    /// The tempo under which a free singer is more likely being counted half, if the user has given none.
-    slow_free_bpm = 130.0,
-    /// What counts against her for each octave under that, in nats a second.
-    slow_free_penalty = 0.55,
-    /// The mean filtered probability of free timing from which she counts as one. It seldom passes 0.6.
-    slow_free_freedom = 0.38,
     /// What a final ritardando costs, in nats.
     ritardando_cost = 1.0,
     /// What the HMM's log odds of a beat count for, beside the network's.
@@ -321,6 +276,8 @@ params! {
     song_support = 4.0,
     /// How much more it takes of what sounds like talk.
     song_talk_support = 25.0,
+    /// What counts against talk besides, in nats a second. Rap shows its beat faster than that, and talk in a hall does not.
+    song_talk_penalty = 5.0,
 
     // Whole takes: a steady voice's grid.
     /// The power to which the beat network's likelihood is raised.
@@ -403,10 +360,6 @@ params! {
     steady_length_weight = 0.3,
     /// Likewise in free timing.
     free_length_weight = 0.3,
-    /// A free beat is moved towards a note that begins within this many seconds of it.
-    note_reach = 0.14,
-    /// The share of the way.
-    note_pull = 0.6,
     /// The cost of each beat left out at a song's ends.
     edge_cost = 1.0,
     /// The cost of a broken bar, while the beats are chosen.
@@ -438,13 +391,7 @@ params! {
 impl Params {
     /// For a beat network that a user has taught.
     pub fn taught(self) -> Self {
-        Self {
-            voice_tracker_exponent: self.taught_trust * self.voice_tracker_exponent,
-            voice_tracker_bar_weight: self.taught_trust * self.voice_tracker_bar_weight,
-            tatum_hmm_exponent: self.tatum_taught_trust * self.tatum_hmm_exponent,
-            voice_tapped_trust: 1.0,
-            ..self
-        }
+        Self { tatum_hmm_exponent: self.tatum_taught_trust * self.tatum_hmm_exponent, ..self }
     }
 
     /// What the HMM's idle state is multiplied by at each step, beside a narrowed tempo prior.

@@ -4,15 +4,13 @@ use crate::TempoRange;
 use crate::network::Outputs;
 use crate::params::Params;
 
-/// Turns the network's outputs into tempo, phase and place in the bar, a step at a time.
+/// Turns the network's outputs into tempo and phase, a step at a time.
 pub trait Tracker: Send {
     fn step(&mut self, outputs: &Outputs, context: &Context) -> Reading;
     /// The user tapped a beat `age` seconds before the end of the last step; after it, if that is negative.
     fn tap(&mut self, age: f64, params: &Params);
     /// Starts again from the user's taps.
     fn count_in(&mut self, count_in: &CountIn, params: &Params);
-    /// Fixes the beats in a bar, or with `None` leaves them open.
-    fn set_meter(&mut self, meter: Option<u8>);
     /// Forgets the song.
     fn reset(&mut self);
 }
@@ -23,11 +21,24 @@ pub struct Context<'a> {
     /// As in [`crate::Settings`].
     pub tightness: f32,
     pub tempo: TempoPrior,
+    /// The beats in a bar, if the user has set them.
+    pub meter: Option<u8>,
     /// Whether beats are being sent, so that a change of mind has a cost.
     pub is_counting: bool,
+    /// The count, if a lone singer has counted it in.
+    pub drums: Option<Drums>,
     pub is_resting: bool,
     /// Whether what sounds is not the source that the user chose.
     pub is_ignored: bool,
+}
+
+/// The count that a singer hears, and so tends to go with.
+#[derive(Clone, Copy)]
+pub struct Drums {
+    /// At the end of this step.
+    pub phase: f64,
+    /// From 0 to 1, how far she has lately gone with it.
+    pub share: f32,
 }
 
 /// A tracker's answer at the end of a step.
@@ -36,9 +47,8 @@ pub struct Reading {
     pub bpm: f64,
     /// The fraction of a beat since the last one.
     pub phase: f64,
-    /// Whole beats since the downbeat.
-    pub beat: u8,
-    pub meter: u8,
+    /// Whole beats since the downbeat, and the meter, from a tracker that counts bars by itself.
+    pub place: Option<(u8, u8)>,
     /// The posterior probability that tempo and phase are right.
     pub probability: f32,
     /// That there is no beat at all.
@@ -55,10 +65,10 @@ pub struct CountIn {
     pub bpm: f64,
     /// The deviation that the taps' scatter leaves in that tempo, as a fraction of it.
     pub tempo_error: f64,
-    /// Seconds from the last tapped beat to the end of the last step.
+    /// Seconds from the last beat to the end of the last step.
     pub age: f64,
-    /// From a downbeat to the last tapped beat.
-    pub beats_since_downbeat: u16,
+    /// From a downbeat to that beat.
+    pub beat: u8,
     /// The meter to count in until the music shows another.
     pub meter: u8,
 }

@@ -91,7 +91,8 @@ impl Sources {
         self.refuse_dev()?;
         let read = |kind| self.read(kind, &self.generated.join(kind));
         let venue = Venue { crowds: read("crowd")?, applause: read("applause")?, chords: read("chords")? };
-        let mut split = Split { training: Vec::new(), noises: read("steady")?, venue, validation: Vec::new() };
+        let mut split =
+            Split { training: Vec::new(), noises: read("steady")?, venue, validation: Vec::new() };
         for (name, origin, folder, role, share) in POOLS {
             let share = self.share.iter().rfind(|(pool, _)| pool == name).map_or(share, |(_, share)| *share);
             let folder = if origin == Recorded { &self.recordings } else { &self.generated }.join(folder);

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU16, AtomicUsize};
 use nice_plug::params::persist::PersistentField;
 use serde::{Deserialize, Serialize};
 
-use crate::midi::{CONTROL_CHANGE, Midi, NOTE_ON, PROGRAM_CHANGE};
+use crate::midi::{CONTROL_CHANGE, Midi, NOTE_OFF, NOTE_ON, PROGRAM_CHANGE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -23,12 +23,15 @@ pub enum Action {
     Later,
     Start,
     Stop,
+    StartStop,
+    Wait,
+    End,
 }
 
 impl Action {
-    pub const ALL: [Self; 10] = {
+    pub const ALL: [Self; 13] = {
         use Action::*;
-        [Tap, One, Hold, Halve, Double, Shift, Earlier, Later, Start, Stop]
+        [Tap, One, Hold, Halve, Double, Shift, Earlier, Later, Start, Stop, StartStop, Wait, End]
     };
 }
 
@@ -46,6 +49,12 @@ impl Trigger {
             kind => kind == PROGRAM_CHANGE,
         };
         is_press.then_some(Self([status, number]))
+    }
+
+    fn is_released_by(self, message: Midi) -> bool {
+        let Midi([status, number, _]) = message;
+        let status = if message.kind() == NOTE_OFF { status - NOTE_OFF + NOTE_ON } else { status };
+        self == Self([status, number]) && Self::pressed_by(message).is_none()
     }
 }
 
@@ -98,6 +107,11 @@ impl Bindings {
 
     pub fn learn(&self, action: Option<Action>) {
         self.learning.store(action.map_or(0, |action| action as usize + 1), Relaxed);
+    }
+
+    /// Whether `message` is the release of the switch for `action`.
+    pub fn releases(&self, action: Action, message: Midi) -> bool {
+        self.get(action).is_some_and(|trigger| trigger.is_released_by(message))
     }
 
     /// The action that `message` asks for. A press that is being learnt asks for none.

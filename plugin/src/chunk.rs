@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use tactus_engine::Control;
+use tactus_engine::Cue;
 
 use crate::host::Transport;
 use crate::params::Setup;
@@ -62,7 +62,7 @@ pub struct Arrival {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Press {
-    pub control: Control,
+    pub cue: Cue,
     /// The seconds from the press to the chunk's first sample.
     pub age: f64,
 }

@@ -3,17 +3,19 @@
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use tactus_rig::signals::{self, SIGINT, SIGTERM};
 
 use crate::audio::AudioStatus;
 use crate::devices::{Choices, Devices};
 
 /// Several of the longest blocks.
-const STOPPING_TIME: Duration = Duration::from_millis(300);
+const STOPPING_TIME: Duration = Duration::from_millis(400);
+/// For the window to close.
+const CLOSING_TIME: Duration = Duration::from_secs(2);
 
 pub struct Session {
     pub uses_jack: bool,
@@ -22,22 +24,21 @@ pub struct Session {
     pub wants_devices: AtomicBool,
     pub choices: ArcSwap<Choices>,
     pub audio: Arc<AudioStatus>,
-    /// Under JACK the wrapper cannot change its connections, so the editor asks for a new process.
-    pub restarts: AtomicBool,
-    is_interrupted: OnceLock<Arc<AtomicBool>>,
+    is_interrupted: Arc<AtomicBool>,
+    window: Once,
     closed_at: OnceLock<Instant>,
 }
 
 impl Session {
-    pub fn new(jack_ports: Option<Devices>, choices: Choices, audio: Arc<AudioStatus>) -> Self {
+    pub fn new(uses_jack: bool, choices: Choices, audio: Arc<AudioStatus>) -> Self {
         Self {
-            uses_jack: jack_ports.is_some(),
-            devices: ArcSwap::from_pointee(jack_ports.unwrap_or_default()),
+            uses_jack,
+            devices: ArcSwap::default(),
             wants_devices: true.into(),
             choices: ArcSwap::from_pointee(choices),
             audio,
-            restarts: false.into(),
-            is_interrupted: OnceLock::new(),
+            is_interrupted: Arc::default(),
+            window: Once::new(),
             closed_at: OnceLock::new(),
         }
     }
@@ -50,32 +51,35 @@ impl Session {
         });
     }
 
+    /// Without this the window still closes by hand.
+    pub fn watch_signals(&self) {
+        _ = signals::watch(SIGTERM, &self.is_interrupted);
+        _ = signals::watch_hangup(&self.is_interrupted);
+    }
+
     /// Whether the window should close, so that the clock is stopped and the settings are saved.
     ///
     /// The wrapper takes Ctrl-C as it starts, and ignores it while the window is open. So the first call,
     /// which is the editor's, takes it back.
     pub fn should_close(&self) -> bool {
-        let watch = || {
-            let flag = Arc::new(AtomicBool::new(false));
-            for signal in [SIGINT, SIGTERM] {
-                // A second signal ends the process outright. Without these the window still closes by hand.
-                _ = signal_hook::flag::register_conditional_shutdown(signal, 1, flag.clone());
-                _ = signal_hook::flag::register(signal, flag.clone());
-            }
-            flag
-        };
-        self.is_interrupted.get_or_init(watch).load(Relaxed) || self.restarts.load(Relaxed)
+        self.window.call_once(|| _ = signals::watch(SIGINT, &self.is_interrupted));
+        self.is_interrupted()
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.is_interrupted.load(Relaxed)
     }
 
     /// Ends any note and stops the clock: the audio ends next, and after that nothing could reach a JACK port.
-    pub fn window_closed(&self) {
-        self.closed_at.get_or_init(Instant::now);
+    pub fn close(&self) {
         self.audio.is_closing.store(true, Relaxed);
-        std::thread::sleep(STOPPING_TIME);
+        std::thread::sleep(STOPPING_TIME.saturating_sub(self.closed_at.get_or_init(Instant::now).elapsed()));
     }
 
-    pub fn closed_for(&self) -> Option<Duration> {
-        self.closed_at.get().map(Instant::elapsed)
+    /// Whether it has been closed, and the wrapper has had its chance to end by itself.
+    pub fn is_overdue(&self) -> bool {
+        let patience = if self.window.is_completed() { CLOSING_TIME } else { STOPPING_TIME };
+        self.closed_at.get().is_some_and(|time| time.elapsed() >= patience)
     }
 }
 

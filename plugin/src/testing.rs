@@ -13,7 +13,8 @@ use parking_lot::Mutex;
 use ringbuf::traits::Producer;
 use rosc::{OscPacket, OscType};
 use tactus_engine::frontend::Frame;
-use tactus_engine::{Control, Error, Estimate, Follower, Settings};
+use tactus_engine::live::Forecast;
+use tactus_engine::{Control, Cue, Error, Follower, Settings};
 
 use crate::action::Action;
 use crate::analysis::{Analyser, Monitor, NewAnalyser};
@@ -48,8 +49,9 @@ pub fn metronome(sample_rate: u32) -> Result<Box<dyn Analyser>, Error> {
     Ok(Box::new(Metronome(follower)))
 }
 
-fn after_count_in(estimate: Estimate) -> Estimate {
-    Estimate { heard: estimate.heard - 4 * BEAT, ..estimate }
+fn after_count_in(mut forecast: Forecast) -> Forecast {
+    forecast.estimate.heard -= 4 * BEAT;
+    forecast
 }
 
 impl Analyser for Metronome {
@@ -57,20 +59,20 @@ impl Analyser for Metronome {
         &mut self.0
     }
 
-    fn press(&mut self, press: Press) -> Estimate {
-        match press.control {
-            Control::Halve => {
+    fn press(&mut self, press: Press) -> Forecast {
+        match press.cue {
+            Cue::Control(Control::Halve) => {
                 std::thread::sleep(Duration::from_secs(2));
-                after_count_in(self.0.control(Control::Hold(true)))
+                after_count_in(self.0.cue(Cue::Control(Control::Hold(true)), 0.0))
             }
             // Unlike `panic!`, this prints nothing.
-            Control::Double => std::panic::resume_unwind(Box::new(())),
+            Cue::Control(Control::Double) => std::panic::resume_unwind(Box::new(())),
             _ => after_count_in(self.0.press(press)),
         }
     }
 
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
-        self.0.feed_showing(mono, |estimate| publish(after_count_in(estimate)), show);
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Forecast), show: &mut dyn FnMut(&Frame)) {
+        self.0.forecast(mono, |forecast| publish(after_count_in(forecast)), show);
     }
 }
 
@@ -196,6 +198,9 @@ impl Rehearsal {
     /// A [`Metronome`] that has been counting for a bar, with its events so far forgotten.
     pub fn counting(params: &[(&str, f32)]) -> Self {
         let mut rehearsal = Self::new(metronome, params);
+        // The processor does not wait for its worker until it has seen that this is a bounce.
+        rehearsal.run_to(4096, 512, Speed::Bounce);
+        rehearsal.processor.is_settled();
         rehearsal.run_to(4 * BEAT, 512, Speed::Bounce);
         rehearsal.host.from_plugin.clear();
         rehearsal

@@ -3,31 +3,15 @@
 
 mod common;
 
-use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-use jack::contrib::ClosureProcessHandler;
-use jack::{Control, MidiIn};
 use tactus_tests::{Xvfb, are_installed, eventually};
 
-use crate::common::{RATE, start_jack, start_standalone};
+use crate::common::{Peer, RATE, START, STOP, TICK, start_jack, start_standalone};
 
-const TICK: u8 = 0xF8;
-const START: u8 = 0xFA;
-const STOP: u8 = 0xFC;
+const CONTINUE: u8 = 0xFB;
 
-/// What a drum machine would get: each message's sample and status.
-struct Drums {
-    incoming: Receiver<(u64, u8)>,
-    messages: Vec<(u64, u8)>,
-}
-
-impl Drums {
-    fn samples_of(&mut self, status: u8) -> Vec<u64> {
-        self.messages.extend(self.incoming.try_iter());
-        self.messages.iter().filter(|message| message.1 == status).map(|message| message.0).collect()
-    }
-
+impl Peer {
     /// Waits for three beats of even ticks, all new, that `is_wanted`. It is given the count of ticks so far, the last
     /// one's sample, and the samples between ticks.
     fn steady(&mut self, what: &str, is_wanted: impl Fn(f64, f64, f64) -> bool) -> (f64, f64, f64) {
@@ -50,19 +34,9 @@ fn keys_act_once_with_or_without_caps_lock_and_closing_stops_the_drums() {
         return;
     }
     let ((_server, client), screen) = (start_jack("drums"), Xvfb::start());
-    let (port, (send, incoming), mut now) =
-        (client.register_port("in", MidiIn::default()).unwrap(), channel(), 0);
-    let receive = ClosureProcessHandler::new(move |_, scope| {
-        port.iter(scope).for_each(|message| _ = send.send((now + u64::from(message.time), message.bytes[0])));
-        now += u64::from(scope.n_frames());
-        Control::Continue
-    });
-    let (client, mut drums) =
-        (client.activate_async((), receive).unwrap(), Drums { incoming, messages: Vec::new() });
+    let mut drums = Peer::new(client, Vec::new());
     let (mut standalone, _config) = start_standalone(r#"{"params": {"clock": 1}}"#, Some(&screen.display));
-    eventually("its port appears", || {
-        client.as_client().connect_ports_by_name("tactus:midi_output", "drums:in").ok()
-    });
+    drums.listen();
     let window = eventually("its window opens", || screen.xdotool("search --onlyvisible --name Tactus"));
     screen.xdotool(&format!("windowfocus --sync {window}")).unwrap();
     let press = |words: &str| _ = screen.xdotool(words).unwrap();
@@ -87,14 +61,23 @@ fn keys_act_once_with_or_without_caps_lock_and_closing_stops_the_drums() {
         drums.steady(key, |count, last, _| (moved(count, last) - seconds).abs() < 0.002);
     }
 
-    for (key, status) in [("x", STOP), ("g", START)] {
+    for (key, status) in [
+        ("x", STOP),
+        ("g", START),
+        ("b", STOP),
+        ("b", START),
+        ("w", STOP),
+        ("w", CONTINUE),
+        ("e", STOP),
+        ("g", START),
+    ] {
         let before = drums.samples_of(status).len();
-        press(&format!("key {key}"));
+        press(&format!("sleep 0.8 key {key}"));
         eventually(key, || (drums.samples_of(status).len() > before).then_some(()));
     }
     // The signal closes the window, as its button does.
     standalone.terminate();
     std::thread::sleep(Duration::from_millis(200));
     assert_eq!(drums.samples_of(0x99).len(), drums.samples_of(0x89).len());
-    assert_eq!(drums.messages.last().unwrap().1, STOP);
+    assert_eq!(drums.statuses().last(), Some(&STOP));
 }

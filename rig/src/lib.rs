@@ -10,4 +10,5 @@ pub mod midi;
 pub mod outputs;
 pub mod ports;
 pub mod routing;
+pub mod signals;
 pub mod thread;

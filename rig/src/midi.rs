@@ -20,6 +20,12 @@ impl Midi {
         Self([kind | (channel & 0x0F), number & 0x7F, value & 0x7F])
     }
 
+    /// A message that came in, unless it is a system message.
+    pub fn from_channel_bytes(bytes: &[u8]) -> Option<Self> {
+        matches!(bytes, [0x80..0xF0, ..])
+            .then(|| Self(std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0))))
+    }
+
     pub fn song_position(sixteenths: u16) -> Self {
         Self([SONG_POSITION, sixteenths as u8 & 0x7F, (sixteenths >> 7) as u8 & 0x7F])
     }

@@ -34,7 +34,7 @@ impl BarLoss {
     pub fn forward(&mut self, outputs: &Outputs, readout: &Readout, truth: Truth) -> LossStats {
         let prior = bars::prior(None);
         let mut advanced = self.records.last().map_or(prior, |last| last.posterior);
-        bars::advance(&mut advanced, readout.advance);
+        bars::advance(&mut advanced, readout.advance.into());
         let (slip, peak) = (bars::slip(outputs, readout, 0.0), readout.peak);
         let likelihood = bars::log_likelihood(&outputs[BAR..], peak.phase, peak.bpm).map(exp);
         let mut posterior = advanced;
@@ -77,7 +77,7 @@ impl BarLoss {
             }
             let slipped = bars::slipped_backward(&beta, &prior);
             beta = std::array::from_fn(|slot| beta[slot] + record.slip * (slipped[slot] - beta[slot]));
-            bars::advance(&mut beta, -record.readout.advance);
+            bars::advance(&mut beta, (-record.readout.advance).into());
         }
     }
 }

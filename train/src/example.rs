@@ -44,7 +44,8 @@ impl Playback {
         let mut time = start - CENTRE_SECONDS;
         let moments = (0..frames).map(|frame| {
             let pace = loop {
-                let beat = clip.beats.partition_point(|beat| beat.time <= time + CENTRE_SECONDS).wrapping_sub(1);
+                let beat =
+                    clip.beats.partition_point(|beat| beat.time <= time + CENTRE_SECONDS).wrapping_sub(1);
                 match (paces.get(beat), clip.beats.get(beat..).and_then(<[_]>::first_chunk)) {
                     (Some(pace), Some([from, to])) if pace.is_left_out => time += to.time - from.time,
                     (pace, _) => break pace.unwrap_or(&Pace::PLAIN),

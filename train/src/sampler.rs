@@ -116,7 +116,11 @@ impl<'a> Sampler<'a> {
         if has_prelude {
             // The end of the last song, or what comes between two.
             let length = rng.usize(frames / 6..frames / 3).min((frames - example.frames()) / 3);
-            example.append(if rng.chance(0.65) { self.interval(rng, length) } else { self.performance(rng, length) });
+            example.append(if rng.chance(0.65) {
+                self.interval(rng, length)
+            } else {
+                self.performance(rng, length)
+            });
             let was_talk = example.truth.last() == Some(&Truth::NoBeat);
             example.append(Example::silence(
                 rng.usize(..frames / 10),
@@ -304,7 +308,9 @@ impl<'a> Sampler<'a> {
     /// it only repeats what was believed of her, so a network must learn nothing from it.
     pub(crate) fn bleed(&self, rng: &mut Rng, frames: usize, bpm: Option<f64>) -> Vec<Frame> {
         let bpm = bpm.filter(|_| rng.chance(0.7)).unwrap_or(rng.between(4.2..5.1).exp().into());
-        let Some((drums, own)) = self.pick_near(bpm, rng, |role| role == Role::Drums) else { return Vec::new() };
+        let Some((drums, own)) = self.pick_near(bpm, rng, |role| role == Role::Drums) else {
+            return Vec::new();
+        };
         let (speed, sway) = (bpm / own * f64::from(0.04 * rng.normal()).exp(), rng.between(0.0..0.08));
         let curve = |time: f64| speed * (1.0 + f64::from(sway) * time.sin());
         let mut power = Playback::new(drums, rng.f64() * 4.0, frames, curve).power(drums);

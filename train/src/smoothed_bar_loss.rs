@@ -67,7 +67,7 @@ impl SmoothedBarLoss {
         };
         let carry = |sum: &mut Slots, beats: Option<i8>| {
             *sum = sum.map(|sum| if beats.is_some() { MEMORY * sum } else { 0.0 });
-            bars::advance(sum, beats.unwrap_or(0));
+            bars::advance(sum, beats.unwrap_or(0).into());
         };
         let (mut sums, mut earlier, mut later) = (Vec::new(), [0.0; SLOTS], [0.0; SLOTS]);
         for (step, values) in values.iter().enumerate() {

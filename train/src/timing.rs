@@ -27,7 +27,8 @@ impl Pace {
 pub fn straightened(clip: &Clip) -> Vec<Pace> {
     let bpm = clip.bpm().unwrap_or(60.0);
     let pace = |next: usize| {
-        let (period, length) = (local_period(&clip.beats, next), clip.beats[next].time - clip.beats[next - 1].time);
+        let (period, length) =
+            (local_period(&clip.beats, next), clip.beats[next].time - clip.beats[next - 1].time);
         Pace { tempo: period * bpm / 60.0, own: length / period, ..Pace::PLAIN }
     };
     (1..clip.beats.len()).map(pace).collect()
@@ -35,8 +36,11 @@ pub fn straightened(clip: &Clip) -> Vec<Pace> {
 
 /// The paces that give a steady clip the beat lengths of real `free` singers.
 pub fn borrowed(clip: &Clip, free: &[&Clip], rng: &mut Rng) -> Vec<Pace> {
-    let Some(lender) = rng.choice(free).map(|lender| straightened(lender)) else { return scattered(clip, rng) };
-    let lent = |pace: &Pace| Pace { tempo: pace.tempo.recip(), own: pace.own.recip().clamp(0.55, 1.8), ..*pace };
+    let Some(lender) = rng.choice(free).map(|lender| straightened(lender)) else {
+        return scattered(clip, rng);
+    };
+    let lent =
+        |pace: &Pace| Pace { tempo: pace.tempo.recip(), own: pace.own.recip().clamp(0.55, 1.8), ..*pace };
     // Going there and back leaves no step in the tempo.
     let endless = lender.iter().chain(lender.iter().rev()).cycle();
     endless.skip(rng.usize(..=lender.len())).take(clip.beats.len()).map(lent).collect()
@@ -56,7 +60,9 @@ pub fn scattered(clip: &Clip, rng: &mut Rng) -> Vec<Pace> {
 pub fn cut_rests(clip: &Clip, paces: &mut Vec<Pace>, rng: &mut Rng) {
     paces.resize(clip.beats.len(), Pace::PLAIN);
     for (pace, [from, to]) in paces.iter_mut().zip(clip.beats.array_windows()) {
-        let is_silent = |part: u8| sum(&clip.power_at(from.time + (to.time - from.time) * f64::from(part) / 6.0)) < SILENT;
+        let is_silent = |part: u8| {
+            sum(&clip.power_at(from.time + (to.time - from.time) * f64::from(part) / 6.0)) < SILENT
+        };
         pace.is_left_out = rng.bool() && (0..6).all(is_silent);
     }
 }

@@ -36,8 +36,10 @@ pub struct Warp {
 
 impl Warp {
     /// The recorded steady voices sang to a backing track. Without one, a voice drifts.
-    pub const VOICE: Self = Self { free: 0.3, click: 0.15, cuts: 0.3, drift: 0.4, ritardando: 0.1, hurry: 0.75 };
-    pub const BAND: Self = Self { free: 0.03, click: 0.0, cuts: 0.0, drift: 0.25, ritardando: 0.25, hurry: 0.0 };
+    pub const VOICE: Self =
+        Self { free: 0.3, click: 0.15, cuts: 0.3, drift: 0.4, ritardando: 0.1, hurry: 0.75 };
+    pub const BAND: Self =
+        Self { free: 0.03, click: 0.0, cuts: 0.0, drift: 0.25, ritardando: 0.25, hurry: 0.0 };
     pub const BACKGROUND: Self = Self { free: 0.0, ritardando: 0.0, ..Self::BAND };
 
     /// `lenders` are real free singers, whose timing a steady clip may get.

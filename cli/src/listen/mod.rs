@@ -1,8 +1,9 @@
 //! `tactus listen`: the live path on a sound card or a pipe, for rigs with no screen.
 
+mod printer;
 mod source;
 
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,14 +11,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use signal_hook::consts::{SIGINT, SIGTERM};
-use tactus_engine::{Beat, Flywheel, Pulse};
+use tactus_engine::{Beat, Live};
 use tactus_rig::host::{Host, HostBar, Transport};
 use tactus_rig::midi::Midi;
 use tactus_rig::outputs::{Block, OutputSettings, Outputs};
 use tactus_rig::ports::{Health, MidiSystem, PortHealth, PortStatus, Ports, SystemPorts};
 use tactus_rig::routing::{OscTarget, PortChoice, Routing};
+use tactus_rig::signals::{self, SIGINT, SIGTERM};
 
+use self::printer::Printer;
 use self::source::{Source, SourceArgs};
 use crate::console::Console;
 use crate::settings::{Music, Tracking};
@@ -138,19 +140,21 @@ impl Listen {
         let recipe = self.tracking.prepare(&self.music, console)?;
         let is_over = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register(signal, Arc::clone(&is_over))?;
+            signals::watch(signal, &is_over)?;
         }
+        signals::watch_hangup(&is_over)?;
 
         let mut source = Source::open(self.source)?;
-        let (mut follower, mut flywheel) =
-            (recipe.follower(source.sample_rate())?, Flywheel::new(source.sample_rate()));
+        let mut live = Live::with_follower(recipe.follower(source.sample_rate())?, source.sample_rate());
+        let beats = Printer::new(io::stdout(), has_ports || !source.can_run_ahead(), &is_over);
+        let warnings = Printer::new(io::stderr(), true, &is_over);
         let status = Arc::new(PortStatus::default());
         let mut outputs =
             Outputs::new(Ports::spawn(move || routing.clone(), Arc::clone(&status), Box::new(system)));
         let (sample_rate, began, mut start) = (f64::from(source.sample_rate()), Instant::now(), 0);
-        let (mut health, mut printing) = (Arc::<PortHealth>::default(), Ok(()));
+        let mut health = Arc::<PortHealth>::default();
         // A reader that leaves must not stop the drums.
-        while (printing.is_ok() || has_ports) && !is_over.load(Relaxed) {
+        while (!beats.has_ended() || has_ports) && !is_over.load(Relaxed) {
             let Some(mono) = source.next_block()? else { break };
             if mono.is_empty() {
                 continue;
@@ -169,45 +173,36 @@ impl Listen {
                 channels: &mut [],
                 host: &mut NoHost,
             };
-            let mut beats = Vec::new();
             outputs.begin(&mut block, settings, false);
-            let mut send = |pulse| {
-                outputs.pulse(&mut block, pulse, None);
-                if let Pulse::Tick { index: 0, beat } = pulse {
-                    beats.push(beat);
-                }
-            };
-            follower.feed(&mono, |estimate| {
-                flywheel.pulse_to(estimate.heard.min(end), &mut send);
-                flywheel.schedule(estimate);
+            live.play(&mono, |event| {
+                outputs.play(&mut block, event, None);
+                event.beat().into_iter().for_each(|beat| beats.print(json(beat, sample_rate)));
             });
-            flywheel.pulse_to(end, send);
             outputs.finish(&mut block);
-            printing = printing.and_then(|()| beats.iter().try_for_each(|beat| print(beat, sample_rate)));
             if start as f64 > sample_rate {
                 let now = status.health();
-                warn_of_changes(&health, &now, console);
+                warn_of_changes(&health, &now, console, &warnings);
                 health = now;
             }
             start = end;
         }
         // The last block's events are still due. Closing the port then ends any note and stops the clock.
         std::thread::sleep(Duration::from_millis(if has_ports { 100 } else { 0 }));
-        printing
-            .or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
-            .context("standard output")
+        drop(outputs);
+        // There is nowhere left to report a failure of standard error.
+        _ = warnings.finish();
+        beats.finish().context("standard output")
     }
 }
 
-fn print(&Beat { sample, place, meter, bpm, confidence }: &Beat, sample_rate: f64) -> io::Result<()> {
+fn json(Beat { sample, place, meter, bpm, confidence }: Beat, sample_rate: f64) -> String {
     let time = sample as f64 / sample_rate;
-    writeln!(
-        io::stdout(),
+    format!(
         r#"{{"time":{time:.6},"place":{place},"meter":{meter},"bpm":{bpm:.2},"confidence":{confidence:.2}}}"#
     )
 }
 
-fn warn_of_changes(before: &PortHealth, now: &PortHealth, console: &Console) {
+fn warn_of_changes(before: &PortHealth, now: &PortHealth, console: &Console, warnings: &Printer) {
     let routes = [
         ("--midi-port", &before.midi, &now.midi),
         ("--osc", &before.lights, &now.lights),
@@ -215,7 +210,7 @@ fn warn_of_changes(before: &PortHealth, now: &PortHealth, console: &Console) {
     ];
     for (flag, before, now) in routes {
         if let (Health::Failing(cause), true) = (now, now != before) {
-            console.warning(flag.as_ref(), cause);
+            console.warning_line(flag.as_ref(), cause).into_iter().for_each(|line| warnings.print(line));
         }
     }
 }

@@ -73,3 +73,27 @@ fn the_default_sound_card_is_followed_until_a_signal_ends_it() {
     let run = Run::from(listen("--device Nowhere").env("ALSA_CONFIG_PATH", config).output().unwrap());
     assert_has(&run.messages, "error: Nowhere: it is not plugged in");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_reader_that_stalls_holds_up_neither_the_rig_nor_a_signal() {
+    use std::io::Write;
+    use std::os::unix::net::UnixStream;
+
+    let scratch = Scratch::new();
+    let raw = scratch.write("loop.raw", &wav(&the_loop(RATE).samples, RATE, &[1.0])[44..]);
+    for signal in ["-TERM", "-HUP"] {
+        let (mut full, _unread) = UnixStream::pair().unwrap();
+        full.set_nonblocking(true).unwrap();
+        while full.write(&[0; 64]).is_ok() {}
+        full.set_nonblocking(false).unwrap();
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        socket.set_read_timeout(Some(std::time::Duration::from_secs(30))).unwrap();
+        let mut command = listen(&format!("--stdin --osc {}", socket.local_addr().unwrap()));
+        command.stdin(std::fs::File::open(&raw).unwrap()).stdout(std::os::fd::OwnedFd::from(full));
+        let mut child = command.spawn().unwrap();
+        let messages = (0..8).take_while(|_| socket.recv(&mut [0; 256]).is_ok()).count();
+        Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap();
+        assert_eq!((messages, child.wait().unwrap().code()), (8, Some(0)), "{signal}");
+    }
+}

@@ -9,17 +9,21 @@ const PRESENT: f32 = 0.3;
 /// The time constants of the running shares of talk and of instruments, in seconds of sound.
 const TALK_MEMORY: f32 = 3.3;
 const BAND_MEMORY: f32 = 0.7;
+/// After this many seconds of rest, the next song may be of another kind.
+const LONG_REST: f64 = 2.4;
 
 pub struct ActivityGate {
     rest: f64,
     sounded: f32,
     talk: f32,
     band: f32,
+    /// Like `band`, whatever source the user has chosen.
+    instruments: f32,
 }
 
 impl Default for ActivityGate {
     fn default() -> Self {
-        Self { rest: f64::INFINITY, sounded: 0.0, talk: 0.0, band: 0.0 }
+        Self { rest: f64::INFINITY, sounded: 0.0, talk: 0.0, band: 0.0, instruments: 0.0 }
     }
 }
 
@@ -34,12 +38,12 @@ impl ActivityGate {
             let talk =
                 (1.0 - presence.band) * presence.speech / (presence.speech + presence.singing).max(PRESENT);
             self.talk += STEP / TALK_MEMORY.min(self.sounded) * (talk - self.talk);
+            self.instruments += STEP / BAND_MEMORY * (presence.band - self.instruments);
         }
         self.band = match source {
             Source::Voice => 0.0,
             Source::Band => 1.0,
-            Source::Auto if is_sounding => self.band + STEP / BAND_MEMORY * (presence.band - self.band),
-            Source::Auto => self.band,
+            Source::Auto => self.instruments,
         };
         self.rest = if is_sounding { 0.0 } else { self.rest + STEP_SECONDS };
     }
@@ -51,9 +55,10 @@ impl ActivityGate {
 
     /// Shortens the rest to at most `seconds`, because the user says that a song, of any kind, is coming.
     pub fn expect_music(&mut self, seconds: f64) {
-        if self.rest > seconds {
-            (self.rest, self.band) = (seconds, 0.0);
+        if self.rest > seconds.max(LONG_REST) {
+            (self.band, self.instruments) = (0.0, 0.0);
         }
+        self.rest = self.rest.min(seconds);
     }
 
     /// Starts to judge a new song.
@@ -74,6 +79,11 @@ impl ActivityGate {
     /// Whether the source is more a lone voice than a band.
     pub fn is_voice(&self) -> bool {
         self.band < 0.5
+    }
+
+    /// Whether instruments play, even if the user has chosen a lone voice.
+    pub fn is_accompanied(&self) -> bool {
+        self.instruments >= 0.5
     }
 
     /// The share of what has lately sounded that was talk alone.

@@ -16,6 +16,8 @@ impl Agc {
     const FLOOR: f32 = 1e-9;
     /// -66 dB.
     const TOO_QUIET: f32 = 2.5e-7;
+    /// -25 dB.
+    const DISTANT: f32 = 3e-3;
     const RANGE: f32 = 3e5;
 
     pub fn level(&mut self, power: &Frame) -> Frame {
@@ -31,6 +33,10 @@ impl Agc {
             },
         );
         frame
+    }
+
+    pub fn is_distant(&self) -> bool {
+        self.peak < Self::DISTANT
     }
 
     pub fn too_quiet(&self) -> bool {

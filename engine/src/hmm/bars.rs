@@ -104,9 +104,9 @@ pub fn best(slots: &Slots, meter: u8) -> f32 {
 }
 
 /// Moves every ring on by `beats`.
-pub fn advance(slots: &mut Slots, beats: i8) {
+pub fn advance(slots: &mut Slots, beats: i32) {
     for meter in Settings::METERS {
-        slots[ring(meter)].rotate_right(beats.rem_euclid(meter as i8) as usize);
+        slots[ring(meter)].rotate_right(beats.rem_euclid(meter.into()) as usize);
     }
 }
 

@@ -23,9 +23,11 @@ const BEAT_REACH: f64 = 3.5;
 /// The time constant of the log odds of a beat and of free timing, in seconds.
 const MEMORY: f32 = 1.0;
 
+#[derive(Default)]
 pub struct JumpBackTracker {
     beats: BeatSpace,
-    bars: BarSpace,
+    /// Only where it tracks alone.
+    bars: Option<BarSpace>,
     /// Beats since the last that the bar space was moved on to. It dips below 0 if the phase moves back.
     phase: f64,
     /// The beat and downbeat activations around the latest beat, until the bar space has been given them.
@@ -39,23 +41,15 @@ pub struct JumpBackTracker {
 }
 
 impl JumpBackTracker {
-    pub fn new(meter: Option<u8>) -> Self {
-        Self {
-            beats: BeatSpace::default(),
-            bars: BarSpace::new(meter),
-            phase: 0.0,
-            activations: None,
-            coming: [0.0; 2],
-            places: Slots::default(),
-            pulse_log_odds: 0.0,
-            free_log_odds: 0.0,
-        }
+    pub fn with_bars() -> Self {
+        Self { bars: Some(BarSpace::new(None)), ..Self::default() }
     }
 
     fn count_bars(&mut self, outputs: Option<&Outputs>, period: f64, params: &Params) {
+        let Some(bars) = &mut self.bars else { return self.phase = self.phase.rem_euclid(1.0) };
         if self.phase >= 1.0 {
             self.phase -= 1.0;
-            self.bars.advance(&std::mem::take(&mut self.places), params);
+            bars.advance(&std::mem::take(&mut self.places), params);
             self.activations = Some(std::mem::take(&mut self.coming));
         }
         let Some(outputs) = outputs else { return };
@@ -73,7 +67,7 @@ impl JumpBackTracker {
         }
         let has_passed = self.phase * period > BEAT_REACH + ACTIVATION_DELAY as f64;
         if let Some([beat, downbeat]) = self.activations.take_if(|_| has_passed) {
-            self.bars.correct(downbeat / (beat + 1e-3), params);
+            bars.correct(downbeat / (beat + 1e-3), params);
         }
     }
 }
@@ -93,13 +87,15 @@ impl Tracker for JumpBackTracker {
         if self.phase < -0.5 {
             self.phase += 1.0;
         }
+        if let Some(bars) = self.bars.as_mut().filter(|bars| bars.fixed_meter() != context.meter) {
+            *bars = BarSpace::new(context.meter);
+        }
         self.count_bars(outputs, self.beats.period(), params);
-        let (beat, meter) = self.bars.place();
+        let place = self.bars.as_ref().map(BarSpace::place);
         Reading {
             bpm: 60.0 / FRAME_SECONDS / self.beats.period(),
             phase: peak.phase,
-            beat: (beat + meter - u8::from(self.phase < 0.0)) % meter,
-            meter,
+            place: place.map(|(beat, meter)| ((beat + meter - u8::from(self.phase < 0.0)) % meter, meter)),
             probability: peak.probability,
             idle: sigmoid(-params.jump_pulse_gain * self.pulse_log_odds),
             freedom,
@@ -113,18 +109,15 @@ impl Tracker for JumpBackTracker {
 
     fn count_in(&mut self, count_in: &CountIn, params: &Params) {
         self.beats.count_in(count_in, params);
-        let beats = f64::from(count_in.beats_since_downbeat) + count_in.age * count_in.bpm / 60.0;
-        self.bars.count_in(beats.rem_euclid(count_in.meter.into()) as u8 % count_in.meter, count_in.meter);
+        let beats = count_in.age * count_in.bpm / 60.0;
+        self.bars.iter_mut().for_each(|bars| bars.count_in(count_in.beat, count_in.meter));
         (self.phase, self.activations, self.pulse_log_odds) = (beats.rem_euclid(1.0), None, 2.0);
         self.places = Slots::default();
     }
 
-    fn set_meter(&mut self, meter: Option<u8>) {
-        self.bars = BarSpace::new(meter);
-    }
-
     fn reset(&mut self) {
-        *self = Self { phase: self.phase, ..Self::new(self.bars.fixed_meter()) };
+        let bars = self.bars.as_ref().map(|bars| BarSpace::new(bars.fixed_meter()));
+        *self = Self { phase: self.phase, bars, ..Self::default() };
     }
 }
 

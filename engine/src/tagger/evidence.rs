@@ -122,7 +122,7 @@ impl Evidence {
         let mut smoother = Smoother::new(self.settings, *params);
         self.outputs.iter().zip(&self.steps).for_each(|(outputs, step)| smoother.push(outputs, step.sound));
         let (timbres, onsets, sung) = (self.timbres.clone(), self.onsets.clone(), self.sung.clone());
-        Self {
+        let smoothed = Self {
             steps: smoother.finish().0,
             outputs: Vec::new(),
             cues: self.cues.clone(),
@@ -130,7 +130,8 @@ impl Evidence {
             onsets,
             sung,
             ..*self
-        }
+        };
+        smoothed.revised_with(&TatumNetwork::shipped().expect("it was read before"), params)
     }
 
     #[doc(hidden)]

@@ -83,12 +83,9 @@ pub fn song(
     if times.len() < FEWEST_BEATS && pins.is_empty() {
         return Ok(Vec::new());
     }
-    let notes = if song.freedom() < 0.5 { Vec::new() } else { evidence.onsets() };
     let beat = |((&time, pin), (place, meter)): ((&f64, &Option<&Pin>), (u8, u8))| {
         let near = song
             .beats_near(time, interpretation, |distance| f32::from(distance.abs() < RIGHT_WITHIN_SECONDS));
-        let moved = timing::towards_note(time, &notes, params);
-        let time = if pin.is_none() && is_kept(&moved) { moved } else { time };
         (TaggedBeat { time, place, confidence: if pin.is_some() { 1.0 } else { near.0.min(1.0) } }, meter)
     };
     Ok(times.iter().zip(&pinned).zip(places).map(beat).collect())

@@ -232,8 +232,7 @@ impl Tagger {
             self.activity.step(presence, self.settings.source);
             let sound = Sound {
                 power: levels.iter().map(|level| level.power).sum::<f32>() / STEP_FRAMES as f32,
-                is_present: self.activity.rest() < 0.5
-                    || (self.settings.source != crate::Source::Voice && !is_stationary),
+                is_present: self.activity.rest() < 0.5,
                 has_dipped,
                 talk: self.activity.talk(),
                 band: self.activity.band(),

@@ -7,9 +7,9 @@ use crate::Settings;
 use crate::hmm::{
     CELLS, Plane, Posterior, ROWS, SPACE, TEMPO_BANDS, TransitionModel, View, mass, row_weights,
 };
-use crate::math::{Matrix, lerp, logit, multiply_add, sigmoid, sum, vectorized};
+use crate::math::{Matrix, activation, lerp, logit, multiply_add, vectorized};
 use crate::network::observation::{self, Likelihood};
-use crate::network::{FREE, MODE_GATES, MODES, Outputs, STEP_SECONDS};
+use crate::network::{FREE, MODE_GATES, MODES, Outputs};
 use crate::params::Params;
 use crate::tatum::grid;
 use crate::tracker::TempoPrior;
@@ -19,21 +19,17 @@ const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
 const AHEAD_STEPS: usize = 500;
 const _: () = assert!(LONGEST_STEPS + GAP_STEPS <= AHEAD_STEPS, "an ending has to be seen in time");
-/// Steps on each side over which a singer is judged to be free.
-const FREEDOM_REACH: usize = 300;
 /// Both passes add up to about 1 over all states; this brings their products clear of the smallest floats.
 const SCALE: f32 = 1e12;
 
 pub struct Smoother {
     params: Params,
     offsets: [[f32; MODE_GATES]; MODES],
-    /// The prior over tempos at each step: the usual one, and a free singer's.
-    weights: [[f32; ROWS]; 2],
+    /// The prior over tempos at each step.
+    weights: [f32; ROWS],
     idle_weight: f32,
     /// The outputs of the steps that are not smoothed yet, which are the last of `steps`.
     waiting: Vec<Outputs>,
-    /// For those that are being smoothed, whether the free singer's prior holds. The last stands for the rest.
-    are_free: Vec<bool>,
     steps: Vec<Step>,
     kept: Option<Vec<Outputs>>,
     /// The forward posterior before the first waiting step.
@@ -47,26 +43,12 @@ impl Smoother {
     pub fn new(settings: Settings, params: Params) -> Self {
         let prior = TempoPrior::of(settings.tempo);
         let user = params.tightness_range * (settings.tightness - 0.5);
-        let offsets = [
-            [params.take_steady_drift_offset, params.take_steady_wobble_offset, 0.0],
-            [params.take_free_drift_offset, params.take_free_wobble_offset, params.take_free_restart_offset],
-        ]
-        .map(|[drift, wobble, restart]| {
-            [drift, wobble, wobble, restart, restart].map(|offset| offset + user)
-        });
-        let usual = row_weights(prior, &params).map(|weight| weight.powf(params.take_exponent));
-        // The network counts a real free singer half far more often than double, but a steady ballad the other way.
-        let penalty = f32::from(prior.is_open()) * params.slow_free_penalty * STEP_SECONDS as f32;
-        let free = std::array::from_fn(|row| {
-            usual[row] * (-penalty * (params.slow_free_bpm / SPACE.tempos[row] as f32).log2().max(0.0)).exp()
-        });
         Self {
             params,
-            offsets,
-            weights: [usual, free],
-            idle_weight: if prior.is_open() { 1.0 } else { params.idle_weight().powf(params.take_exponent) },
+            offsets: [[user; MODE_GATES]; MODES],
+            weights: row_weights(prior, &params),
+            idle_weight: if prior.is_open() { 1.0 } else { params.idle_weight() },
             waiting: Vec::new(),
-            are_free: Vec::new(),
             steps: Vec::new(),
             kept: None,
             start: Posterior::prior(),
@@ -98,15 +80,7 @@ impl Smoother {
 
     fn smooth(&mut self, count: usize) {
         let first = self.steps.len() - self.waiting.len();
-        self.are_free.clear();
-        let (mut end, freedoms) = self.filter(first, count, true);
-        // A user's range or taught tempo makes the two priors the same.
-        if self.weights[0] != self.weights[1] {
-            self.are_free = free_steps(&freedoms, &self.params);
-        }
-        if self.are_free.contains(&true) {
-            (end, _) = self.filter(first, count, false);
-        }
+        let end = self.filter(first, count);
 
         let (mut beta, mut scratch) = (Posterior::filled(1.0), Posterior::filled(0.0));
         let mut marginal = Box::new([[0.0; CELLS]; ROWS]);
@@ -119,7 +93,7 @@ impl Smoother {
                 own.for_grid = grid::Observation::new(&self.waiting[index], own.bpm, own.freedom);
             }
             let transition = self.prepare(step);
-            self.correct(step, &mut beta);
+            self.correct(&mut beta);
             ritardando::slow_backward(&mut beta, self.steps[step].slowing);
             transition.backward(step as u64, &mut beta, &mut scratch);
         }
@@ -127,23 +101,20 @@ impl Smoother {
         self.waiting.drain(..count);
     }
 
-    /// The forward pass over `count` steps from the `first`. Unless it `seeks_endings`, it keeps the ritardandos found.
-    ///
-    /// It gives the last posterior, and for each step the probabilities of free timing and of any beat.
-    fn filter(&mut self, first: usize, count: usize, seeks_endings: bool) -> (Posterior, Vec<[f32; 2]>) {
+    /// The forward pass over `count` steps from the `first`. It gives the last posterior.
+    fn filter(&mut self, first: usize, count: usize) -> Posterior {
         self.forward.resize(count, RoundedPosterior::ZERO);
-        let (mut before, mut now, mut freedoms) = (self.start.clone(), Posterior::filled(0.0), Vec::new());
+        let (mut before, mut now) = (self.start.clone(), Posterior::filled(0.0));
         for (index, step) in (first..first + count).enumerate() {
-            if seeks_endings && ritardando::is_ending(&self.steps[step..]) {
+            if ritardando::is_ending(&self.steps[step..]) {
                 self.choose_ritardando(step, &before);
             }
             let transition = self.prepare(step);
             self.advance(step, &transition, self.steps[step].slowing, &before, &mut now);
             self.forward[index].set(&now);
-            freedoms.push([mass(&now.modes[1]), 1.0 - now.idle]);
             std::mem::swap(&mut before, &mut now);
         }
-        (before, freedoms)
+        before
     }
 
     /// Where a step is among those that wait.
@@ -154,8 +125,9 @@ impl Smoother {
     /// Sets the likelihood to that of a waiting `step`, and gives its transitions.
     fn prepare(&mut self, step: usize) -> TransitionModel {
         let outputs = &self.waiting[self.index(step)];
-        likelihood(outputs, &self.params, &mut self.likelihood);
-        transition(outputs, &self.offsets, &self.params)
+        let exponent = lerp(1.0, self.params.take_free_exponent, activation(outputs[FREE]));
+        observation::likelihood(outputs, exponent, &mut self.likelihood);
+        TransitionModel::new(outputs, &self.offsets)
     }
 
     /// The forward pass through the step that was prepared. It gives the probability of that step's evidence.
@@ -169,14 +141,13 @@ impl Smoother {
     ) -> f32 {
         transition.predict(step as u64, before, now);
         ritardando::slow(now, slowing);
-        self.correct(step, now)
+        self.correct(now)
     }
 
     /// Multiplies by the prepared step's likelihood and prior, and gives the total before normalising.
-    fn correct(&self, step: usize, values: &mut Posterior) -> f32 {
-        let is_free = self.are_free.get(self.index(step)).or(self.are_free.last()) == Some(&true);
+    fn correct(&self, values: &mut Posterior) -> f32 {
         values.idle *= self.idle_weight;
-        values.correct(&self.likelihood, &self.weights[usize::from(is_free)])
+        values.correct(&self.likelihood, &self.weights)
     }
 
     /// Marks the likeliest ritardando, if any, in an ending's steps. `before` is the posterior before the `first`.
@@ -201,35 +172,6 @@ impl Smoother {
             step.slowing = slowing(best, index);
         }
     }
-}
-
-/// For each step, whether the filtered posteriors around it are mostly of free timing, given a beat.
-fn free_steps(freedoms: &[[f32; 2]], params: &Params) -> Vec<bool> {
-    let excesses: Vec<f32> =
-        freedoms.iter().map(|[free, any]| free - params.slow_free_freedom * any).collect();
-    let around =
-        |index: usize| index.saturating_sub(FREEDOM_REACH)..excesses.len().min(index + FREEDOM_REACH);
-    (0..excesses.len()).map(|index| sum(&excesses[around(index)]) > 0.0).collect()
-}
-
-fn transition(outputs: &Outputs, offsets: &[[f32; MODE_GATES]; MODES], params: &Params) -> TransitionModel {
-    let (mut model, factor) =
-        (TransitionModel::new(outputs, offsets), params.take_steady_restart_offset.exp());
-    let [.., restart, new_tempo] = &mut model.modes[0];
-    for probability in [restart, new_tempo, &mut model.ending, &mut model.mode_change] {
-        *probability *= factor;
-    }
-    model
-}
-
-/// The observation model's likelihood, with the mode that the network doubts turned down.
-fn likelihood(outputs: &Outputs, params: &Params, out: &mut Likelihood) {
-    #[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
-    let log_odds = (outputs[FREE] + params.take_mode_bias).max(-6.0).min(6.0);
-    let exponent = lerp(params.take_exponent, params.take_free_exponent, sigmoid(log_odds));
-    observation::likelihood(outputs, exponent, out);
-    let factor = (-params.take_mode_weight * log_odds.abs() * STEP_SECONDS as f32).exp();
-    out[usize::from(log_odds < 0.0)].as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
 }
 
 /// `smoothed` need not add up to 1.

@@ -131,7 +131,8 @@ fn is_one_song(steps: &[Step], kinds: &[Kind], song: &Range<usize>, next: usize)
 fn is_song(steps: &[Step], kinds: &[Kind], params: &Params) -> bool {
     let music = steps.iter().zip(kinds).filter(|(_, kind)| **kind == Kind::Music).map(|(step, _)| step);
     let (support, talk, count) = music.fold((0.0, 0.0, 0.0), |(support, talk, count), step| {
-        (support + pulse(step, params).min(8.0) * STEP_SECONDS as f32, talk + step.sound.talk, count + 1.0)
+        let rate = pulse(step, params).min(8.0) - params.song_talk_penalty * step.sound.talk;
+        (support + rate * STEP_SECONDS as f32, talk + step.sound.talk, count + 1.0)
     });
     // A steady sound of a second or two is too short to be known as stationary.
     steps.iter().any(|step| step.sound.has_dipped)

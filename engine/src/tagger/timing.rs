@@ -1,8 +1,7 @@
-//! Makes a steady take's beats even, and moves beats onto sharp onsets and sung notes.
+//! Makes a steady take's beats even, and moves beats onto sharp onsets.
 
 use crate::frontend::onsets::REACH;
 use crate::math::Line;
-use crate::params::Params;
 
 /// A whole song is even if no beat is further from one line than this many seconds.
 const EVEN_SONG_SECONDS: f64 = 0.045;
@@ -31,13 +30,6 @@ pub fn straighten(times: &mut [f64]) {
         };
         *time = whole.or_else(local).map_or(*time, |at| at(index));
     }
-}
-
-/// A free beat's `time`, moved towards the nearest of `notes` if that is near. Her notes are the beat, so the
-/// posterior, which also heeds her tempo, is too smooth.
-pub fn towards_note(time: f64, notes: &[f64], params: &Params) -> f64 {
-    let miss = miss(time, notes);
-    if miss.abs() < params.note_reach.into() { time + f64::from(params.note_pull) * miss } else { time }
 }
 
 /// The seconds from `time` to the nearest of `onsets`.
@@ -79,18 +71,5 @@ pub fn snap(times: &mut [f64], onsets: &[f64]) {
         if hits + 1 >= NEIGHBOURS && (REACH..NEAR * length).contains(&own.abs()) {
             times[index] += own;
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_near_note_draws_a_beat() {
-        let params = Params { note_reach: 0.25, note_pull: 0.5, ..Params::SHIPPED };
-        let moved = [0.875, 1.5, 2.125].map(|time| towards_note(time, &[1.0, 2.0], &params));
-        assert_eq!(moved, [0.9375, 1.5, 2.0625]);
-        assert_eq!(towards_note(1.0, &[], &params), 1.0);
     }
 }

@@ -81,12 +81,7 @@ impl Tatum {
         std::array::from_fn(|shift| heard[self.in_beat(shift)])
     }
 
-    /// The number of its beat, if the beat is `shift` tatums ahead of the grid.
-    pub fn beat(&self, shift: usize) -> i64 {
-        (self.number + shift as i64).div_euclid(TATUMS as i64)
-    }
-
-    /// Which tatum of that beat it is.
+    /// Which tatum of its beat it is, if the beat is `shift` tatums ahead of the grid.
     pub fn in_beat(&self, shift: usize) -> usize {
         (self.number + shift as i64).rem_euclid(TATUMS as i64) as usize
     }

@@ -6,8 +6,8 @@ use tactus_synth::{Beat, Grid, Groove, band, room_noise, the_loop};
 use crate::run::{RATE, Run, SETTLED, follow, follow_set_up, follow_with};
 
 /// The loop with these presses, on each tracker.
-fn press(presses: &[(f64, Control)]) -> [Run; 2] {
-    [TrackerKind::Hmm, TrackerKind::JumpBack].map(|tracker| {
+fn press(presses: &[(f64, Control)]) -> [Run; 3] {
+    [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack].map(|tracker| {
         follow_set_up(&the_loop(RATE), Settings::default(), presses, |follower| follower.set_tracker(tracker))
     })
 }
@@ -48,7 +48,7 @@ fn nudges_and_the_offset_move_every_beat() {
     let take = the_loop(RATE);
     let error = |run: Run| run.mean_error(&take.beats, 12.2..29.9);
     let plain = error(follow(&take));
-    let [nudged, _] = press(&[(9.0, Control::NudgeLater), (9.5, Control::NudgeLater)]).map(error);
+    let [nudged, ..] = press(&[(9.0, Control::NudgeLater), (9.5, Control::NudgeLater)]).map(error);
     let early = error(follow_with(&take, Settings { offset_ms: -40.0, ..Settings::default() }, &[]));
     assert!((nudged - plain - 0.02).abs() < 0.001 && (early - plain + 0.04).abs() < 0.001);
 }

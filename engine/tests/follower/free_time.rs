@@ -1,4 +1,4 @@
-//! Singers without a click, odd meters, extreme tempos, and sounds that are no music, on both trackers.
+//! Singers without a click, odd meters, extreme tempos, and sounds that are no music, on every tracker.
 
 use tactus_engine::{Control, Settings, State, TempoRange, TrackerKind};
 use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_loop};
@@ -6,7 +6,7 @@ use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_
 use crate::run::{RATE, Run, SETTLED, follow, follow_set_up, follow_with};
 use crate::sounds::{drum_machine, f_measure, free_grid, steady_sounds, talk};
 
-const TRACKERS: [TrackerKind; 2] = [TrackerKind::Hmm, TrackerKind::JumpBack];
+const TRACKERS: [TrackerKind; 3] = [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack];
 
 fn track(tracker: TrackerKind, take: &Take, settings: Settings, presses: &[(f64, Control)]) -> Run {
     follow_set_up(take, settings, presses, |follower| follower.set_tracker(tracker))
@@ -34,7 +34,7 @@ fn a_singer_whose_tempo_moves_is_followed_and_a_count_in_helps() {
             (0..).map(|beat| take.beats[0].time + period * f64::from(beat)).take_while(|&time| time < 30.5),
         )
     });
-    for (tracker, floor) in TRACKERS.into_iter().zip([0.6, 0.5]) {
+    for (tracker, floor) in TRACKERS.into_iter().zip([0.6, 0.6, 0.5]) {
         let score = |count: usize| {
             mean(&|take| {
                 let run = track(

@@ -1,10 +1,12 @@
 //! The live path and the tagger on generated music with known beats.
 
 mod controls;
+mod count;
 mod deep;
 mod free_time;
 mod music;
 mod properties;
+mod room;
 mod run;
 mod signal;
 mod sounds;

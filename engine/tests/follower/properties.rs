@@ -1,12 +1,11 @@
 //! What holds whatever the network says and the user presses.
 
 use fastrand::Rng;
-use tactus_engine::control::Controller;
 use tactus_engine::detector::Presence;
-use tactus_engine::observer::Observation;
+use tactus_engine::live::{Controller, Event, Observation};
 use tactus_engine::params::Params;
 use tactus_engine::{
-    Control, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, TrackerKind,
+    Control, Cue, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, TrackerKind,
 };
 
 use crate::run::RATE;
@@ -28,6 +27,8 @@ const CONTROLS: [Control; 14] = [
     Control::Start,
     Control::Stop,
 ];
+
+const CUES: [Cue; 4] = [Cue::End, Cue::Wait(true), Cue::Wait(false), Cue::Forget];
 
 fn any_settings(rng: &mut Rng) -> Settings {
     Settings {
@@ -52,7 +53,9 @@ fn any_sound(rng: &mut Rng) -> Observation {
         timbre: std::array::from_fn(|band| outputs[band].abs()),
         outputs,
         presence,
+        power: outputs[0].abs(),
         too_quiet: rng.bool(),
+        is_distant: rng.bool(),
         has_dipped: rng.bool(),
         onset: rng.bool().then(|| 40.0 * rng.f64()),
     }
@@ -70,21 +73,27 @@ fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
             let sample = step * STEP_SAMPLES;
             controller.step(&any_sound(rng));
             match rng.u8(..250) {
-                0..30 => controller.control(CONTROLS[rng.usize(..CONTROLS.len())], step as f64 / 25.0),
+                0..30 => {
+                    controller.cue(Cue::Control(CONTROLS[rng.usize(..CONTROLS.len())]), step as f64 / 25.0)
+                }
+                32..36 => controller.cue(CUES[rng.usize(..CUES.len())], step as f64 / 25.0),
                 30 => controller.set_settings(any_settings(rng)),
-                31 => controller.set_tracker([TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..2)]),
+                31 => controller.set_tracker(
+                    [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..3)],
+                ),
                 _ => {}
             }
-            let estimate = controller.estimate(sample, RATE.into());
+            let forecast = controller.forecast(sample, RATE.into());
+            let estimate = forecast.estimate;
             assert!(
                 (0.0..f64::from(estimate.meter)).contains(&estimate.position),
                 "seed {seed}: {estimate:?}"
             );
             assert!((10.0..1000.0).contains(&estimate.bpm), "seed {seed}: {estimate:?}");
             assert!((0.0..=1.0).contains(&estimate.confidence), "seed {seed}: {estimate:?}");
-            flywheel.schedule(estimate);
-            flywheel.pulse_to(sample + STEP_SAMPLES, |pulse| {
-                let Pulse::Tick { index, beat } = pulse else { return last = None };
+            flywheel.follow(forecast);
+            flywheel.play_to(sample + STEP_SAMPLES, |event| {
+                let Event::Pulse(Pulse::Tick { index, beat }) = event else { return last = None };
                 if let Some((last_index, last_sample)) = last.replace((index, beat.sample)) {
                     assert!(
                         index == (last_index + 1) % TICKS_PER_BEAT && beat.sample > last_sample,

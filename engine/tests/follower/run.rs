@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tactus_engine::{Beat, Control, Estimate, Follower, Live, Settings, State};
+use tactus_engine::{Beat, Control, Cue, Estimate, Follower, Live, Settings, State};
 use tactus_synth::Take;
 
 pub const RATE: u32 = 16_000;
@@ -33,6 +33,18 @@ pub fn follow_set_up(
 ) -> Run {
     let mut follower = Follower::new(take.rate, settings).unwrap();
     set_up(&mut follower);
+    play(
+        take,
+        follower,
+        &presses.iter().map(|&(time, control)| (time, Cue::Control(control))).collect::<Vec<_>>(),
+    )
+}
+
+pub fn follow_cued(take: &Take, cues: &[(f64, Cue)]) -> Run {
+    play(take, Follower::new(take.rate, Settings::default()).unwrap(), cues)
+}
+
+fn play(take: &Take, follower: Follower, presses: &[(f64, Cue)]) -> Run {
     let (mut live, rate) = (Live::with_follower(follower, take.rate), f64::from(take.rate));
     let mut run = Run { beats: Vec::new(), estimates: Vec::new(), rate };
     let (mut presses, mut fed) = (presses.iter().peekable(), 0);
@@ -43,7 +55,7 @@ pub fn follow_set_up(
         live.feed(&take.samples[fed..end], |beat| run.beats.push(beat));
         fed = end;
         match press {
-            Some(&(_, control)) => live.control(control),
+            Some(&(_, cue)) => live.cue(cue),
             None => run.estimates.push(live.estimate()),
         }
     }

@@ -105,3 +105,74 @@ pub fn f_measure(take: &Take, times: impl IntoIterator<Item = f64>) -> f64 {
     let hits = truth.iter().filter(|&&beat| times.iter().any(|time| (time - beat).abs() <= 0.07)).count();
     2.0 * hits as f64 / (times.len() + truth.len()) as f64
 }
+
+/// The RMS of a take while it sounds.
+pub fn level(take: &Take) -> f32 {
+    let power = |block: &[f32]| block.iter().map(|sample| sample * sample).sum::<f32>() / block.len() as f32;
+    let mut powers: Vec<f32> = take.samples.chunks(800).map(power).collect();
+    let loudest = powers.iter().copied().fold(0.0, f32::max);
+    powers.retain(|&power| power > 0.05 * loudest);
+    (powers.iter().sum::<f32>() / powers.len() as f32).sqrt()
+}
+
+pub fn at_level(take: Take, decibels: f32) -> Take {
+    let own = 20.0 * level(&take).log10();
+    take.amplified(decibels - own)
+}
+
+/// With a reverberation of 1.8 s that is as loud as the sound itself, from a network of feedback delays.
+pub fn in_a_hall(take: Take) -> Take {
+    let mut lines = [419, 523, 631, 757, 863, 997, 1103, 1259].map(|length| vec![0.0_f32; length]);
+    let mut wet = take.clone();
+    for (index, sample) in wet.samples.iter_mut().enumerate() {
+        let outs = lines
+            .each_ref()
+            .map(|line| line[index % line.len()] * 1e-3_f32.powf(line.len() as f32 / RATE as f32 / 1.8));
+        let total: f32 = outs.iter().sum();
+        for (at, line) in lines.iter_mut().enumerate() {
+            let length = line.len();
+            line[index % length] = *sample + outs[(at + 1) % 8] - total / 4.0;
+        }
+        *sample = outs.iter().zip([1.0, -1.0].iter().cycle()).map(|(out, sign)| sign * out).sum();
+    }
+    let decibels = 20.0 * level(&take).log10();
+    take.over(&at_level(wet, decibels))
+}
+
+/// About three hundred claps a second.
+pub fn applause(seconds: f64) -> Take {
+    let (rng, mut envelope, mut dull) = (&mut Rng::with_seed(2), 0.0, 0.0);
+    render(seconds, |_| {
+        envelope = 0.99 * envelope + if rng.u32(..RATE) < 300 { rng.f64().powi(3) } else { 0.0 };
+        dull += 0.6 * (rng.f64() - 0.5 - dull);
+        0.3 * envelope * dull
+    })
+}
+
+/// A triad on so many detuned sawtooth `voices` a note, with a `vibrato` in semitones.
+pub fn chord(seconds: f64, voices: usize, vibrato: f64) -> Take {
+    let rng = &mut Rng::with_seed(3);
+    let voice = |index: usize| {
+        ([130.8, 196.0, 329.6][index % 3] * ((rng.f64() - 0.5) / 40.0).exp2(), 5.0 + rng.f64(), rng.f64())
+    };
+    let mut voices: Vec<(f64, f64, f64)> = (0..3 * voices).map(voice).collect();
+    render(seconds, |time| {
+        let saw = |(hz, speed, phase): &mut (f64, f64, f64)| {
+            *phase = (*phase + *hz * (vibrato * (TAU * *speed * time).sin() / 12.0).exp2() / f64::from(RATE))
+                .fract();
+            0.05 * (*phase - 0.5)
+        };
+        voices.iter_mut().map(saw).sum()
+    })
+}
+
+/// A kick or a snare, with the energy of half a second at a power of 1.
+pub fn drum_hit(is_kick: bool) -> Vec<f32> {
+    let rng = &mut Rng::with_seed(4);
+    let hit = render(0.3, |age| match is_kick {
+        true => (-age / 0.08).exp() * (TAU * 70.0 * age).sin() + (-age / 0.005).exp() * (rng.f64() - 0.5),
+        false => (-age / 0.04).exp() * (rng.f64() - 0.5 + 0.3 * (TAU * 185.0 * age).sin()),
+    });
+    let energy: f32 = hit.samples.iter().map(|sample| sample * sample).sum();
+    hit.amplified(10.0 * (0.5 * RATE as f32 / energy).log10()).samples
+}

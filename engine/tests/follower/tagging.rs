@@ -1,6 +1,5 @@
 //! Whole takes.
 
-use tactus_engine::params::Params;
 use tactus_engine::{Evidence, Pin, Settings, Tagged, Tagger, TempoRange};
 use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_loop};
 
@@ -91,22 +90,6 @@ fn a_singer_whose_tempo_moves_is_tagged() {
     });
     let mean = scores.sum::<f64>() / 8.0;
     assert!(mean > 0.85, "{mean}");
-}
-
-#[test]
-fn a_slow_tempo_counts_only_against_a_free_singer_without_a_range() {
-    let is_doubled = |take: &Take, tempo: TempoRange| {
-        let mut tagger =
-            Tagger::new(RATE, Settings { tempo, ..Settings::default() }).unwrap().keeping_outputs();
-        tagger.feed(&take.samples);
-        let evidence =
-            tagger.into_evidence().smoothed_with(&Params { slow_free_penalty: 10.0, ..Params::SHIPPED });
-        2 * evidence.fit(&[]).unwrap().beats.len() > 3 * take.beats.len()
-    };
-    let free = sung_take(&free_grid(70.0, 30.0, 1), RATE, 1);
-    assert!(is_doubled(&free, TempoRange::FULL));
-    assert!(!is_doubled(&free, TempoRange::new(60.0, 160.0)));
-    assert!(!is_doubled(&band(&Grid::steady(70.0, 30.0), Groove::Rock, RATE), TempoRange::FULL));
 }
 
 #[test]

@@ -37,7 +37,8 @@ pub fn applause(job: &mut Job) -> Result<()> {
     let (mut audio, ring) = (silence(job.seconds), rng.within(0.003..0.02));
     for _ in 0..rng.within(1.6..5.5).exp() as usize {
         let (hz, purity) = (rng.within(6.2..8.0).exp(), rng.within(0.0..1.0));
-        let clap = Stroke { hz, sweep: 0.0, tone: purity, noise: 1.0, treble: rng.within(0.2..1.0), decay: ring };
+        let clap =
+            Stroke { hz, sweep: 0.0, tone: purity, noise: 1.0, treble: rng.within(0.2..1.0), decay: ring };
         let (clap, level, gap) = (clap.sound(rng), (0.6 * rng.normal()).exp(), rng.within(0.18..0.45));
         let mut time = f64::from(rng.within(0.0..0.8));
         while time < job.seconds {
@@ -79,9 +80,11 @@ pub fn chord(job: &mut Job) -> Result<()> {
 /// A drum machine's bar, over and over: from a kick and a side stick to a full kit.
 pub fn machine(job: &mut Job) -> Result<()> {
     let rng = &mut job.rng;
-    let grid = Grid::steady(rng.within(4.1..5.2).exp().into(), job.seconds).with_meter(*rng.pick(&[3, 4, 4, 4]));
+    let grid =
+        Grid::steady(rng.within(4.1..5.2).exp().into(), job.seconds).with_meter(*rng.pick(&[3, 4, 4, 4]));
     let mut stroke = |hz, sweep, tone, noise, treble, decay| {
-        let [hz, sweep, tone, noise, treble, decay] = [hz, sweep, tone, noise, treble, decay].map(|range| rng.within(range));
+        let [hz, sweep, tone, noise, treble, decay] =
+            [hz, sweep, tone, noise, treble, decay].map(|range| rng.within(range));
         Stroke { hz, sweep, tone, noise, treble, decay }
     };
     let kit = [

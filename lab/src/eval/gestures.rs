@@ -6,7 +6,8 @@ use tactus_engine::{Evidence, Model};
 use tactus_takes::edit::{Corrections, DOUBTFUL, Edit};
 use tactus_takes::{Beat, Tags};
 
-use super::recording::{Recording, Scores, has_beat_near};
+use super::outcome::Outcome;
+use super::recording::{Recording, has_beat_near};
 use super::{Set, Table, takes};
 
 /// The beat F at which the user stops.
@@ -56,7 +57,7 @@ fn count(recording: &Recording, evidence: &Evidence, refits: bool) -> Result<usi
         recording.beats.iter().copied().filter(|beat| beat.time <= tags.duration).collect();
     for gestures in 0..MOST_GESTURES {
         let beats = tags.plain_beats();
-        let is_good = Scores::of([(&recording.beats, &beats)]).beats[0] >= GOOD_ENOUGH;
+        let is_good = Outcome::of(&recording.beats, &beats).beat_f >= GOOD_ENOUGH;
         let Some(edit) = first_correction(&reference, &beats).filter(|_| !is_good) else {
             return Ok(gestures);
         };

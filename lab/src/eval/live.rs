@@ -5,7 +5,8 @@ use rayon::prelude::*;
 use tactus_engine::math::Line;
 use tactus_engine::{Beat, Control, Estimate, Follower, Live, Model, SAMPLE_RATE, Settings, TrackerKind};
 
-use super::recording::{Recording, Scores, has_beat_near, seconds, sent};
+use super::outcome::Summary;
+use super::recording::{Recording, has_beat_near, seconds, sent};
 use super::{Set, Table};
 
 /// Each recording's beats.
@@ -31,8 +32,8 @@ fn follow(
     recordings.par_iter().map(follow).collect()
 }
 
-fn score(recordings: &[Recording], runs: &[Vec<Beat>]) -> String {
-    Scores::of(recordings.iter().zip(runs).map(|(recording, run)| (&recording.beats, sent(run)))).to_string()
+fn score(recordings: &[Recording], runs: &[Vec<Beat>]) -> Summary {
+    Summary::of_beats(recordings.iter().zip(runs).map(|(recording, run)| (&recording.beats, sent(run))))
 }
 
 /// Bars of four that hear nothing, with a downbeat at `start`.
@@ -45,13 +46,14 @@ fn metronome(recordings: &[Recording], start_and_period: impl Fn(&Recording) -> 
         };
         (0..).map(beat).take_while(|beat| beat.time < recording.seconds()).collect()
     };
-    Scores::of(recordings.iter().map(|recording| (&recording.beats, beats(recording)))).to_string()
+    Summary::of_beats(recordings.iter().map(|recording| (&recording.beats, beats(recording)))).to_string()
 }
 
 pub fn print_unaided(sets: &[Set], model: &Model) -> Result<()> {
     let rows = [
         "Tactus",
         "A deaf metronome at 120 BPM",
+        "Slips a minute",
         "Median time to lock",
         "Time with high confidence",
         "Beats right then",
@@ -68,8 +70,9 @@ pub fn print_unaided(sets: &[Set], model: &Model) -> Result<()> {
             }
         }
         Ok([
-            score(recordings, &runs),
+            score(recordings, &runs).to_string(),
             metronome(recordings, |_| (0.0, 0.5)),
+            format!("{:.1}", score(recordings, &runs).slips_a_minute),
             format!("{:.1} s", locks[locks.len() / 2]),
             format!("{:.0}%", 100.0 * sure_seconds / recordings.iter().map(Recording::seconds).sum::<f64>()),
             format!("{:.0}%", 100.0 * right / f64::max(sure, 1.0)),
@@ -84,7 +87,7 @@ pub fn print_counted_in(sets: &[Set], model: &Model) -> Result<()> {
             (line.last + line.slope, line.slope)
         };
         Ok([
-            score(recordings, &follow(recordings, model, TrackerKind::Auto, true)?),
+            score(recordings, &follow(recordings, model, TrackerKind::Auto, true)?).to_string(),
             metronome(recordings, tapped),
         ])
     })
@@ -93,7 +96,7 @@ pub fn print_counted_in(sets: &[Set], model: &Model) -> Result<()> {
 pub fn print_trackers(sets: &[Set], model: &Model) -> Result<()> {
     Table::print("Tracker", sets, ["`hmm`", "`jump-back`", "`jump-back`, after four taps"], |recordings| {
         let run = |tracker, is_counted_in| {
-            anyhow::Ok(score(recordings, &follow(recordings, model, tracker, is_counted_in)?))
+            anyhow::Ok(score(recordings, &follow(recordings, model, tracker, is_counted_in)?).to_string())
         };
         Ok([
             run(TrackerKind::Hmm, false)?,

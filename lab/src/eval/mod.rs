@@ -1,11 +1,17 @@
 //! `cargo xtask eval`: every accuracy figure in the manual.
 
+#[cfg(test)]
+mod cases;
 mod gestures;
 mod live;
+mod outcome;
+mod paired;
 pub mod recording;
 pub mod song;
+mod stage;
 pub mod takes;
 mod teaching;
+pub mod trials;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -21,10 +27,15 @@ use self::song::Song;
 use crate::split::is_validation;
 use crate::train::read_model;
 
-const DEV_SETS: [&str; 5] = ["free", "voice-aligned", "voice-drift", "stem", "band"];
+const DEV_SETS: [&str; 8] =
+    ["free", "same-song", "voice-aligned", "voice-drift", "voice-free", "nursery", "stem", "band"];
+
+const VALIDATION_SETS: [&str; 7] = ["free", "voice", "voice-drift", "voice-free", "stem", "mixes", "band"];
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Table {
+    /// A simulated stage, on which the singer and her microphone hear the drums
+    Stage,
     /// Beats as they leave the plugin, unaided
     Live,
     /// The same after a count-in
@@ -103,54 +114,51 @@ impl Inputs {
             .map_or_else(|| Ok(Model::take()?), |path| read_model(path).map(Model::from_weights))
     }
 
-    /// The folders with clips that training holds back: voices, then bands.
-    fn validation_folders(&self) -> [(&'static str, PathBuf); 7] {
-        let (recorded, generated) = (self.data.join("train"), &self.generated);
-        [
-            ("free", recorded.join("free")),
-            ("rubato", generated.join("held-back/rubato")),
-            ("scored", generated.join("scored")),
-            ("voice", generated.join("real-voice")),
-            ("stem", recorded.join("stem")),
-            ("mixes", generated.join("mixes")),
-            ("band", recorded.join("band")),
-        ]
+    fn dev_sets(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Set>> {
+        let names = DEV_SETS.map(|name| format!("dev/{name}")).into_iter().filter(|name| is_wanted(name));
+        names
+            .map(|name| Ok((name.clone(), Recording::read_folder(&self.data.join(name), |_| true)?)))
+            .collect()
     }
 
-    pub fn validation_sets(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Set>> {
-        let mut sets = Vec::new();
-        for (name, folder) in self.validation_folders() {
-            let read = || Recording::read_folder(&folder, |clip| name == "rubato" || is_validation(clip));
-            if is_wanted(name) {
-                sets.push((name.to_owned(), read()?));
+    /// The recordings that training holds back: lone voices, then separated ones, then bands. The karaoke voices
+    /// also come with a drifting tempo, and in free time.
+    fn validation_sets(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Set>> {
+        let recorded = self.data.join("train");
+        let read = |folder: PathBuf| Recording::read_folder(&folder, is_validation);
+        let voices = || read(self.generated.join("real-voice"));
+        let set = |name: &str| match name {
+            // Five tunes are too few to show a bias, and the networks score no better on those that they have heard.
+            "val/free" => Recording::read_folder(&recorded.join("free"), |_| true),
+            "val/voice" => voices(),
+            "val/voice-drift" => Ok(voices()?.iter().map(Recording::drifting).collect()),
+            "val/voice-free" => {
+                let lenders = read(recorded.join("free"))?;
+                Ok(voices()?.iter().map(|voice| voice.in_free_time(&lenders)).collect())
             }
-            if name == "voice" && is_wanted("drift") {
-                sets.push(("drift".to_owned(), read()?.iter().map(Recording::drifting).collect()));
-            }
+            "val/mixes" => read(self.generated.join("mixes")),
+            _ => read(recorded.join(&name["val/".len()..])),
+        };
+        let names =
+            VALIDATION_SETS.map(|name| format!("val/{name}")).into_iter().filter(|name| is_wanted(name));
+        names.map(|name| Ok((name.clone(), set(&name)?))).collect()
+    }
+
+    fn talk(&self, is_validation_only: bool) -> Result<Vec<Recording>> {
+        match is_validation_only {
+            true => Recording::read_folder(&self.data.join("train/talk"), is_validation),
+            false => Recording::read_folder(&self.data.join("dev/talk"), |_| true),
         }
-        Ok(sets)
-    }
-
-    pub fn trained_free(&self) -> Result<Vec<Recording>> {
-        Recording::read_folder(&self.data.join("train/free"), |clip| !is_validation(clip))
-    }
-
-    pub fn validation_talk(&self) -> Result<Vec<Recording>> {
-        Recording::read_folder(&self.data.join("train/talk"), is_validation)
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let (inputs, dev) = (&args.inputs, args.inputs.data.join("dev"));
-    let read = |name: &str| Ok((format!("dev/{name}"), Recording::read_folder(&dev.join(name), |_| true)?));
-    let sets = if args.validation {
-        inputs.validation_sets(|_| true)?
-    } else {
-        DEV_SETS.into_iter().map(read).collect::<Result<_>>()?
-    };
+    let sets = if args.validation { inputs.validation_sets(|_| true)? } else { inputs.dev_sets(|_| true)? };
+    let voices = sets.iter().take_while(|(name, _)| is_lone_voice(name)).count();
     let taught = match args.validation {
         true => {
-            inputs.validation_folders().into_iter().filter(|set| ["free", "voice"].contains(&set.0)).collect()
+            vec![("free", inputs.data.join("train/free")), ("voice", inputs.generated.join("real-voice"))]
         }
         false => Vec::from(["free", "voice-aligned"].map(|name| (name, dev.join(name)))),
     };
@@ -166,6 +174,9 @@ pub fn run(args: &Args) -> Result<()> {
     usual.retain(|table| ![Table::Methods, Table::Deep].contains(table));
     for table in if args.tables.is_empty() { &usual } else { &args.tables } {
         match table {
+            Table::Stage => {
+                stage::print(&sets[..voices], &inputs.live_model()?, &inputs.talk(args.validation)?)?
+            }
             Table::Live => live::print_unaided(&sets, &inputs.live_model()?)?,
             Table::CountIn => live::print_counted_in(&sets, &inputs.live_model()?)?,
             Table::Talk => print_talk(args)?,
@@ -193,15 +204,18 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn is_band(set: &str) -> bool {
-    ["mixes", "band", "dev/band"].contains(&set)
+    set.ends_with("mixes") || set.ends_with("band")
+}
+
+/// Whether a set has clean recordings of one singer.
+fn is_lone_voice(set: &str) -> bool {
+    !is_band(set) && !set.ends_with("stem")
 }
 
 fn print_talk(args: &Args) -> Result<()> {
     let talk = match &args.speech {
-        None if args.validation => args.inputs.validation_talk()?,
-        folder => {
-            Recording::read_folder(folder.as_ref().unwrap_or(&args.inputs.data.join("dev/talk")), |_| true)?
-        }
+        None => args.inputs.talk(args.validation)?,
+        Some(folder) => Recording::read_folder(folder, |_| true)?,
     };
     let model = args.inputs.live_model()?;
     let [auto, jump_back] =

@@ -1,7 +1,6 @@
 //! Recordings with reference beats, and mean scores against them.
 
 use std::f64::consts::TAU;
-use std::fmt;
 use std::iter::successors;
 use std::path::Path;
 
@@ -9,13 +8,14 @@ use anyhow::{Result, ensure};
 use rayon::prelude::*;
 use tactus_engine::math::lerp;
 use tactus_engine::{SAMPLE_RATE, TaggedBeat};
-use tactus_takes::score::{f_measure, trim};
 use tactus_takes::{Beat, read_analysis_audio, read_beats};
 use tactus_train::corpus::labelled_files;
 use tactus_train::random::{Draw, Rng};
 
+use super::stage::singer::Splicer;
+
 /// The deviation of a foot from the beat, in seconds.
-const TAP_SCATTER: f64 = 0.02;
+pub const TAP_SCATTER: f64 = 0.02;
 pub const RITARDANDO_BEATS: usize = 8;
 
 pub struct Recording {
@@ -38,6 +38,10 @@ impl Recording {
         Ok(recordings)
     }
 
+    pub fn has_places(&self) -> bool {
+        self.beats.iter().any(|beat| beat.place.is_some())
+    }
+
     pub fn seconds(&self) -> f64 {
         self.samples.len() as f64 / f64::from(SAMPLE_RATE)
     }
@@ -52,6 +56,37 @@ impl Recording {
                 .map(|(seconds, phase)| 0.03 * (TAU * (time / seconds + phase)).sin())
                 .sum::<f64>()
         })
+    }
+
+    /// Delayed by some seconds, and played at another `speed` as on a tape.
+    pub fn shifted(&self, delay: f64, speed: f64) -> Self {
+        let Self { name, mut samples, mut beats } = self.played_at(|_| speed);
+        samples.splice(..0, vec![0.0; (delay * f64::from(SAMPLE_RATE)) as usize]);
+        beats.iter_mut().for_each(|beat| beat.time += delay);
+        Self { name: if delay == 0.0 { name } else { format!("{name}+{delay}") }, samples, beats }
+    }
+
+    /// In free time: each beat is made as much longer or shorter as one of a free singer's is, among `lenders`.
+    pub fn in_free_time(&self, lenders: &[Self]) -> Self {
+        let ratios = |lender: &Self| {
+            let mut lengths: Vec<f64> =
+                lender.beats.array_windows().map(|[one, next]| next.time - one.time).collect();
+            let own = lengths.clone();
+            lengths.sort_by(f64::total_cmp);
+            own.into_iter().map(move |length| length / lengths[lengths.len() / 2])
+        };
+        let mut ratios = lenders.iter().cycle().skip(self.rng().usize(..lenders.len())).flat_map(ratios);
+        let (mut splicer, mut samples, mut beats) = (Splicer::new(&self.samples), Vec::new(), Vec::new());
+        for [beat, next] in self.beats.array_windows() {
+            beats.push(Beat { time: splicer.time_of(beat.time), ..*beat });
+            if let Some((part, ratio)) = splicer.up_to_splice(beat.time, next.time).zip(ratios.next()) {
+                samples.extend(part);
+                samples
+                    .extend(splicer.splice((ratio - 1.0) * (next.time - beat.time), next.time - beat.time));
+            }
+        }
+        samples.extend(splicer.rest());
+        Self { name: self.name.clone(), samples, beats }
     }
 
     /// Ending just after its last beat, and slowing as a tape does to 70% over the last [`RITARDANDO_BEATS`].
@@ -87,8 +122,19 @@ impl Recording {
     }
 
     /// The same for every run.
-    fn rng(&self) -> Rng {
+    pub fn rng(&self) -> Rng {
         Rng::with_seed(self.name.bytes().fold(0, |seed, byte| seed * 31 % 1_000_003 + u64::from(byte))).fork()
+    }
+
+    /// Its singer, or for a sight-singing take, whose singer is not named, its tune. A band's song stands alone.
+    pub fn group(&self) -> &str {
+        let name = self.name.split('+').next().unwrap_or_default();
+        match name.rsplit_once('_') {
+            Some((group, number)) if number.len() < 3 || group.starts_with("ssvd_") || group == "nitech" => {
+                group
+            }
+            _ => name,
+        }
     }
 
     /// Four taps from the first downbeat, or from the first beat if there are no places, scattered as a foot's are.
@@ -100,46 +146,6 @@ impl Recording {
             .take(4)
             .map(|beat| (beat.time + TAP_SCATTER * f64::from(rng.normal())).max(0.0))
             .collect()
-    }
-}
-
-/// Each clip's F-measures, as `score.py` takes them.
-#[derive(Default)]
-pub struct Scores {
-    pub beats: Vec<f64>,
-    downbeats: Vec<f64>,
-}
-
-impl Scores {
-    /// From each clip's reference and estimate.
-    pub fn of<R: AsRef<[Beat]>, E: AsRef<[Beat]>>(clips: impl IntoIterator<Item = (R, E)>) -> Self {
-        let times = |beats: &[Beat], downbeats: bool| -> Vec<f64> {
-            let kept = beats.iter().filter(|beat| !downbeats || beat.place == Some(1));
-            trim(&kept.map(|beat| beat.time).collect::<Vec<_>>()).to_vec()
-        };
-        let mut scores = Self::default();
-        for (reference, estimate) in clips {
-            let (reference, estimate) = (reference.as_ref(), estimate.as_ref());
-            scores.beats.push(f_measure(&times(reference, false), &times(estimate, false)));
-            let downbeats = times(reference, true);
-            if !downbeats.is_empty() {
-                scores.downbeats.push(f_measure(&downbeats, &times(estimate, true)));
-            }
-        }
-        scores
-    }
-
-    /// The mean beat F and downbeat F, in percent.
-    pub fn means(&self) -> [f64; 2] {
-        [&self.beats, &self.downbeats]
-            .map(|scores| 100.0 * scores.iter().sum::<f64>() / scores.len().max(1) as f64)
-    }
-}
-
-impl fmt::Display for Scores {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let [beats, downbeats] = self.means();
-        write!(formatter, "{beats:.1} / {downbeats:.1}")
     }
 }
 

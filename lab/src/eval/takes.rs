@@ -6,27 +6,30 @@ use tactus_engine::params::Params;
 use tactus_engine::{Evidence, Model, Pin, SAMPLE_RATE, Settings, Tagger};
 use tactus_takes::Beat;
 
-use super::recording::{RITARDANDO_BEATS, Recording, Scores, has_beat_near, tagged};
+use super::outcome::Summary;
+use super::recording::{RITARDANDO_BEATS, Recording, has_beat_near, tagged};
 use super::{Set, Table};
 
 pub const PINS: usize = 5;
 
+pub fn hear(recording: &Recording, model: &Model) -> Result<Evidence> {
+    let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), model)?.keeping_outputs();
+    tagger.feed(&recording.samples);
+    Ok(tagger.into_evidence())
+}
+
 pub fn evidence(recordings: &[Recording], model: &Model) -> Result<Vec<Evidence>> {
-    let listen = |recording: &Recording| {
-        let mut tagger = Tagger::with_model(SAMPLE_RATE, Settings::default(), model)?.keeping_outputs();
-        tagger.feed(&recording.samples);
-        Ok(tagger.into_evidence())
-    };
-    recordings.par_iter().map(listen).collect()
+    recordings.par_iter().map(|recording| hear(recording, model)).collect()
 }
 
 /// The reference and the estimate after up to `count` pins, each on the first beat still missed. The pinned beats
 /// are left out of both.
 pub fn with_pins(
-    reference: &[Beat],
+    recording: &Recording,
     count: usize,
     fit: impl Fn(&[Pin]) -> Result<Vec<Beat>>,
 ) -> Result<(Vec<Beat>, Vec<Beat>)> {
+    let reference = &labelled(recording);
     let (mut pins, mut beats) = (Vec::new(), fit(&[])?);
     while pins.len() < count
         && let Some(missed) = reference.iter().find(|beat| !has_beat_near(&beats, beat.time))
@@ -45,11 +48,11 @@ pub fn score(
     evidence: &[Evidence],
     pins: usize,
     params: &Params,
-) -> Result<Scores> {
+) -> Result<Summary> {
     let run = |(recording, evidence): (&Recording, &Evidence)| {
-        with_pins(&labelled(recording), pins, |pins| Ok(tagged(&evidence.fit_with(pins, params)?.beats)))
+        with_pins(recording, pins, |pins| Ok(tagged(&evidence.fit_with(pins, params)?.beats)))
     };
-    Ok(Scores::of(recordings.par_iter().zip(evidence).map(run).collect::<Result<Vec<_>>>()?))
+    Ok(Summary::of_beats(recordings.par_iter().zip(evidence).map(run).collect::<Result<Vec<_>>>()?))
 }
 
 /// The reference, with its times and places brought within what a pin may have.
@@ -67,9 +70,9 @@ pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
         let evidence = evidence(recordings, model)?;
         let moved = recordings.iter().zip(&evidence).map(|(recording, evidence)| {
             let beats = tagged(&evidence.fit(&[])?.beats);
-            with_pins(&labelled(recording), PINS, |pins| Ok(pins.iter().fold(beats.clone(), move_nearest)))
+            with_pins(recording, PINS, |pins| Ok(pins.iter().fold(beats.clone(), move_nearest)))
         });
-        let moved = Scores::of(moved.collect::<Result<Vec<_>>>()?);
+        let moved = Summary::of_beats(moved.collect::<Result<Vec<_>>>()?);
         let [plain, pinned] = [0, PINS].map(|pins| score(recordings, &evidence, pins, &Params::SHIPPED));
         Ok([plain?.to_string(), pinned?.to_string(), moved.to_string()])
     })

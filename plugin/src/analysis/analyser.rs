@@ -1,14 +1,15 @@
 //! What the worker runs: a [`Follower`], which tests wrap so that it fails on cue.
 
+use tactus_engine::Follower;
 use tactus_engine::frontend::Frame;
-use tactus_engine::{Control, Estimate, Follower};
+use tactus_engine::live::Forecast;
 
 use crate::chunk::Press;
 
 pub trait Analyser {
     fn follower(&mut self) -> &mut Follower;
-    fn press(&mut self, press: Press) -> Estimate;
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame));
+    fn press(&mut self, press: Press) -> Forecast;
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Forecast), show: &mut dyn FnMut(&Frame));
 }
 
 pub type NewAnalyser = fn(sample_rate: u32) -> Result<Box<dyn Analyser>, tactus_engine::Error>;
@@ -22,11 +23,11 @@ impl Analyser for Follower {
         self
     }
 
-    fn press(&mut self, Press { control, age }: Press) -> Estimate {
-        if control == Control::Tap { self.tap(age) } else { self.control(control) }
+    fn press(&mut self, Press { cue, age }: Press) -> Forecast {
+        self.cue(cue, age)
     }
 
-    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Estimate), show: &mut dyn FnMut(&Frame)) {
-        self.feed_showing(mono, publish, show);
+    fn feed(&mut self, mono: &[f32], publish: &mut dyn FnMut(Forecast), show: &mut dyn FnMut(&Frame)) {
+        self.forecast(mono, publish, show);
     }
 }

@@ -7,7 +7,8 @@ use std::time::Instant;
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
 use tactus_engine::frontend::{FRAME_SECONDS, Frame};
-use tactus_engine::{Control, Error, Estimate, Model};
+use tactus_engine::live::Forecast;
+use tactus_engine::{Control, Cue, Error, Model};
 
 use super::analyser::{Analyser, NewAnalyser};
 use super::monitor::Monitor;
@@ -31,7 +32,7 @@ pub struct Report {
     /// The presses that the follower had obeyed.
     pub latched: Latched,
     pub nudge_ms: i16,
-    pub estimate: Estimate,
+    pub forecast: Forecast,
 }
 
 pub struct WorkerLoop {
@@ -143,10 +144,10 @@ impl Run {
 
     fn analyse(&mut self, chunk: &AudioChunk, reports: &mut HeapProd<Report>, monitor: &Monitor) {
         let Self { analyser, missed, frames, .. } = self;
-        let mut publish = |estimate: Estimate, latched, nudge_ms| {
-            let estimate = Estimate { heard: *missed + estimate.heard, ..estimate };
+        let mut publish = |mut forecast: Forecast, latched, nudge_ms| {
+            forecast.estimate.heard += *missed;
             // A full ring means that the audio thread has stopped reading, and wants no more.
-            _ = reports.try_push(Report { origin: chunk.origin, latched, nudge_ms, estimate });
+            _ = reports.try_push(Report { origin: chunk.origin, latched, nudge_ms, forecast });
         };
         let mut show = |frame: &Frame| {
             monitor.show(*frames, frame);
@@ -157,20 +158,24 @@ impl Run {
         for lost in (self.end..chunk.start).step_by(AudioChunk::CAPACITY) {
             let silence =
                 &[0.0; AudioChunk::CAPACITY][..AudioChunk::CAPACITY.min((chunk.start - lost) as usize)];
-            analyser.feed(silence, &mut |estimate| publish(estimate, before, nudge_ms), &mut show);
+            analyser.feed(silence, &mut |forecast| publish(forecast, before, nudge_ms), &mut show);
         }
 
         let stop = (chunk.latched.stops != before.stops).then_some(Control::Stop);
-        let hold =
-            (chunk.latched.is_held() != before.is_held()).then_some(Control::Hold(chunk.latched.is_held()));
-        let latched = stop.into_iter().chain(hold).map(|control| Press { control, age: 0.0 });
-        let other = chunk.press.filter(|press| !matches!(press.control, Control::Stop | Control::Hold(_)));
+        // End releases Hold, but only once the song is over.
+        let is_ending = chunk.press.is_some_and(|press| press.cue == Cue::End);
+        let hold = (chunk.latched.holds != before.holds && !is_ending)
+            .then_some(Control::Hold(chunk.latched.is_held()));
+        let latched =
+            stop.into_iter().chain(hold).map(|control| Press { cue: Cue::Control(control), age: 0.0 });
+        let other =
+            chunk.press.filter(|press| !matches!(press.cue, Cue::Control(Control::Stop | Control::Hold(_))));
         for press in latched.chain(other) {
             publish(analyser.press(press), chunk.latched, analyser.follower().nudge_ms());
         }
 
         let nudge_ms = analyser.follower().nudge_ms();
-        analyser.feed(chunk.audio(), &mut |estimate| publish(estimate, chunk.latched, nudge_ms), &mut show);
+        analyser.feed(chunk.audio(), &mut |forecast| publish(forecast, chunk.latched, nudge_ms), &mut show);
         (self.end, self.latched) = (chunk.end(), chunk.latched);
     }
 }

@@ -3,7 +3,7 @@
 //! The follower normally answers a press within the flywheel's delay. When it does not, the press is obeyed
 //! here, and the follower's estimates are ignored until they show that it has had the press.
 
-use tactus_engine::{Control, Estimate, Flywheel, State};
+use tactus_engine::{Control, Cue, Estimate, Flywheel, State};
 
 use crate::chunk::Latched;
 
@@ -21,14 +21,22 @@ impl Latch {
         self.pressed
     }
 
-    pub fn press(&mut self, control: Control, sample: u64) {
-        let (count, unanswered) = match control {
-            Control::Stop => (&mut self.pressed.stops, &mut self.stop_at),
-            Control::Hold(_) => (&mut self.pressed.holds, &mut self.hold_at),
-            _ => return,
-        };
-        *count = count.wrapping_add(1);
-        unanswered.get_or_insert(sample);
+    pub fn press(&mut self, cue: Cue, sample: u64) {
+        match cue {
+            Cue::Control(Control::Stop) => {
+                self.pressed.stops = self.pressed.stops.wrapping_add(1);
+                self.stop_at.get_or_insert(sample);
+            }
+            Cue::Control(Control::Hold(_)) => {
+                self.pressed.holds = self.pressed.holds.wrapping_add(1);
+                self.hold_at.get_or_insert(sample);
+            }
+            _ => {}
+        }
+        // Hold is for one song.
+        if matches!(cue, Cue::Control(Control::Stop) | Cue::End) && self.pressed.is_held() {
+            self.pressed.holds = self.pressed.holds.wrapping_add(1);
+        }
     }
 
     /// Whether to obey an estimate of a follower that has had the presses in `answered`.

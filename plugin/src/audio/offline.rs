@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 /// Audio earns lead only at this multiple of real time and above, so clock drift earns none.
 const HURRIED_SPEED: u32 = 2;
-/// More than a live host earns by splitting its buffer or working ahead.
-const HURRIED_LEAD: Duration = Duration::from_millis(250);
+/// More than a live host earns by splitting its buffer, or by working up to 0.8 s ahead. A bounce has earned it
+/// before the follower can have found a beat.
+const HURRIED_LEAD: Duration = Duration::from_millis(400);
 const MAX_LEAD: Duration = Duration::from_secs(1);
-/// A host that has not called for this long had stopped.
+/// A host that has not called for this long, beyond the audio that it had worked ahead, had stopped.
 const PAUSE: Duration = Duration::from_millis(750);
 
 /// How long a block of a declared bounce waits for the worker.
@@ -46,9 +47,10 @@ impl OfflineDetector {
     pub fn begin_block(&mut self, now: Instant, length: Duration) {
         let Some((then, last_length)) = self.last.replace((now, length)) else { return };
         let elapsed = now.saturating_duration_since(then);
-        self.lead = (self.lead + last_length / HURRIED_SPEED).saturating_sub(elapsed).min(MAX_LEAD);
+        let lead = self.lead + last_length / HURRIED_SPEED;
+        self.paused = elapsed > PAUSE + if self.hurried { Duration::ZERO } else { HURRIED_SPEED * lead };
+        self.lead = lead.saturating_sub(elapsed).min(MAX_LEAD);
         self.hurried = self.lead > if self.hurried { Duration::ZERO } else { HURRIED_LEAD };
-        self.paused = elapsed > PAUSE;
     }
 
     /// How long the audio thread can wait with nobody hearing it. `None` in real time.
@@ -72,13 +74,13 @@ mod tests {
 
     const BLOCK: Duration = Duration::from_millis(10);
 
-    /// Whether there is slack at each block, given the milliseconds between calls.
+    /// Whether there is slack, or a pause, at each block, given the milliseconds between calls.
     fn hurried(gaps: impl IntoIterator<Item = f64>) -> Vec<bool> {
         let (mut detector, mut now) = (OfflineDetector::default(), Instant::now());
         let step = |gap| {
             now += Duration::from_secs_f64(gap / 1000.0);
             detector.begin_block(now, BLOCK);
-            detector.slack().is_some()
+            detector.slack().is_some() || detector.was_paused()
         };
         gaps.into_iter().map(step).collect()
     }
@@ -86,9 +88,12 @@ mod tests {
     #[test]
     fn a_live_host_is_never_waited_on() {
         let fast_crystal = std::iter::repeat_n(9.99, 1_000_000);
-        let working_200_ms_ahead = (0..10_000).map(|block| if block % 20 == 0 { 200.0 } else { 0.0 });
         assert!(!hurried(fast_crystal).contains(&true));
-        assert!(!hurried(working_200_ms_ahead).contains(&true));
+        for ahead in [20, 50, 75] {
+            let gaps =
+                (0..10_000).map(|block| if block % ahead == 0 { 10.0 * f64::from(ahead) } else { 0.0 });
+            assert!(!hurried(gaps).contains(&true), "{ahead} blocks ahead");
+        }
     }
 
     #[test]

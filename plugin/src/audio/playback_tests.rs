@@ -66,3 +66,23 @@ fn tags_obey_the_offset_and_give_way_to_live_beats() {
         assert_eq!(play(&mut with_take(params), from, from + 0.6, 512), [(from, KICK), (from + 0.5, STICK)]);
     }
 }
+
+#[test]
+fn the_drums_stop_with_the_take_although_the_follower_has_heard_it() {
+    let music =
+        tactus_synth::band(&tactus_synth::Grid::steady(120.0, 16.0), tactus_synth::Groove::Rock, RATE);
+    for stops_the_host in [true, false] {
+        let mut rehearsal = Rehearsal::new(crate::analysis::follower, &[]);
+        rehearsal.load_take(&steady_take());
+        rehearsal.host.transport = Transport::Playing { sample: Some(0) };
+        let heard = &music.samples[..if stops_the_host { 14 } else { 16 } * RATE as usize];
+        heard.chunks(512).for_each(|block| rehearsal.process(block, Bounce));
+        assert!(rehearsal.reading().plays_tags);
+        if stops_the_host {
+            rehearsal.host.transport = Transport::Stopped;
+        }
+        rehearsal.host.from_plugin.clear();
+        (0..1500).for_each(|_| rehearsal.process(&[0.0; 512], Bounce));
+        assert_eq!(rehearsal.sent(0x99), []);
+    }
+}

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
-use tactus_engine::{Beat, Downmix, Estimate, Flywheel, Pulse, State};
+use tactus_engine::live::Event;
+use tactus_engine::{Beat, Cue, Downmix, Estimate, Flywheel, State};
 
 use super::audition::AuditionPlayer;
 use super::latch::{self, Latch};
@@ -61,6 +62,8 @@ pub struct Processor {
     latch: Latch,
     analysis: Analysis,
     flywheel: Flywheel,
+    /// The sample before which the flywheel may still be counting a take that has stopped playing.
+    live_from: u64,
     playback: Playback,
     audition: AuditionPlayer,
     offline: OfflineDetector,
@@ -81,11 +84,12 @@ impl Processor {
         Self {
             sample_rate,
             downmix: Downmix::new(sample_rate),
-            automation: Automation::new(&params.controls),
+            automation: Automation::new(&params),
             presses,
             latch: Latch::default(),
             analysis: Analysis::spawn(worker.clone(), sample_rate, max_block, params.setup()),
             flywheel: Flywheel::new(sample_rate),
+            live_from: 0,
             playback: Playback::new(scores),
             audition: AuditionPlayer::default(),
             offline: OfflineDetector::new(mode),
@@ -113,10 +117,11 @@ impl Processor {
     /// Ends the count, and starts again as if there had been no audio.
     pub fn reset(&mut self) {
         self.downmix = Downmix::new(self.sample_rate);
-        self.automation = Automation::new(&self.params.controls);
+        self.automation = Automation::new(&self.params);
         self.latch = Latch::default();
         self.analysis.reset();
         self.flywheel.reset();
+        self.live_from = 0;
         self.playback.reset();
         self.audition.stop();
         self.offline.reset();
@@ -146,8 +151,12 @@ impl Processor {
     /// Hands the audio to the worker, with each press on its own sample.
     fn feed(&mut self, channels: &[&mut [f32]], len: usize, now: Instant, host: &mut dyn Host) {
         self.analysis.begin_block(len, now, self.params.setup(), host.transport());
-        for action in self.automation.presses(&self.params.controls, self.latch.pressed().is_held()) {
-            self.press(action, Duration::ZERO);
+        for (action, is_down) in self.automation.presses(&self.params, self.latch.pressed().is_held()) {
+            if is_down {
+                self.press(action, Duration::ZERO)
+            } else {
+                self.cue(Cue::Wait(false), Duration::ZERO)
+            }
         }
         while let Some(press) = self.presses.first().copied().filter(|press| press.action != Action::Tap) {
             self.press(press.action, Duration::ZERO);
@@ -167,6 +176,8 @@ impl Processor {
             let Some((_, message)) = event else { break };
             if let Some(action) = self.params.bindings.action_for(message) {
                 self.press(action, Duration::ZERO);
+            } else if self.params.bindings.releases(Action::Wait, message) {
+                self.cue(Cue::Wait(false), Duration::ZERO);
             }
         }
 
@@ -181,15 +192,31 @@ impl Processor {
     }
 
     fn press(&mut self, action: Action, age: Duration) {
-        let control = switches::control(action, self.latch.pressed().is_held());
-        self.latch.press(control, self.analysis.fed());
-        self.analysis.press(Press { control, age: age.as_secs_f64() }, self.latch.pressed());
+        let is_counting = self.flywheel.estimate().is_some_and(|estimate| estimate.state.is_counting());
+        // Only a tap is placed in the past: the other presses act on what is being sent now.
+        let age = if action == Action::Tap { age } else { Duration::ZERO };
+        self.cue(switches::cue(action, self.latch.pressed().is_held(), is_counting), age);
+    }
+
+    fn cue(&mut self, cue: Cue, age: Duration) {
+        self.latch.press(cue, self.analysis.fed());
+        self.analysis.press(Press { cue, age: age.as_secs_f64() }, self.latch.pressed());
     }
 
     /// Sends the take's tags where the host is playing it, and the flywheel's beats everywhere else.
     fn play(&mut self, block: &mut Block) {
         let Self {
-            params, analysis, latch, flywheel, playback, audition, outputs, reading, beats_sent, ..
+            params,
+            analysis,
+            latch,
+            flywheel,
+            playback,
+            audition,
+            outputs,
+            reading,
+            beats_sent,
+            live_from,
+            ..
         } = self;
         let (start, end, sample_rate) = (block.start, block.end, block.sample_rate);
         let is_silent = params.controls.bypass.value() || self.status.is_closing.load(Relaxed);
@@ -198,31 +225,37 @@ impl Processor {
         let in_take = reading.timeline.filter(|_| params.outputs.play_tags.value()).map(|time| time - offset);
 
         outputs.begin(block, params.output_settings(), is_silent || self.offline.was_paused());
-        let mut send = |pulse, song_beat| {
+        let mut send = |event: Event, song_beat| {
             if is_silent {
                 return;
             }
-            if let Pulse::Tick { index: 0, beat } = pulse {
+            if let Some(beat) = event.beat() {
                 *beats_sent = (*beats_sent + 1) % reading.past_beats.len();
                 reading.past_beats[*beats_sent] = Some((beat.sample as f64 / sample_rate, beat.place));
             }
-            outputs.pulse(block, pulse, song_beat);
+            outputs.play(block, event, song_beat);
         };
-        let plays_tags = playback.play(in_take, start..end, sample_rate, &mut send);
-        let mut send_live = |pulse| {
-            if !plays_tags {
-                send(pulse, None);
+        let plays_tags = playback
+            .play(in_take, start..end, sample_rate, |pulse, song_beat| send(Event::Pulse(pulse), song_beat));
+        if reading.plays_tags && !plays_tags {
+            // The follower has heard the take, and would count on after it.
+            analysis.press(Press { cue: Cue::Forget, age: 0.0 }, latch.pressed());
+            *live_from = end + flywheel.delay();
+        }
+        let mut send_live = |event: Event| {
+            if !plays_tags && event.sample() >= *live_from {
+                send(event, None);
             }
         };
         while let Some(report) = analysis.next_report() {
             reading.nudge_ms = report.nudge_ms;
             if latch.admits(report.latched) {
-                flywheel.pulse_to(report.estimate.heard.min(end), &mut send_live);
-                flywheel.schedule(report.estimate);
+                flywheel.play_to(report.forecast.estimate.heard.min(end), &mut send_live);
+                flywheel.follow(report.forecast);
             }
         }
         latch.overrule(flywheel, end);
-        flywheel.pulse_to(end, send_live);
+        flywheel.play_to(end, send_live);
         outputs.finish(block);
         // A bounce must never hold it, and a host that plays has the take's audio already.
         let may_listen = block.is_live && !is_silent && reading.timeline.is_none();
@@ -238,6 +271,7 @@ impl Processor {
         };
         reading.position = reading.position.filter(|_| !is_silent);
         reading.plays_tags = plays_tags;
+        reading.halt = flywheel.forecast().and_then(|forecast| forecast.halt());
     }
 
     fn publish(&mut self, now: f64) {

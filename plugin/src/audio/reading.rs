@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use atomic_float::AtomicF32;
-use tactus_engine::Estimate;
+use tactus_engine::{Cue, Estimate};
 
 use crate::analysis::Lag;
 use crate::outputs::Steering;
@@ -23,6 +23,8 @@ pub struct Reading {
     /// While the user is listening to the take: where in it a block began, in seconds, and when.
     pub audition: Option<(f64, Instant)>,
     pub held: bool,
+    /// The Wait or End that is in force.
+    pub halt: Option<Cue>,
     pub nudge_ms: i16,
     pub lag: Option<Lag>,
     pub clock_is_running: bool,

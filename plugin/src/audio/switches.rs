@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use tactus_engine::Control;
+use tactus_engine::{Control, Cue};
 
 use crate::action::Action;
-use crate::params::ControlParams;
+use crate::params::TactusParams;
 
 /// A key or a button of the editor.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,25 +21,34 @@ pub struct Automation {
 
 impl Automation {
     /// A parameter that is already on is no press, but a Hold that is on still holds.
-    pub fn new(params: &ControlParams) -> Self {
+    pub fn new(params: &TactusParams) -> Self {
         Self { was_on: Action::ALL.map(|action| action != Action::Hold && params.of(action).value()) }
     }
 
-    /// The presses since the last call. Hold acts only if that brings it into line with its parameter, since a
-    /// foot switch can turn it on and off too.
-    pub fn presses(&mut self, params: &ControlParams, is_held: bool) -> impl Iterator<Item = Action> + use<> {
+    /// The presses since the last call, with `false` for the release of Wait. Hold acts only if that brings it into
+    /// line with its parameter, since a foot switch can turn it on and off too.
+    pub fn presses(
+        &mut self,
+        params: &TactusParams,
+        is_held: bool,
+    ) -> impl Iterator<Item = (Action, bool)> + use<> {
         let pressed = Action::ALL.map(|action| {
             let is_on = params.of(action).value();
             let has_changed = std::mem::replace(&mut self.was_on[action as usize], is_on) != is_on;
-            let acts = if action == Action::Hold { is_on != is_held } else { is_on };
-            (has_changed && acts).then_some(action)
+            match action {
+                _ if !has_changed => None,
+                Action::Hold => (is_on != is_held).then_some((action, true)),
+                Action::Wait => Some((action, is_on)),
+                _ => is_on.then_some((action, true)),
+            }
         });
         pressed.into_iter().flatten()
     }
 }
 
-pub fn control(action: Action, is_held: bool) -> Control {
-    match action {
+/// What a press of `action` asks of the follower, given whether Hold is on and whether beats are being sent.
+pub fn cue(action: Action, is_held: bool, is_counting: bool) -> Cue {
+    Cue::Control(match action {
         Action::Tap => Control::Tap,
         Action::One => Control::One,
         Action::Hold => Control::Hold(!is_held),
@@ -48,7 +57,10 @@ pub fn control(action: Action, is_held: bool) -> Control {
         Action::Shift => Control::Shift,
         Action::Earlier => Control::NudgeEarlier,
         Action::Later => Control::NudgeLater,
-        Action::Start => Control::Start,
+        Action::StartStop if is_counting => Control::Stop,
+        Action::Start | Action::StartStop => Control::Start,
         Action::Stop => Control::Stop,
-    }
+        Action::Wait => return Cue::Wait(true),
+        Action::End => return Cue::End,
+    })
 }

@@ -160,6 +160,64 @@ fn hold_holds_from_before_the_lock_follows_its_parameter_and_toggles_from_a_swit
 }
 
 #[test]
+fn stop_and_end_release_hold() {
+    for action in [Action::Stop, Action::End, Action::StartStop] {
+        let mut rehearsal = Rehearsal::new(follower, &[("hold", 1.0)]);
+        rehearsal.activate(RATE, Mode::Offline);
+        let mut state_after = |action| {
+            rehearsal.press(action);
+            rehearsal.run_to(rehearsal.host.now + 6 * BEAT, 512, Bounce);
+            (rehearsal.reading().estimate.unwrap().state, rehearsal.reading().held)
+        };
+        let states = [Action::Start, action, Action::StartStop].map(&mut state_after);
+        assert_eq!(
+            states,
+            [(State::Held, true), (State::Stopped, false), (State::Coasting, false)],
+            "{action:?}"
+        );
+    }
+}
+
+#[test]
+fn end_plays_the_last_downbeat_and_stops_the_clock_before_the_next_sixteenth() {
+    let mut rehearsal = Rehearsal::counting(&[("clock", 1.0), ("subdivision", 4.0)]);
+    rehearsal.run_to(9 * BEAT, 512, Bounce);
+    rehearsal.set("end", 1.0);
+    rehearsal.run_to(20 * BEAT, 512, Bounce);
+    assert_eq!(rehearsal.sent(ON).last(), Some(&(12 * BEAT, Midi([ON, 36, 100]))));
+    assert_eq!(rehearsal.samples_of(STOP), [12 * BEAT + 5000]);
+}
+
+#[test]
+fn wait_lasts_while_a_foot_switch_or_its_parameter_is_down() {
+    let switches: [fn(&mut Rehearsal, bool); 2] = [
+        |rehearsal, is_down| rehearsal.set("wait", is_down.into()),
+        |rehearsal, is_down| {
+            rehearsal.host.to_plugin =
+                vec![(rehearsal.host.now, Midi([if is_down { 0x90 } else { 0x80 }, 5, 64]))]
+        },
+    ];
+    for switch in switches {
+        let mut rehearsal = Rehearsal::counting(&[("clock", 1.0)]);
+        rehearsal.params.bindings.learn(Some(Action::Wait));
+        rehearsal.params.bindings.action_for(Midi([0x90, 5, 1]));
+        for (sample, is_down) in [(5 * BEAT + 9000, true), (9 * BEAT + 7848, false)] {
+            rehearsal.run_to(sample, 512, Bounce);
+            switch(&mut rehearsal, is_down);
+        }
+        rehearsal.run_to(11 * BEAT, 512, Bounce);
+        let mut sent = rehearsal.host.from_plugin.clone();
+        sent.retain(|(sample, message)| *sample > 5 * BEAT && ![TICK, OFF].contains(&message.0[0]));
+        let messages: Vec<Midi> = sent.iter().map(|sent| sent.1).collect();
+        assert_eq!(
+            messages,
+            [Midi::STOP, Midi::song_position(8), Midi::CONTINUE, Midi([ON, 37, 100]), Midi([ON, 37, 100])]
+        );
+        assert!(sent[0].0 == 6 * BEAT && (9 * BEAT + 9000..9 * BEAT + 9700).contains(&sent[3].0), "{sent:?}");
+    }
+}
+
+#[test]
 fn a_count_in_from_the_editor_has_no_jitter_from_long_blocks() {
     let (mut rehearsal, taps) =
         (Rehearsal::new(follower, &[("hold", 1.0)]), [10_000, 34_000, 58_000, 82_000]);

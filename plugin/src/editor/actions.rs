@@ -12,8 +12,10 @@ pub struct Look {
 
 pub fn look(action: Action) -> Look {
     let (name, key, help) = match action {
-        Action::Tap => ("Tap", "T", "A beat is now. Four even taps are a count-in."),
-        Action::One => ("The One", "1", "The nearest beat is the first of its bar."),
+        Action::Tap => {
+            ("Tap", "T", "A beat is now. Four even taps are a count-in; three and then singing, a waltz.")
+        }
+        Action::One => ("The One", "1", "The first beat of a bar is now."),
         Action::Hold => ("Hold", "H", "Freeze the tempo and count on. Press again to follow again."),
         Action::Halve => ("Halve", "-", "Count half as fast, and stay there."),
         Action::Double => ("Double", "D", "Count twice as fast, and stay there."),
@@ -22,6 +24,11 @@ pub fn look(action: Action) -> Look {
         Action::Later => ("Later", ".", "Move the beats 10 ms later."),
         Action::Start => ("Start", "G", "Send beats now, on the best guess."),
         Action::Stop => ("Stop", "X", "Send nothing until Start or a count-in."),
+        Action::StartStop => ("Start/Stop", "B", "Stop if beats are being sent, and otherwise Start."),
+        Action::Wait => {
+            ("Wait", "W", "A fermata: halt before the next beat, until her next note or a second press.")
+        }
+        Action::End => ("End", "E", "Finish with a last hit on the next downbeat."),
     };
     Look { name, key, help }
 }

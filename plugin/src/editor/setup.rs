@@ -84,7 +84,6 @@ fn devices(ui: &mut Ui, session: &Session) {
     let mut choices = Choices::clone(&before);
     let devices = session.devices.load();
     session.wants_devices.store(true, Relaxed);
-    let restarts = if session.uses_jack { " Changing it restarts Tactus." } else { "" };
     let pick = |ui: &mut Ui, none: &str, names: &[String], chosen: &mut Option<String>| {
         let current = match chosen.as_deref().map(lasting_name) {
             Some(name) if !names.iter().any(|own| own == name) => format!("{name} (unplugged)"),
@@ -95,7 +94,7 @@ fn devices(ui: &mut Ui, session: &Session) {
             .chain(names.iter().map(|name| (name.clone(), Some(name.clone()))));
         menu(ui, &current, options.collect(), |name| *chosen = name)
     };
-    row(ui, "Audio input", &format!("The microphone.{restarts}"), |ui| {
+    row(ui, "Audio input", "The microphone.", |ui| {
         pick(ui, "Default", &devices.audio_inputs, &mut choices.audio_input)
     });
     if choices.audio_input != before.audio_input {
@@ -111,8 +110,9 @@ fn devices(ui: &mut Ui, session: &Session) {
             menu(ui, &name(before.channel), options.collect(), |channel| choices.channel = channel)
         });
     }
-    let help = format!("Where the foot switches are.{restarts}");
-    row(ui, "MIDI input", &help, |ui| pick(ui, "None", &devices.midi_inputs, &mut choices.midi_input));
+    row(ui, "MIDI input", "Where the foot switches are.", |ui| {
+        pick(ui, "None", &devices.midi_inputs, &mut choices.midi_input)
+    });
     row(ui, "Hear the input", "Pass the input to the speakers. Beware of feedback.", |ui| {
         let mut hears = !session.audio.mutes_input.load(Relaxed);
         let response = switch(ui, &mut hears);
@@ -121,7 +121,6 @@ fn devices(ui: &mut Ui, session: &Session) {
     });
     if choices != *before {
         session.choices.store(Arc::new(choices));
-        session.restarts.store(session.uses_jack, Relaxed);
     }
     for (side, failure) in [("input", &devices.input_failure), ("output", &devices.output_failure)] {
         if let Some(cause) = failure {

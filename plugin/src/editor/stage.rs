@@ -1,7 +1,7 @@
 //! The page to read from three metres. It is drawn to fill whatever size the window has.
 
 use egui::{Align2, Button, Color32, Painter, Pos2, Rect, RichText, Shadow, Shape, Stroke, Ui, vec2};
-use tactus_engine::{Estimate, State};
+use tactus_engine::{Cue, Estimate, State};
 
 use super::actions;
 use super::form::describe;
@@ -14,7 +14,7 @@ use super::view::View;
 use crate::action::Action;
 
 pub fn show(ui: &mut Ui, view: &View, spectrogram: &mut Spectrogram) {
-    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[34.0, 18.0, 33.0, 10.5])[..] else { return };
+    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[33.0, 17.0, 25.0, 20.5])[..] else { return };
     let [left, right] = split(top, 0, &[55.0, 45.0])[..] else { return };
     tempo(ui, left, view);
     state(ui, right, view);
@@ -80,6 +80,10 @@ fn state(ui: &Ui, rect: Rect, view: &View) {
         _ if !view.is_running => (State::Stopped, "NO AUDIO", DIM, "Nothing is running Tactus"),
         _ if is_bypassed => (State::Stopped, "BYPASSED", DIM, "Nothing is sent"),
         _ if view.reading.plays_tags => (State::Locked, "TAGGED", MINT, "Playing the take's tags"),
+        _ if view.reading.halt == Some(Cue::End) => {
+            (State::Stopped, "ENDING", AMBER, "The next downbeat is the last")
+        }
+        _ if view.reading.halt.is_some() => (State::Held, "WAITING", AMBER, "Sing on, or press Wait again"),
         State::Listening if estimate.is_some_and(|estimate| estimate.too_quiet) => {
             (state, "TOO QUIET", AMBER, "Sing, or turn the input up")
         }
@@ -201,31 +205,48 @@ fn show_lamps(ui: &Ui, rect: Rect, view: &View) {
     describe(ui, rect, &name, "A lamp for each beat of the bar.");
 }
 
+/// What begins and ends a song, and under it what corrects one.
+const BUTTON_ROWS: [&[Action]; 2] = {
+    use Action::*;
+    [&[Tap, Start, Stop, StartStop, Wait, End], &[One, Hold, Halve, Double, Shift, Earlier, Later]]
+};
+
 fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
-    let shares = Action::ALL.map(|action| if action == Action::Tap { 1.6 } else { 1.0 });
     ui.spacing_mut().button_padding.x = 2.0;
-    for (action, place) in Action::ALL.into_iter().zip(split(rect, 0, &shares)) {
-        let look = actions::look(action);
-        let size = (rect.width() / 62.0).min(0.4 * rect.height()).round();
-        let ink = match action {
-            Action::Tap => AMBER,
-            Action::Start => MINT,
-            Action::Stop => RED,
-            _ => TEXT,
-        };
-        let nudge = view.reading.nudge_ms;
-        let name = match (action, nudge) {
-            (Action::Earlier, ..0) | (Action::Later, 1..) => format!("{nudge:+} ms"),
-            _ => look.name.into(),
-        };
-        let name = RichText::new(name).font(bold(size)).color(ink);
-        let button =
-            Button::new(name).corner_radius(CORNER).selected(action == Action::Hold && view.reading.held);
-        let response = ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key));
-        let corner = place.right_top() + vec2(-8.0, 5.0);
-        ui.painter().text(corner, Align2::RIGHT_TOP, look.key, bold(10.0), DIM.lerp_to_gamma(RAISED, 0.3));
-        if actions::is_pressed(ui, &response) {
-            view.press(action);
+    for (actions, row) in BUTTON_ROWS.into_iter().zip(split(rect, 1, &[1.15, 1.0])) {
+        let shares: Vec<f32> =
+            actions.iter().map(|&action| if action == Action::Tap { 2.07 } else { 1.0 }).collect();
+        let size = (row.width() / 54.0).min(0.42 * row.height()).round();
+        for (&action, place) in actions.iter().zip(split(row, 0, &shares)) {
+            show_button(ui, place, size, action, view);
         }
+    }
+}
+
+fn show_button(ui: &mut Ui, place: Rect, size: f32, action: Action, view: &View) {
+    let (look, reading) = (actions::look(action), &view.reading);
+    let ink = match action {
+        Action::Tap => AMBER,
+        Action::Start => MINT,
+        Action::Stop => RED,
+        _ => TEXT,
+    };
+    let name = match (action, reading.nudge_ms) {
+        (Action::Earlier, nudge @ ..0) | (Action::Later, nudge @ 1..) => format!("{nudge:+} ms"),
+        _ => look.name.into(),
+    };
+    let is_on = match action {
+        Action::Hold => reading.held,
+        Action::Wait => reading.halt == Some(Cue::Wait(true)),
+        Action::End => reading.halt == Some(Cue::End),
+        _ => false,
+    };
+    let button =
+        Button::new(RichText::new(name).font(bold(size)).color(ink)).corner_radius(CORNER).selected(is_on);
+    let response = ui.put(place, button).on_hover_text(format!("{}\nKey: {}", look.help, look.key));
+    let corner = place.right_top() + vec2(-8.0, 5.0);
+    ui.painter().text(corner, Align2::RIGHT_TOP, look.key, bold(10.0), DIM.lerp_to_gamma(RAISED, 0.3));
+    if actions::is_pressed(ui, &response) {
+        view.press(action);
     }
 }

@@ -92,7 +92,7 @@ impl Drop for OnClose {
         self.project.params.bindings.learn(None);
         self.project.state.send(Command::Take(TakeCommand::StopListening));
         if let Some(session) = &self.session {
-            session.window_closed();
+            session.close();
         }
     }
 }

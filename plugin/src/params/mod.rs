@@ -23,6 +23,8 @@ pub struct TactusParams {
     pub tracking: TrackingParams,
     #[nested(group = "Rig")]
     pub rig: RigParams,
+    #[nested(group = "Cues")]
+    pub cues: CueParams,
     #[persist = "switches"]
     pub bindings: Bindings,
 }
@@ -42,6 +44,25 @@ impl TactusParams {
         match self.tracking.wide_range.value() {
             true => [&self.tracking.wide_slowest, &self.tracking.wide_fastest],
             false => [&self.following.slowest, &self.following.fastest],
+        }
+    }
+
+    pub fn of(&self, action: Action) -> &BoolParam {
+        let Self { controls, cues, .. } = self;
+        match action {
+            Action::Tap => &controls.tap,
+            Action::One => &controls.one,
+            Action::Hold => &controls.hold,
+            Action::Halve => &controls.halve,
+            Action::Double => &controls.double,
+            Action::Shift => &controls.shift,
+            Action::Earlier => &controls.earlier,
+            Action::Later => &controls.later,
+            Action::Start => &controls.start,
+            Action::Stop => &controls.stop,
+            Action::StartStop => &cues.start_stop,
+            Action::Wait => &cues.wait,
+            Action::End => &cues.end,
         }
     }
 
@@ -116,23 +137,6 @@ pub struct ControlParams {
     pub stop: BoolParam,
     #[id = "bypass"]
     pub bypass: BoolParam,
-}
-
-impl ControlParams {
-    pub fn of(&self, action: Action) -> &BoolParam {
-        match action {
-            Action::Tap => &self.tap,
-            Action::One => &self.one,
-            Action::Hold => &self.hold,
-            Action::Halve => &self.halve,
-            Action::Double => &self.double,
-            Action::Shift => &self.shift,
-            Action::Earlier => &self.earlier,
-            Action::Later => &self.later,
-            Action::Start => &self.start,
-            Action::Stop => &self.stop,
-        }
-    }
 }
 
 impl Default for ControlParams {
@@ -339,6 +343,24 @@ impl Default for RigParams {
             host_tempo: BoolParam::new("Set Host Tempo", false),
             clock_restarts: BoolParam::new("Clock Restarts", false),
         }
+    }
+}
+
+/// More controls. Each acts as it turns on, and Wait also as it turns off.
+#[derive(Params)]
+pub struct CueParams {
+    #[id = "start_stop"]
+    pub start_stop: BoolParam,
+    #[id = "wait"]
+    pub wait: BoolParam,
+    #[id = "end"]
+    pub end: BoolParam,
+}
+
+impl Default for CueParams {
+    fn default() -> Self {
+        let switch = |name| BoolParam::new(name, false);
+        Self { start_stop: switch("Start/Stop"), wait: switch("Wait"), end: switch("End") }
     }
 }
 

@@ -54,8 +54,15 @@ fn no_beat_start_or_tempo_message_comes_before_the_lock() {
         tempos_sent += show.play(block).concat().len();
         let Rehearsal { host, drums, .. } = &show.rehearsal;
         locked_at = locked_at.or(show.displayed_tempo().map(|_| host.now));
-        let sent = (tempos_sent, host.from_plugin.len(), drums.statuses().len());
-        assert!(locked_at.is_some() || sent == (0, 0, 0), "{sent:?} by sample {}", host.now);
+        let mut sent = drums.statuses();
+        sent.extend(host.from_plugin.iter().map(|(_, message)| message.0[0]));
+        // Ticks give a follower the tempo while the bar is being found.
+        sent.retain(|&status| status != 0xF8 || host.now < 5 * SECOND);
+        assert!(
+            locked_at.is_some() || (tempos_sent, sent.len()) == (0, 0),
+            "{sent:?} by sample {}",
+            host.now
+        );
     }
     assert!(locked_at.is_some_and(|sample| sample > 5 * SECOND), "locked at {locked_at:?}");
     assert!(tempos_sent > 0 && show.rehearsal.drums.statuses().contains(&0xFA));

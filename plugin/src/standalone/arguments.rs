@@ -27,13 +27,6 @@ impl Arguments {
         let place = self.find(long, short).map_or(self.0.len()..self.0.len(), |(place, _)| place);
         self.0.splice(place, [format!("{long}={value}")]);
     }
-
-    /// Sets an option unless the user has.
-    pub fn fill_in(&mut self, long: &str, short: &str, value: Option<impl ToString>) {
-        if let (None, Some(value)) = (self.get(long, short), value) {
-            self.set(long, short, &value.to_string());
-        }
-    }
 }
 
 #[cfg(test)]
@@ -41,11 +34,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_users_options_win_in_any_form_unless_they_are_replaced() {
+    fn options_are_read_and_replaced_in_any_form() {
         let mut arguments =
             Arguments("tactus -p64 -b alsa --input-device=a=b".split(' ').map(String::from).collect());
-        arguments.fill_in("--period-size", "-p", Some(128));
-        arguments.fill_in("--sample-rate", "-r", Some(96_000));
+        assert_eq!(arguments.get("--period-size", "-p"), Some("64"));
+        arguments.set("--sample-rate", "-r", "96000");
         arguments.set("--backend", "-b", "dummy");
         assert_eq!(arguments.0[1..].join(" "), "-p64 --backend=dummy --input-device=a=b --sample-rate=96000");
         assert_eq!(arguments.get("--input-device", ""), Some("a=b"));

@@ -1,7 +1,6 @@
 //! Without JACK, the standalone runs its own audio: nice-plug's wrapper cannot take a device's own period or pick a
 //! channel, and falls silent without a word.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -14,8 +13,8 @@ use crate::audio::{Activation, Mode, Processor, ProcessorParts};
 use crate::devices::Choices;
 use crate::host::{Host, HostBar, Transport};
 use crate::midi::Midi;
-use crate::ports::{MidiIn, MidiPort, MidiSystem, SystemPorts, raise_priority};
-use crate::routing::PortChoice;
+use crate::ports::{MidiIn, MidiSystem, Ports, Signal, SystemPorts, lasting_name, raise_priority};
+use crate::routing::{PortChoice, Routing};
 use crate::session::Session;
 use crate::thread::{Stop, Thread};
 
@@ -41,15 +40,7 @@ pub fn spawn(parts: ProcessorParts, session: &Arc<Session>, arguments: &Argument
             period: number("--period-size", "-p"),
         },
         output_name: given("--output-device", ""),
-        host: Standalone {
-            switches: received,
-            port: given("--midi-output", "").and_then(|name| {
-                SystemPorts::default()
-                    .open(&PortChoice::Named(name.clone()))
-                    .inspect_err(|cause| eprintln!("{name}: {cause}"))
-                    .ok()
-            }),
-        },
+        host: Standalone::new(received, given("--midi-output", ""), Box::new(SystemPorts::default())),
     };
     let (session, given_switches) = (Arc::clone(session), given("--midi-input", ""));
     let watch = move |stop: Stop| {
@@ -94,12 +85,8 @@ impl Audio {
 
     fn open_input(&self, request: &Request) -> Option<Input> {
         let input = Input::open(request);
-        let (failure, channels) = (input.as_ref().err(), input.as_ref().map_or(0, |input| input.channels));
-        if failure.is_some() && failure != self.session.devices.load().input_failure.as_ref() {
-            eprintln!("No input: {}", failure.map_or("", String::as_str));
-        }
-        self.session
-            .update(|devices| (devices.input_failure, devices.channels) = (failure.cloned(), channels));
+        super::report(&self.session, input.as_ref().err().cloned());
+        self.session.update(|devices| devices.channels = input.as_ref().map_or(0, |input| input.channels));
         input.ok()
     }
 
@@ -119,6 +106,7 @@ impl Audio {
             let input = ready.take().or_else(|| self.open_input(&request));
             let sample_rate = input.as_ref().map_or(SILENT_RATE, |input| input.sample_rate);
             processor.activate(activation(sample_rate));
+            self.host.port.iter_mut().for_each(Ports::reset);
             status.has_crashed.store(false, Relaxed);
             let output = self.open_output(sample_rate);
             // On a thread of its own, since the worker would inherit its priority.
@@ -152,11 +140,9 @@ impl Audio {
                 }
             };
             let block = &mut block[..len];
-            let process = || processor.process(&mut [&mut *block], Instant::now(), &mut self.host);
-            if status.has_crashed.load(Relaxed) || catch_unwind(AssertUnwindSafe(process)).is_err() {
-                status.has_crashed.store(true, Relaxed);
-                status.mute_input(&mut [&mut *block]);
-            }
+            let now = Instant::now();
+            self.host.begin_block(now, len, input.as_ref().map_or(SILENT_RATE, |input| input.sample_rate));
+            super::process(processor, &status, &mut [&mut *block], now, &mut self.host);
             // A failed output stays closed until the input changes: opening one would interrupt the count.
             if let Some(Err(cause)) = output.as_mut().map(|output| output.write(block)) {
                 output = None;
@@ -180,8 +166,31 @@ impl Audio {
 
 struct Standalone {
     switches: Receiver<Midi>,
-    /// The one that `--midi-output` names.
-    port: Option<Box<dyn MidiPort>>,
+    /// For the port that `--midi-output` names, which gets what a host would.
+    port: Option<Ports>,
+    /// The samples of the present block.
+    block: std::ops::Range<u64>,
+}
+
+impl Standalone {
+    fn new(switches: Receiver<Midi>, port: Option<String>, mut system: Box<dyn MidiSystem>) -> Self {
+        let port = port.map(|name| {
+            let name = lasting_name(&name).to_owned();
+            if !system.names().contains(&name) {
+                eprintln!("{name}: it is not plugged in, so Tactus waits for it");
+            }
+            let routing = Routing { midi_port: PortChoice::Named(name), ..Routing::default() };
+            Ports::spawn(move || routing.clone(), Arc::default(), system)
+        });
+        Self { switches, port, block: 0..0 }
+    }
+
+    fn begin_block(&mut self, now: Instant, len: usize, sample_rate: u32) {
+        self.block = self.block.end..self.block.end + len as u64;
+        if let Some(port) = &mut self.port {
+            port.begin_block(Some(now), self.block.start, sample_rate.into());
+        }
+    }
 }
 
 impl Host for Standalone {
@@ -190,8 +199,10 @@ impl Host for Standalone {
         self.switches.try_recv().ok().map(|message| (u32::MAX, message))
     }
 
-    fn send(&mut self, _: u32, message: Midi) -> bool {
-        self.port.as_mut().map(|port| port.send(message.bytes()));
+    fn send(&mut self, timing: u32, message: Midi) -> bool {
+        if let Some(port) = &mut self.port {
+            port.cue(self.block.start + u64::from(timing), Signal::Midi(message));
+        }
         true
     }
 
@@ -201,5 +212,27 @@ impl Host for Standalone {
 
     fn bar(&self) -> Option<HostBar> {
         None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Drums, eventually};
+
+    #[test]
+    fn the_port_of_midi_output_gets_each_event_no_sooner_than_its_time_and_stop_at_the_end() {
+        let drums = Drums::default();
+        let mut host =
+            Standalone::new(crossbeam_channel::never(), Some("Drums".into()), Box::new(drums.clone()));
+        eventually("the port opens", || host.port.as_ref().unwrap().has_new_listener());
+        let now = Instant::now();
+        host.begin_block(now, 24_000, 48_000);
+        host.send(0, Midi::START);
+        host.send(12_000, Midi::TICK);
+        eventually("both are sent", || drums.statuses().len() == 2);
+        drop(host);
+        assert_eq!(drums.statuses(), [0xFA, 0xF8, 0xFC]);
+        assert!(drums.received.lock()[1].0 >= now + Duration::from_millis(250));
     }
 }

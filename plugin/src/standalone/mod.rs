@@ -5,23 +5,25 @@ mod card;
 mod jack;
 mod settings_file;
 
-use std::process::{Command, ExitCode};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nice_plug::prelude::nice_export_standalone_with_args;
 
 use self::arguments::Arguments;
 use self::settings_file::SettingsFile;
+use crate::audio::{AudioStatus, Processor};
 use crate::devices::Choices;
+use crate::host::Host;
 use crate::instance::Instance;
 use crate::plugin::{PREPARED, Tactus};
 use crate::session::{Session, settings_folder};
 use crate::thread::Thread;
 
-/// The wrapper ends only after one more block, which a device that is gone never gives.
-const CLOSING_TIME: Duration = Duration::from_secs(2);
+const POLL: Duration = Duration::from_millis(50);
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 pub fn run() -> ExitCode {
@@ -33,43 +35,70 @@ pub fn run() -> ExitCode {
         eprintln!("{problem}");
         Choices::default()
     });
-    let mut arguments = Arguments(given.clone());
+    let mut arguments = Arguments(given);
     let backend = arguments.get("--backend", "-b").unwrap_or("auto").to_owned();
-    let jack_ports =
-        ["auto", "jack"].contains(&&*backend).then(|| jack::prepare(&choices, &mut arguments)).flatten();
-    let session = Arc::new(Session::new(jack_ports, choices, audio));
-    let uses_card = !session.uses_jack && ["auto", "alsa", "core-audio", "wasapi"].contains(&&*backend);
-    let card =
-        instance.processor.take_if(|_| uses_card).map(|parts| card::spawn(parts, &session, &arguments));
-    if uses_card {
+    let client = ["auto", "jack"].contains(&&*backend).then(jack::connect).flatten();
+    let session = Arc::new(Session::new(client.is_some(), choices, audio));
+    session.watch_signals();
+    let runs_audio = client.is_some() || ["auto", "alsa", "core-audio", "wasapi"].contains(&&*backend);
+    let audio_threads = instance.processor.take_if(|_| runs_audio).map(|parts| match client {
+        Some(client) => vec![jack::spawn(client, parts, &session, &arguments)],
+        None => card::spawn(parts, &session, &arguments).into(),
+    });
+    if runs_audio {
         // The wrapper is left with the window and the parameters.
         arguments.set("--backend", "-b", "dummy");
     }
     instance.remote.session = Some(Arc::clone(&session));
     PREPARED.set(Some(instance));
 
+    let its_session = Arc::clone(&session);
     let saver = Thread::spawn("tactus-saver", move |stop| {
-        let is_stuck = || session.closed_for().is_some_and(|time| time > CLOSING_TIME);
-        while !stop.is_set() && !is_stuck() {
-            std::thread::park_timeout(SAVE_EVERY);
-            if let Err(problem) = file.save(Choices::clone(&session.choices.load())) {
-                eprintln!("{problem}");
+        let (session, mut saved_at) = (its_session, Instant::now());
+        loop {
+            std::thread::park_timeout(POLL);
+            if session.is_interrupted() {
+                session.close();
             }
-        }
-        if session.restarts.load(Relaxed) {
-            restart(&given[1..]);
-        }
-        if !stop.is_set() {
-            std::process::exit(0);
+            let is_last = stop.is_set() || session.is_overdue();
+            if is_last || saved_at.elapsed() > SAVE_EVERY {
+                saved_at = Instant::now();
+                file.save(Choices::clone(&session.choices.load()))
+                    .unwrap_or_else(|problem| eprintln!("{problem}"));
+            }
+            match is_last {
+                true if stop.is_set() => return,
+                // With no window the wrapper ends only at Ctrl-C.
+                true => std::process::exit(0),
+                false => {}
+            }
         }
     });
     let ran = nice_export_standalone_with_args::<Tactus, _>(arguments.0);
-    drop((card, saver));
+    session.close();
+    drop((audio_threads, saver));
     if ran { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-fn restart(arguments: &[String]) {
-    if let Err(error) = std::env::current_exe().and_then(|exe| Command::new(exe).args(arguments).spawn()) {
-        eprintln!("Cannot restart ({error}): start Tactus again to use the new device.");
+/// Runs one block. After a panic only the audio passes, until the processor is activated again.
+fn process(
+    processor: &mut Processor,
+    status: &AudioStatus,
+    channels: &mut [&mut [f32]],
+    now: Instant,
+    host: &mut dyn Host,
+) {
+    let process = || processor.process(channels, now, host);
+    if status.has_crashed.load(Relaxed) || catch_unwind(AssertUnwindSafe(process)).is_err() {
+        status.has_crashed.store(true, Relaxed);
+        status.mute_input(channels);
     }
+}
+
+/// Shows why there is no input, or that there is one.
+fn report(session: &Session, failure: Option<String>) {
+    if let Some(cause) = failure.as_ref().filter(|_| failure != session.devices.load().input_failure) {
+        eprintln!("No input: {cause}");
+    }
+    session.update(|devices| devices.input_failure.clone_from(&failure));
 }

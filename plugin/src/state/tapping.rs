@@ -1,6 +1,6 @@
 //! A lesson given by tapping along: the input's audio, and when Tap was pressed.
 
-use tactus_engine::{Control, SAMPLE_RATE};
+use tactus_engine::{Control, Cue, SAMPLE_RATE};
 use tactus_takes::Beat;
 use tactus_train::teach::Lesson;
 
@@ -33,7 +33,7 @@ impl Tapping {
         }
         let Some(recording) = recording else { return };
         recording.add(chunk.start, None, &[]);
-        if let Some(Press { control: Control::Tap, age }) = chunk.press {
+        if let Some(Press { cue: Cue::Control(Control::Tap), age }) = chunk.press {
             taps.push((recording.seconds() - age).max(0.0));
         }
         recording.add(chunk.start, None, chunk.audio());

@@ -1,12 +1,19 @@
 //! The standalone under a JACK server of the test's own.
+#![allow(dead_code, reason = "each test uses a part")]
 
 use std::process::{Command, Stdio};
+use std::sync::mpsc::{Receiver, Sender, channel};
 
-use jack::{Client, ClientOptions};
+use jack::{
+    AsyncClient, AudioOut, Client, ClientOptions, Control, MidiIn, Port, ProcessHandler, ProcessScope,
+};
 use tactus_tests::{Process, eventually};
 use tempfile::TempDir;
 
 pub const RATE: u32 = 48_000;
+pub const TICK: u8 = 0xF8;
+pub const START: u8 = 0xFA;
+pub const STOP: u8 = 0xFC;
 
 /// Starts a server, and gives a client of it. Call it from the only test of a process: it sets the environment.
 pub fn start_jack(client: &str) -> (Process, Client) {
@@ -31,4 +38,66 @@ pub fn start_standalone(settings: &str, display: Option<&str>) -> (Process, Temp
         .env_remove("DISPLAY")
         .envs(display.map(|name| ("DISPLAY", name)));
     (Process::spawn(&mut command), config)
+}
+
+/// A singer on the port `voice`, and a drum machine on the port `in`.
+pub struct Peer {
+    client: AsyncClient<(), Ports>,
+    incoming: Receiver<(u64, u8)>,
+    /// Each message's sample and status.
+    messages: Vec<(u64, u8)>,
+}
+
+struct Ports {
+    voice: Port<AudioOut>,
+    song: std::vec::IntoIter<f32>,
+    drums: Port<MidiIn>,
+    received: Sender<(u64, u8)>,
+    now: u64,
+}
+
+impl ProcessHandler for Ports {
+    fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
+        self.voice.as_mut_slice(scope).fill_with(|| self.song.next().unwrap_or(0.0));
+        for message in self.drums.iter(scope) {
+            _ = self.received.send((self.now + u64::from(message.time), message.bytes[0]));
+        }
+        self.now += u64::from(scope.n_frames());
+        Control::Continue
+    }
+}
+
+impl Peer {
+    pub fn new(client: Client, song: Vec<f32>) -> Self {
+        let (voice, drums) = (
+            client.register_port("voice", AudioOut::default()),
+            client.register_port("in", MidiIn::default()),
+        );
+        let (received, incoming) = channel();
+        let ports =
+            Ports { voice: voice.unwrap(), song: song.into_iter(), drums: drums.unwrap(), received, now: 0 };
+        Self { client: client.activate_async((), ports).unwrap(), incoming, messages: Vec::new() }
+    }
+
+    pub fn client(&self) -> &Client {
+        self.client.as_client()
+    }
+
+    /// Connects the standalone's MIDI to the drum machine.
+    pub fn listen(&self) {
+        let own = format!("{}:in", self.client().name());
+        eventually("its port appears", || {
+            self.client().connect_ports_by_name("tactus:midi_output", &own).ok()
+        });
+    }
+
+    pub fn statuses(&mut self) -> Vec<u8> {
+        self.messages.extend(self.incoming.try_iter());
+        self.messages.iter().map(|message| message.1).collect()
+    }
+
+    pub fn samples_of(&mut self, status: u8) -> Vec<u64> {
+        self.messages.extend(self.incoming.try_iter());
+        self.messages.iter().filter(|message| message.1 == status).map(|message| message.0).collect()
+    }
 }

@@ -6,6 +6,7 @@ mod clock;
 mod settings;
 mod tempo;
 
+use tactus_engine::live::Event;
 use tactus_engine::{Beat, Pulse, TICKS_PER_BEAT};
 
 pub use self::block::Block;
@@ -80,14 +81,18 @@ impl Outputs {
     }
 
     /// `song_beat` numbers the tick's beat from a downbeat at or before the song's start, if that is known.
-    pub fn pulse(&mut self, block: &mut Block, pulse: Pulse, song_beat: Option<u32>) {
-        let (Pulse::Tick { beat: Beat { sample, .. }, .. } | Pulse::Halt { sample }) = pulse;
+    pub fn play(&mut self, block: &mut Block, event: Event, song_beat: Option<u32>) {
+        let sample = event.sample();
         self.run_to(block, sample);
-        let Pulse::Tick { index, beat } = pulse else { return self.halt(block, sample) };
-        if self.settings.clock {
-            self.clock
-                .tick(index, beat, song_beat, |message| broadcast(block, &mut self.ports, sample, message));
+        let send = |message| broadcast(block, &mut self.ports, sample, message);
+        match event {
+            Event::Pulse(Pulse::Halt { .. }) => return self.halt(block, sample),
+            _ if !self.settings.clock => {}
+            Event::Pulse(Pulse::Tick { index, beat }) => self.clock.tick(index, beat, song_beat, send),
+            Event::IdleTick { .. } => self.clock.idle(send),
+            Event::Break { .. } => self.clock.pause(send),
         }
+        let Event::Pulse(Pulse::Tick { index, beat }) = event else { return };
         self.play_note(block, index, beat);
         self.send_tempo(block, index, beat);
         if index == 0 {

@@ -112,9 +112,8 @@ impl MidiIn {
     fn connect(&self, name: &str) -> Option<MidiInputConnection<()>> {
         let (client, messages) = (MidiInput::new(NAME).ok()?, self.messages.clone());
         let receive = move |_, bytes: &[u8], (): &mut ()| {
-            if let [0x80..0xF0, ..] = bytes {
-                _ = messages
-                    .try_send(Midi(std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0))));
+            if let Some(message) = Midi::from_channel_bytes(bytes) {
+                _ = messages.try_send(message);
             }
         };
         let port = find(&client, name)?;

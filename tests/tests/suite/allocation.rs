@@ -68,7 +68,20 @@ fn nothing_is_allocated_with_every_output_on_and_every_control_pressed() {
         host.automate(0, id, 1.0);
     }
     let ids = [
-        "tap", "one", "hold", "halve", "double", "shift", "earlier", "later", "stop", "start", "bypass",
+        "tap",
+        "one",
+        "hold",
+        "halve",
+        "double",
+        "shift",
+        "earlier",
+        "later",
+        "wait",
+        "end",
+        "start_stop",
+        "stop",
+        "start",
+        "bypass",
         "source",
     ];
     let take = the_loop(48_000);

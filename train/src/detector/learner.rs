@@ -179,7 +179,10 @@ mod tests {
 
     fn lesson(rng: &mut Rng) -> Lesson {
         let frames = (0..24).map(|_| std::array::from_fn(|_| 0.5 * rng.f32())).collect();
-        Lesson { frames, answers: (0..24).map(|_| [Some(rng.bool()), Some(rng.bool()), None, None]).collect() }
+        Lesson {
+            frames,
+            answers: (0..24).map(|_| [Some(rng.bool()), Some(rng.bool()), None, None]).collect(),
+        }
     }
 
     #[test]

@@ -85,9 +85,13 @@ fn any_sound(sampler: &Sampler, frames: usize, rng: &mut Rng) -> Option<Mix> {
         42..62 => pick(&[Role::Band, Role::Backing, Role::Drums], rng)?,
         62..92 => pick(&[Role::Voice], rng)?.on_stage(sampler, rng),
         92..114 => pick(&[Role::Speech], rng)?.on_stage(sampler, rng),
-        114..118 => pick(&[Role::Voice], rng)?.add(&pick(&[Role::Drums], rng)?, rng.decibels(DRUMMER_DECIBELS)),
+        114..118 => {
+            pick(&[Role::Voice], rng)?.add(&pick(&[Role::Drums], rng)?, rng.decibels(DRUMMER_DECIBELS))
+        }
         118..130 => Mix::of(&sampler.venue.crowds, [NO; 4], frames, rng),
-        130..136 => Mix::of(&sampler.venue.applause, [NO, NO, NO, Some(true)], frames, rng).on_stage(sampler, rng),
+        130..136 => {
+            Mix::of(&sampler.venue.applause, [NO, NO, NO, Some(true)], frames, rng).on_stage(sampler, rng)
+        }
         // A second of memory cannot tell one chord from a slow band.
         136..140 => Mix::of(&sampler.venue.chords, [NO, NO, None, NO], frames, rng),
         140..143 => pick(&[Role::Speech], rng)?.add(&pick(&[Role::Backing], rng)?, rng.decibels(-12.0..0.0)),

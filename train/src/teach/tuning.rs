@@ -112,7 +112,7 @@ impl Tuning {
             }
             adapter.fold(&self.adapter)
         };
-        let model = Model::from_weights(self.hinted(weights)).with_tempo_hint(self.hints.tempo.is_some());
+        let model = Model::from_weights(self.hinted(weights));
         Ok(if self.adapter.is_empty() { model } else { model.taught() })
     }
 

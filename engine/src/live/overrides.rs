@@ -5,6 +5,8 @@ use super::count::Count;
 
 const NUDGE_MS: i16 = 10;
 const MAX_NUDGE_MS: i16 = 100;
+/// The beats of clock that follow the last hit: enough for a drum machine to play it, and less than a sixteenth.
+const LAST_HIT: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Hold {
@@ -15,10 +17,30 @@ pub enum Hold {
     On(Count),
 }
 
+/// Where the count has been told to halt.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Halt {
+    /// After the beat of this number.
+    End(f64),
+    /// Before the beat of this number. The switch went down at `pressed`, in seconds.
+    Wait { before: f64, pressed: f64 },
+}
+
+impl Halt {
+    /// The count from which nothing sounds.
+    pub fn beats(self) -> f64 {
+        match self {
+            Self::End(last) => last + LAST_HIT,
+            Self::Wait { before, .. } => before,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Overrides {
     pub is_stopped: bool,
     pub hold: Hold,
+    pub halt: Option<Halt>,
     pub corrections: Corrections,
     nudge_ms: i16,
 }
@@ -35,6 +57,6 @@ impl Overrides {
 
     /// Drops what was meant for one song. Stop and Hold are switches, and stay as they are.
     pub fn end_song(&mut self) {
-        (self.corrections, self.nudge_ms) = (Corrections::default(), 0);
+        (self.corrections, self.halt, self.nudge_ms) = (Corrections::default(), None, 0);
     }
 }

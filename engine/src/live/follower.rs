@@ -1,10 +1,10 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
-use crate::control::Controller;
+use super::{Control, Controller, Cue, Estimate, Flywheel, Forecast, Observer};
 use crate::frontend::Frame;
 use crate::network::STEP_SAMPLES;
-use crate::observer::Observer;
-use crate::{Control, Error, Estimate, Model, Resampler, Settings, TrackerKind};
+use crate::params::Params;
+use crate::{Error, Model, Resampler, Settings, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
 const PIECE: usize = 1 << 17;
@@ -16,6 +16,8 @@ pub struct Follower {
     resampled: Vec<f32>,
     observer: Observer,
     controller: Controller,
+    /// A twin of the one that sends the beats, to know when they left.
+    flywheel: Flywheel,
     fed: u64,
     steps: u64,
 }
@@ -32,6 +34,7 @@ impl Follower {
             resampled: Vec::new(),
             observer: Observer::new(Box::new(model.stream()?))?,
             controller: Controller::new(settings, model.params()),
+            flywheel: Flywheel::with_params(sample_rate, model.params()),
             fed: 0,
             steps: 0,
         })
@@ -71,16 +74,27 @@ impl Follower {
         Ok(())
     }
 
+    pub(super) fn params(&self) -> &Params {
+        self.controller.params()
+    }
+
     /// Presses a control at the end of the audio fed so far, and gives the estimate just after.
     pub fn control(&mut self, control: Control) -> Estimate {
-        self.controller.control(control, self.fed as f64 / self.sample_rate);
-        self.controller.estimate(self.fed, self.sample_rate)
+        self.cue(Cue::Control(control), 0.0).estimate
     }
 
     /// Like [`Control::Tap`], for a tap that came `age` seconds before the end of the audio fed so far.
     pub fn tap(&mut self, age: f64) -> Estimate {
-        self.controller.control(Control::Tap, self.fed as f64 / self.sample_rate - age.max(0.0));
-        self.controller.estimate(self.fed, self.sample_rate)
+        self.cue(Cue::Control(Control::Tap), age).estimate
+    }
+
+    /// Obeys a cue that came `age` seconds before the end of the audio fed so far.
+    #[doc(hidden)]
+    pub fn cue(&mut self, cue: Cue, age: f64) -> Forecast {
+        self.controller.cue(cue, self.fed as f64 / self.sample_rate - age.max(0.0));
+        let forecast = self.controller.forecast(self.fed, self.sample_rate);
+        self.flywheel.follow(forecast);
+        forecast
     }
 
     /// Publishes an estimate for every 40 ms of audio. They are the same however it is cut into blocks.
@@ -93,17 +107,32 @@ impl Follower {
         &mut self,
         mono: &[f32],
         mut publish: impl FnMut(Estimate),
+        show: impl FnMut(&Frame),
+    ) {
+        self.forecast(mono, |forecast| publish(forecast.estimate), show);
+    }
+
+    /// Like [`Self::feed_showing`], with all that a flywheel can use.
+    #[doc(hidden)]
+    pub fn forecast(
+        &mut self,
+        mono: &[f32],
+        mut publish: impl FnMut(Forecast),
         mut show: impl FnMut(&Frame),
     ) {
-        self.fed += mono.len() as u64;
+        let Self { sample_rate, resampler, resampled, observer, controller, flywheel, fed, steps } = self;
+        *fed += mono.len() as u64;
         for piece in mono.chunks(PIECE) {
-            self.resampled.clear();
-            self.resampler.feed(piece, &mut self.resampled);
-            self.observer.feed(&self.resampled, &mut show, &mut |observation| {
-                self.controller.step(observation);
-                self.steps += 1;
-                let samples = self.resampler.input_needed(self.steps * STEP_SAMPLES);
-                publish(self.controller.estimate(samples, self.sample_rate));
+            resampled.clear();
+            resampler.feed(piece, resampled);
+            observer.feed(resampled, &mut show, &mut |observation| {
+                *steps += 1;
+                let heard = resampler.input_needed(*steps * STEP_SAMPLES);
+                flywheel.run_to(heard, |beat| controller.note_sent(beat.sample as f64 / *sample_rate));
+                controller.step(observation);
+                let forecast = controller.forecast(heard, *sample_rate);
+                flywheel.follow(forecast);
+                publish(forecast);
             });
         }
     }

@@ -18,7 +18,11 @@ pub struct Observation {
     pub outputs: Outputs,
     /// At the end of the step. A stationary sound is nothing at all.
     pub presence: Presence,
+    /// The mean square.
+    pub power: f32,
     pub too_quiet: bool,
+    /// Whether the input has lately stayed far under what a singer at the microphone gives.
+    pub is_distant: bool,
     /// Whether the level has lately dipped, and so the sound is not merely a steady one that has just begun.
     pub has_dipped: bool,
     /// The time of the step's first sharp onset, in seconds.
@@ -30,6 +34,7 @@ pub struct Observation {
 #[derive(Clone, Copy)]
 struct Level {
     too_quiet: bool,
+    is_distant: bool,
     is_stationary: bool,
     has_dipped: bool,
     timbre: Timbre,
@@ -83,6 +88,7 @@ impl Observer {
             self.frames.push(frame);
             self.levels.push(Level {
                 too_quiet: self.agc.too_quiet(),
+                is_distant: self.agc.is_distant(),
                 is_stationary: self.stationarity.push(power),
                 has_dipped: self.stationarity.has_dipped(),
                 timbre: accents::timbre(power),
@@ -98,12 +104,22 @@ impl Observer {
             self.steps += 1;
             let (found, end) = (&mut self.onsets.found, self.steps as f64 * STEP_SECONDS - onsets::DELAY);
             let onset = found.drain(..found.partition_point(|&time| time < end)).next();
-            let Level { too_quiet, is_stationary, has_dipped, mut timbre } = self.levels[last];
+            let Level { too_quiet, is_distant, is_stationary, has_dipped, mut timbre } = self.levels[last];
             for earlier in &self.levels[step * STEP_FRAMES..last] {
                 crate::math::add_scaled(&mut timbre, &earlier.timbre, 1.0);
             }
             let presence = if is_stationary { Presence::default() } else { presences[last] };
-            on_step(&Observation { outputs, presence, too_quiet, has_dipped, onset, timbre });
+            let power = timbre.iter().sum::<f32>() / STEP_FRAMES as f32;
+            on_step(&Observation {
+                outputs,
+                presence,
+                power,
+                too_quiet,
+                is_distant,
+                has_dipped,
+                onset,
+                timbre,
+            });
         }
         self.levels.drain(..ready);
         self.remembered.extend(self.frames.drain(..ready));

@@ -1,5 +1,7 @@
 //! What the follower believes at one moment.
 
+use super::Cue;
+
 /// The follower's state, as users see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {
@@ -44,4 +46,38 @@ pub struct Estimate {
 impl Estimate {
     /// The confidence from which it is shown as high.
     pub const HIGH_CONFIDENCE: f32 = 0.8;
+}
+
+/// An [`Estimate`], with what else a flywheel can use of the count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Forecast {
+    pub estimate: Estimate,
+    /// With none, the count runs while the estimate's state says so, and keeps to the estimate's nearest beat.
+    pub(super) course: Option<Course>,
+}
+
+/// Where a running count stands, and which of its beats sound. The others only keep the clock running.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Course {
+    /// It changes when the count starts again at `from`, instead of running on.
+    pub run: u32,
+    /// At the estimate's sample. Unlike its position, this never wraps, so no correction gains or loses a beat.
+    pub beats: f64,
+    pub from: f64,
+    pub until: f64,
+}
+
+impl Forecast {
+    /// The cue for which the count has halted, or is about to.
+    pub fn halt(&self) -> Option<Cue> {
+        // A wait begins on a beat, and an ending just after one.
+        let until = self.course.map(|course| course.until).filter(|until| until.is_finite())?;
+        Some(if until.fract() == 0.0 { Cue::Wait(true) } else { Cue::End })
+    }
+}
+
+impl From<Estimate> for Forecast {
+    fn from(estimate: Estimate) -> Self {
+        Self { estimate, course: None }
+    }
 }

@@ -39,12 +39,8 @@ impl BarPattern {
         }
     }
 
-    pub fn meter(&self) -> Option<u8> {
-        self.found.map(|(meter, _)| meter)
-    }
-
-    /// The number of a downbeat, if there is an accent every `meter` beats.
-    pub fn downbeat(&self, meter: u8) -> Option<f64> {
-        self.found.filter(|found| found.0 == meter)?.1
+    /// The meter, and the number of an accented beat.
+    pub fn found(&self) -> Option<(u8, Option<f64>)> {
+        self.found
     }
 }

@@ -35,6 +35,11 @@ impl Confidence {
         (self.smoothed, self.seconds_on_peak) = (1.0, SETTLED_SECONDS);
     }
 
+    /// Whether the count has stayed on one likely peak for long enough to be played to.
+    pub fn is_settled(&self, params: &Params) -> bool {
+        self.seconds_on_peak > params.settled_seconds && self.smoothed > 0.7
+    }
+
     pub fn probability(&self, params: &Params) -> f32 {
         let bias = lerp(params.steady_confidence_bias, params.free_confidence_bias, self.freedom);
         let doubt = params.confidence_settling * (SETTLED_SECONDS.ln_1p() - self.seconds_on_peak.ln_1p());
@@ -54,8 +59,7 @@ mod tests {
             let reading = Reading {
                 bpm: 100.0,
                 phase: 0.0,
-                beat: 0,
-                meter: 4,
+                place: None,
                 probability: 0.7,
                 idle: 0.0,
                 freedom: 0.0,

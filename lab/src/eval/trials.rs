@@ -1,0 +1,194 @@
+//! Scores the engine with other tuned numbers, on all dev and validation sets and on slightly shifted copies.
+//!
+//! Unless the loop is closed, the networks run once, and each trial replays their outputs.
+
+use anyhow::Result;
+use clap::ValueEnum;
+use rayon::prelude::*;
+use tactus_engine::live::{Controller, Observation, Observer};
+use tactus_engine::network::STEP_SAMPLES;
+use tactus_engine::params::Params;
+use tactus_engine::{Control, Cue, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
+
+use super::outcome::{Outcome, Summary};
+use super::paired::{Difference, Interval};
+use super::recording::{Recording, seconds, sent, tagged};
+use super::stage::{self, Scene};
+use super::{Inputs, Set, takes};
+
+/// What downbeat F counts for beside beat F, and what each slip a minute costs live, in points.
+const DOWNBEAT_WEIGHT: f64 = 0.5;
+const SLIP_COST: f64 = 1.0;
+/// The seconds by which each copy is delayed, and its speed as on a tape, which moves its pitch and its tempo.
+const SHIFTS: [(f64, f64); 5] = [(0.0, 1.0), (0.013, 1.03), (0.027, 0.97), (0.007, 1.06), (0.021, 0.94)];
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Goal {
+    /// Live, unaided
+    Live,
+    /// The same with the HMM alone
+    Hmm,
+    /// The same with the jump-back space alone
+    JumpBack,
+    /// Live after four taps, with a singer who does not listen
+    CountIn,
+    /// On the simulated stage
+    Stage,
+    /// The same with the drums in the microphone
+    Bleed,
+    /// Whole takes
+    #[value(alias = "smoother")]
+    Tag,
+    /// The same after five pins
+    Pins,
+}
+
+#[derive(clap::Args)]
+pub struct Scope {
+    /// Score only the sets that have one of these in their names
+    #[arg(long, value_delimiter = ',')]
+    sets: Vec<String>,
+    /// The copies of each recording, each shifted a little in time, pitch and tempo
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=SHIFTS.len() as i64))]
+    shifts: u8,
+}
+
+/// What is kept of a recording between trials.
+enum Heard {
+    Nothing,
+    Live(Vec<Observation>),
+    Take(Box<Evidence>),
+}
+
+pub struct Trials {
+    goal: Goal,
+    model: Model,
+    sets: Vec<Set>,
+    heard: Vec<Vec<Heard>>,
+}
+
+/// The outcomes of each set.
+pub struct Trial(Vec<Vec<Outcome>>);
+
+impl Trials {
+    pub fn new(goal: Goal, scope: &Scope, inputs: &Inputs) -> Result<Self> {
+        let is_on_stage = matches!(goal, Goal::Stage | Goal::Bleed);
+        let is_wanted = |name: &str| {
+            let is_named = scope.sets.is_empty() || scope.sets.iter().any(|part| name.contains(part));
+            is_named && (!is_on_stage || super::is_lone_voice(name))
+        };
+        let mut sets = inputs.dev_sets(is_wanted)?;
+        sets.extend(inputs.validation_sets(is_wanted)?);
+        for (_, recordings) in &mut sets {
+            recordings.retain(|own| own.has_places() || !is_on_stage);
+            let shifts = SHIFTS[..scope.shifts.into()].iter();
+            let copies = shifts
+                .flat_map(|&(delay, speed)| recordings.iter().map(move |own| own.shifted(delay, speed)));
+            *recordings = copies.collect();
+        }
+        let is_take = matches!(goal, Goal::Tag | Goal::Pins);
+        let model = if is_take { inputs.take_model()? } else { inputs.live_model()? };
+        let hear = |recording: &Recording| match () {
+            () if is_on_stage => Ok(Heard::Nothing),
+            () if is_take => Ok(Heard::Take(takes::hear(recording, &model)?.into())),
+            () => observe(recording, &model).map(Heard::Live),
+        };
+        let heard = sets.iter().map(|(_, recordings)| recordings.par_iter().map(hear).collect());
+        Ok(Self { goal, heard: heard.collect::<Result<_>>()?, model, sets })
+    }
+
+    pub fn run(&self, params: &Params) -> Result<Trial> {
+        let scene = if self.goal == Goal::Bleed { Scene::Bleed } else { Scene::Duet };
+        let outcome = |(recording, heard): (&Recording, &Heard)| match heard {
+            Heard::Nothing => stage::perform(recording, scene, &self.model.with_params(*params), &[]),
+            Heard::Live(steps) => {
+                Ok(Outcome::of(&recording.beats, &replay(recording, steps, self.goal, params)))
+            }
+            Heard::Take(evidence) => {
+                let (evidence, pins) =
+                    (evidence.smoothed_with(params), if self.goal == Goal::Pins { takes::PINS } else { 0 });
+                let (reference, beats) = takes::with_pins(recording, pins, |pins| {
+                    Ok(tagged(&evidence.fit_with(pins, params)?.beats))
+                })?;
+                Ok(Outcome { slips: 0, ..Outcome::of(&reference, &beats) })
+            }
+        };
+        let sets = self.sets.iter().zip(&self.heard);
+        let outcomes =
+            sets.map(|((_, recordings), heard)| recordings.par_iter().zip(heard).map(outcome).collect());
+        outcomes.collect::<Result<_>>().map(Trial)
+    }
+
+    /// The points that `trial` gains over `base`. Each set counts the same.
+    pub fn gain(&self, trial: &Trial, base: &Trial) -> Interval {
+        let points = |outcome: &Outcome| {
+            100.0 * (outcome.beat_f + DOWNBEAT_WEIGHT * outcome.downbeat_f.unwrap_or(0.0))
+                - SLIP_COST * outcome.slips as f64 / outcome.minutes
+        };
+        let sets = self.sets.iter().zip(trial.0.iter().zip(&base.0));
+        Interval::of(sets.flat_map(|((_, recordings), (own, base))| {
+            recordings.iter().zip(own.iter().zip(base)).map(|(recording, (own, base))| Difference {
+                group: recording.group(),
+                weight: (recordings.len() as f64).recip(),
+                gain: points(own) - points(base),
+            })
+        }))
+    }
+
+    pub fn names(&self) -> String {
+        self.sets.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(" | ")
+    }
+
+    /// Each set's beat F and downbeat F; live, its slips a minute; and on stage, its worst drift.
+    pub fn describe(&self, trial: &Trial) -> String {
+        let cell = |outcomes: &Vec<Outcome>| {
+            let summary @ Summary { slips_a_minute, worst_drift, .. } = Summary::of(outcomes);
+            match self.goal {
+                Goal::Tag | Goal::Pins => summary.to_string(),
+                Goal::Stage | Goal::Bleed => {
+                    format!("{summary}, {slips_a_minute:.1}, {:.0}%", 100.0 * worst_drift)
+                }
+                _ => format!("{summary}, {slips_a_minute:.1}"),
+            }
+        };
+        trial.0.iter().map(cell).collect::<Vec<_>>().join(" | ")
+    }
+}
+
+fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
+    let mut steps = Vec::new();
+    Observer::new(Box::new(model.stream()?))?
+        .feed(&recording.samples, &mut |_| {}, &mut |step| steps.push(step.clone()));
+    Ok(steps)
+}
+
+fn replay(
+    recording: &Recording,
+    steps: &[Observation],
+    goal: Goal,
+    params: &Params,
+) -> Vec<tactus_takes::Beat> {
+    let (mut controller, mut flywheel) =
+        (Controller::new(Settings::default(), *params), Flywheel::with_params(SAMPLE_RATE, *params));
+    controller.set_tracker(match goal {
+        Goal::JumpBack => TrackerKind::JumpBack,
+        Goal::Hmm => TrackerKind::Hmm,
+        _ => TrackerKind::Auto,
+    });
+    let (rate, mut beats) = (f64::from(SAMPLE_RATE), Vec::new());
+    let mut taps = recording.count_in().into_iter().filter(|_| goal == Goal::CountIn).peekable();
+    for (step, observation) in (1..).zip(steps) {
+        let sample = step * STEP_SAMPLES;
+        while let Some(tap) = taps.next_if(|tap| tap * rate < sample as f64) {
+            controller.cue(Cue::Control(Control::Tap), tap);
+            flywheel.follow(controller.forecast((tap * rate) as u64, rate));
+        }
+        flywheel.run_to(sample, |beat| {
+            controller.note_sent(seconds(&beat));
+            beats.push(beat);
+        });
+        controller.step(observation);
+        flywheel.follow(controller.forecast(sample, rate));
+    }
+    sent(&beats)
+}
