@@ -85,7 +85,9 @@ params! {
     /// The seconds over which those moves are forgotten.
     move_memory = 15.0,
     /// The further log odds that it needs against a bar that the user gave, if no beat can have been gained or lost.
-    unshifted_cost = 6.0,
+    told_unshifted_cost = 6.0,
+    /// The further log odds that it needs then against a bar that was found by ear, once the count has settled.
+    heard_unshifted_cost = 3.5,
     /// The beats of correction within about a second from which a beat may have been gained or lost.
     slipping_shift = 0.4,
     /// The seconds over which such a correction is forgotten.
@@ -225,7 +227,7 @@ params! {
     beatless_bars = 0.8,
     /// The network's probability of a beat under which talk or applause is such a sound.
     least_pulse = 0.8,
-    /// The seconds on one likely peak after which a band's count keeps its octave.
+    /// The seconds on one likely peak after which a count has settled, and a band's keeps its octave.
     settled_seconds = 6.0,
     /// The bars of silence that end a band's count.
     band_rest_bars = 3.25,

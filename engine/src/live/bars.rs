@@ -61,6 +61,8 @@ pub struct Bars {
     may_have_slipped: f32,
     /// How many times the bar has lately moved.
     moves: f32,
+    /// The seconds for which its beats have sounded.
+    seconds: f32,
     pattern: BarPattern,
 }
 
@@ -77,6 +79,7 @@ impl Bars {
             shift: 0.0,
             may_have_slipped: 0.0,
             moves: 0.0,
+            seconds: 0.0,
             pattern: BarPattern::default(),
         }
     }
@@ -162,6 +165,7 @@ impl Bars {
         let held = (1.0 - STEP / params.shift_hold) * self.may_have_slipped;
         self.may_have_slipped = (self.shift.abs() / params.slipping_shift).max(held).min(1.0);
         self.moves *= 1.0 - STEP / params.move_memory;
+        self.seconds += f32::from(self.origin != Origin::Open) * STEP;
         self.weigh_support(&evidence.log_likelihood, params);
         self.pattern.step(count, evidence.timbre, params);
 
@@ -203,7 +207,10 @@ impl Bars {
     fn decide(&mut self, params: &Params) {
         let Some((meter, place)) = bars::places().nth(argmax(&self.posterior)) else { return };
         let (downbeat, is_sounding) = (self.beat - f64::from(place), self.origin != Origin::Open);
-        let unshifted = f32::from(self.is_told()) * params.unshifted_cost;
+        let unshifted = match self.origin {
+            Origin::Told => params.told_unshifted_cost,
+            _ => f32::from(self.seconds > params.settled_seconds) * params.heard_unshifted_cost,
+        };
         let cost =
             params.move_cost + (1.0 - self.may_have_slipped) * unshifted + self.moves * params.repeat_cost;
         let odds = if is_sounding { exp(cost) } else { 1.0 };

@@ -11,7 +11,7 @@ const STEPS: usize = 32;
 /// The seconds by which that measure lags.
 const HALF_WINDOW: f64 = STEPS as f64 / 2.0 * STEP_SECONDS;
 /// The seconds of sound over which the performers' power is averaged.
-const MEMORY: f32 = 8.0;
+const MEMORY: f32 = 30.0;
 /// Instruments under this share of that power, -10 dB, may be our own drums.
 const FAINT_INSTRUMENTS: f32 = 0.1;
 /// Under this share of a band's power, -4 dB, onsets that move with our beats are all that is left of it.
@@ -66,7 +66,9 @@ impl Foreground {
             band: f32::from(!is_ours) * presence.band,
         };
         self.has_voice |= own.singing > 0.5;
-        if own.singing > 0.5 || (own.band > 0.5 && !is_faint) {
+        // A soft ending must not bring the level down to the room's.
+        let is_sung_out = own.singing > 0.5 && self.loud_steps == LOUD_STEPS;
+        if is_sung_out || (own.band > 0.5 && !is_faint) {
             self.seconds = (self.seconds + STEP_SECONDS as f32).min(MEMORY);
             self.level += STEP_SECONDS as f32 / self.seconds * (power - self.level);
         }
