@@ -86,6 +86,7 @@ fn a_song_ends_in_a_crowd_as_it_does_in_silence() {
             follow(&samples, &[]).last().unwrap().time
         };
         let (in_silence, in_crowds) = (last_beat(0.0), [0.1, 0.03, 0.01].map(last_beat));
+        assert!(in_silence > song.seconds() + 3.0, "{}: a break would end it, at {in_silence}", song.name);
         let allowed = song.seconds() - 3.0..in_silence + 1.0;
         assert!(
             in_crowds.iter().all(|end| allowed.contains(end)),

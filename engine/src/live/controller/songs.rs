@@ -84,9 +84,9 @@ impl Controller {
     ) -> f64 {
         let has_pulse = activation(observation.outputs[PULSE]) > self.params.least_pulse;
         let is_talk = presence.speech.max(presence.applause) > 0.5 && presence.band < 0.5;
-        // A crowd, after a band.
-        let is_faint =
-            !self.activity.is_voice() && !self.is_resting() && self.foreground.faint_seconds() > 0.0;
+        // A crowd: something has sounded since the detector let go of a band that had stopped.
+        let is_faint = !self.activity.is_voice()
+            && self.foreground.faint_seconds() - self.activity.rest() > 1.5 * BAND_RELEASE;
         match () {
             () if self.is_waiting() || (is_forced && presence.singing > 0.5) => 0.0,
             () if (is_talk || is_faint) && !has_pulse => before + STEP_SECONDS,
