@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 /// Audio earns lead only at this multiple of real time and above, so clock drift earns none.
 const HURRIED_SPEED: u32 = 2;
-/// More than a live host earns by splitting its buffer, or by working up to 0.8 s ahead. A bounce has earned it
+/// More than a live host earns by splitting its buffer, or by working up to 0.6 s ahead. A bounce has earned it
 /// before the follower can have found a beat.
-const HURRIED_LEAD: Duration = Duration::from_millis(400);
+const HURRIED_LEAD: Duration = Duration::from_millis(300);
 const MAX_LEAD: Duration = Duration::from_secs(1);
 /// A host that has not called for this long, beyond the audio that it had worked ahead, had stopped.
 const PAUSE: Duration = Duration::from_millis(750);
@@ -89,7 +89,7 @@ mod tests {
     fn a_live_host_is_never_waited_on() {
         let fast_crystal = std::iter::repeat_n(9.99, 1_000_000);
         assert!(!hurried(fast_crystal).contains(&true));
-        for ahead in [20, 50, 75] {
+        for ahead in [20, 50, 58] {
             let gaps =
                 (0..10_000).map(|block| if block % ahead == 0 { 10.0 * f64::from(ahead) } else { 0.0 });
             assert!(!hurried(gaps).contains(&true), "{ahead} blocks ahead");

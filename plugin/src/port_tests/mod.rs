@@ -101,9 +101,9 @@ fn a_bounce_does_not_start_the_drum_machine() {
     rehearsal.run_to(40 * BEAT, 512, Bounce);
     std::thread::sleep(Duration::from_millis(700));
     assert_eq!(rehearsal.sent(0xFA).len(), 1);
-    // Until it is 0.8 s ahead, it could be a live host that renders ahead.
+    // Until it is 0.6 s ahead, it could be a live host that renders ahead.
     let statuses = rehearsal.drums.statuses();
-    assert!(statuses.iter().filter(|&&status| status == 0xF8).count() <= 40, "{statuses:?}");
+    assert!(statuses.iter().filter(|&&status| status == 0xF8).count() <= 30, "{statuses:?}");
     assert!(!statuses.contains(&0xFA));
 }
 
