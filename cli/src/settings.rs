@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
-use tactus_engine::{Follower, LongRest, Model, Settings, Source, TempoRange, TrackerKind};
+use tactus_engine::{Follower, LongRest, Model, Settings, Source, TempoRange, Timing, TrackerKind};
 use tactus_takes::Cause;
 use tactus_train::teach::Profile;
 
@@ -24,6 +24,9 @@ pub struct Music {
     /// The tempos that may be reported, in BPM, within 40 to 250
     #[arg(long, value_name = "LOW-HIGH", value_parser = parse_tempo, default_value = "55-215")]
     tempo: (f32, f32),
+    /// How the music keeps time
+    #[arg(long, value_enum, default_value = "auto")]
+    timing: TimingName,
     /// A singer or style that `tactus teach` or the plugin has learned
     #[arg(long, value_name = "PROFILE")]
     pub profile: Option<PathBuf>,
@@ -36,7 +39,25 @@ enum SourceName {
     Band,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum TimingName {
+    /// Whichever explains the music best
+    Auto,
+    /// To a click or a backing track: one even grid for each song
+    Click,
+    /// Every beat has a length of its own
+    Free,
+}
+
 impl Music {
+    pub fn timing(&self) -> Timing {
+        match self.timing {
+            TimingName::Auto => Timing::Auto,
+            TimingName::Click => Timing::Click,
+            TimingName::Free => Timing::Free,
+        }
+    }
+
     /// The settings, and the `shipped` model or else the one that a profile has `taught`.
     pub fn prepare(
         &self,
@@ -116,6 +137,7 @@ enum TrackerName {
 /// All that a follower is made from, but for its sample rate.
 pub struct Recipe {
     settings: Settings,
+    timing: Timing,
     model: Model,
     tracker: TrackerKind,
     longest_rest: f32,
@@ -135,13 +157,14 @@ impl Tracking {
         };
         let (settings, model) = music.prepare(Model::live()?, Profile::live_model, console)?;
         let settings = Settings { tightness, long_rest, offset_ms: offset, ..settings };
-        Ok(Recipe { settings, model, tracker, longest_rest })
+        Ok(Recipe { settings, timing: music.timing(), model, tracker, longest_rest })
     }
 }
 
 impl Recipe {
     pub fn follower(&self, sample_rate: u32) -> Result<Follower, tactus_engine::Error> {
         let mut follower = Follower::with_model(sample_rate, self.settings, &self.model)?;
+        follower.set_timing(self.timing);
         follower.set_tracker(self.tracker);
         follower.set_longest_rest(self.longest_rest);
         Ok(follower)

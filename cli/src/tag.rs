@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use tactus_engine::Model;
-use tactus_takes::{CLICK_SUFFIX, Format, TaggedFile, export, export_click, plot_take, tag_file_with_pins};
+use tactus_engine::{Model, Tagger};
+use tactus_takes::{CLICK_SUFFIX, Format, TaggedFile, export, export_click, plot_take, tag_file_by};
 use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
@@ -94,7 +94,9 @@ impl Tag {
         let results =
             Results::new(takes.iter().map(|take| &take.path).chain(&self.pins).chain(&self.music.profile));
         self.batch.run(&takes, console, |take, progress| {
-            let (tagged, _) = tag_file_with_pins(&take.path, settings, &model, &pins, |share| {
+            let tagger =
+                |rate| Ok(Tagger::with_model(rate, settings, &model)?.with_timing(self.music.timing()));
+            let (tagged, _) = tag_file_by(&take.path, tagger, &pins, |share| {
                 progress.set(share);
                 ControlFlow::Continue(())
             })?;

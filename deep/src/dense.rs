@@ -174,7 +174,7 @@ mod tests {
         let weight: Vec<f32> = (0..outputs * channels * taps).map(|index| (index % 11) as f32).collect();
         let input: Vec<f32> = (0..1200).map(|index| (index % 7) as f32).collect();
         let out =
-            Dense::new(&weight, vec![1.0; outputs], channels).slide(Precision::Full, &input, 2 * channels);
+            Dense::new(&weight, vec![1.0; outputs], channels).slide(Precision::FULL, &input, 2 * channels);
         assert_eq!(out.len(), 299 * outputs);
         for (index, got) in out.into_iter().enumerate() {
             let (row, output) = (index / outputs, index % outputs);

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
-use tactus_engine::fusion::{SpeechModel, weighted_sum};
 use tactus_engine::math::Precision;
+use tactus_offline::speech::{SpeechModel, weighted_sum};
 
 use crate::Error;
 use crate::config::{Config, KERNELS};
@@ -77,7 +77,7 @@ impl Encoder {
 
     /// [`SpeechModel::features`] for every layer that was read.
     pub fn all_features(&self, samples: &[f32]) -> Vec<Vec<f32>> {
-        let mut states = self.hidden_states(Precision::Rough, samples);
+        let mut states = self.hidden_states(tactus_offline::ROUGH, samples);
         let frames = states.iter_mut().flat_map(|state| state.chunks_exact_mut(self.width));
         frames.for_each(|frame| standardise(frame, EPSILON));
         states

@@ -197,7 +197,7 @@ fn both_kinds_of_model_run_as_their_definition_says() {
         let (folder, mut definition) = (tempfile::tempdir().unwrap(), Definition::default());
         let expected = definition.hidden_states(samples, is_stable);
         definition.save(folder.path(), is_stable);
-        let states = Encoder::read(folder.path(), 2).unwrap().hidden_states(Precision::Full, samples);
+        let states = Encoder::read(folder.path(), 2).unwrap().hidden_states(Precision::FULL, samples);
         assert_eq!((states.len(), states[2].len()), (3, 12 * WIDTH));
         for (ours, expected) in states.concat().into_iter().zip(expected.concat().concat()) {
             assert!((f64::from(ours) - expected).abs() < 0.01, "stable {is_stable}: {ours} for {expected}");

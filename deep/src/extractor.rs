@@ -42,7 +42,7 @@ impl Extractor {
         standardise(&mut rows, 1e-12);
         for ((convolution, norm), stride) in self.convolutions.iter().zip(STRIDES) {
             // The first one's filters cancel most of a loud bass, so rounding its samples would be heard.
-            let precision = if channels == 1 { Precision::Full } else { precision };
+            let precision = if channels == 1 { Precision::FULL } else { precision };
             rows = convolution.slide(precision, &rows, stride * channels);
             channels = convolution.outputs();
             match norm {

@@ -6,7 +6,7 @@ use std::error::Error;
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::{Deserialize, Serialize};
-use tactus_engine::fusion::{Fusion, Method};
+use tactus_offline::fusion::{Fusion, Method};
 
 const NOTE: &str = "tactus-fusion";
 const MAX_CHANNELS: usize = 4096;

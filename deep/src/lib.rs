@@ -16,7 +16,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use tactus_engine::Model;
-use tactus_engine::fusion::{Fusion, SpeechModel};
+use tactus_offline::fusion::Fusion;
+use tactus_offline::speech::SpeechModel;
 
 pub use error::Error;
 // For training, which may change from release to release.
@@ -83,6 +84,6 @@ impl Deep {
 
     /// A model for [`tactus_engine::Tagger`] that is `take` with the speech model's help.
     pub fn fuse(&self, take: &Model) -> Result<Model, tactus_engine::Error> {
-        take.fused(self.encoder.clone(), Arc::clone(&self.fusion))
+        tactus_offline::fuse(take, self.encoder.clone(), Arc::clone(&self.fusion))
     }
 }

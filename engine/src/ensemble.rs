@@ -25,15 +25,14 @@ impl Tracker for Ensemble {
         let (hmm, jump, params) =
             (self.hmm.step(outputs, context), self.jump_back.step(outputs, context), context.params);
         let ratio = ln((jump.probability + 0.02) / (hmm.probability + 0.02));
-        let now = lerp(params.ensemble_steady_bias, params.ensemble_free_bias, hmm.freedom) + ratio;
+        let now = params.ensemble_bias * (2.0 * hmm.freedom - 1.0) + ratio;
         self.log_odds = lerp(self.log_odds, now, (STEP_SECONDS as f32 / params.ensemble_memory).min(1.0));
 
         let (lead, is_same_tempo) =
             (wrap(jump.phase - hmm.phase, 1.0), (jump.bpm / hmm.bpm).ln().abs() < SAME_TEMPO);
         let was_jump_back = self.is_jump_back;
-        let needed = params.ensemble_margin * if is_same_tempo { 1.0 } else { params.ensemble_tempo_margin };
         if !context.is_resting {
-            self.is_jump_back = self.log_odds > if was_jump_back { 0.0 } else { needed };
+            self.is_jump_back = self.log_odds > if was_jump_back { 0.0 } else { params.ensemble_margin };
         }
         let agree = is_same_tempo && lead.abs() * 60.0 / hmm.bpm < params.ensemble_seconds.into();
         let jumped = (self.is_jump_back != was_jump_back && !agree)
@@ -43,16 +42,13 @@ impl Tracker for Ensemble {
         }
 
         let share = match agree {
-            true => sigmoid(
-                lerp(params.ensemble_steady_share_bias, params.ensemble_free_share_bias, hmm.freedom) + ratio,
-            ),
+            true => sigmoid(ratio - params.ensemble_bias * (1.0 - hmm.freedom)),
             false => self.is_jump_back.into(),
         };
         Reading {
             bpm: hmm.bpm * (jump.bpm / hmm.bpm).powf(share.into()),
             phase: (hmm.phase + f64::from(share) * lead + 1.0).fract(),
-            probability: lerp(hmm.probability, jump.probability, share)
-                * if agree { 1.0 } else { params.ensemble_doubt },
+            probability: lerp(hmm.probability, jump.probability, share),
             jumped,
             ..hmm
         }

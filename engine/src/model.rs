@@ -4,8 +4,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::Error;
 use crate::frontend::Frame;
-use crate::fusion::{Fusion, SpeechModel};
-use crate::network::{Outputs, PackedWeights, Stream, Weights};
+use crate::network::{Branch, Outputs, PackedWeights, Stream, Weights};
 use crate::params::Params;
 
 static LIVE: LazyLock<Result<Model, Error>> =
@@ -19,7 +18,7 @@ pub struct Model {
     /// Made on first use, and shared by all.
     packed: Arc<OnceLock<Arc<PackedWeights>>>,
     params: Params,
-    pub(crate) deep: Option<(Arc<dyn SpeechModel>, Arc<Fusion>)>,
+    pub(crate) branch: Option<Arc<dyn Branch>>,
 }
 
 impl Model {
@@ -40,13 +39,7 @@ impl Model {
 
     #[doc(hidden)]
     pub fn from_weights(weights: Weights) -> Self {
-        Self { weights: Arc::new(weights), packed: Arc::default(), params: Params::SHIPPED, deep: None }
-    }
-
-    /// Marks it as having learned from a user's beats, which the tatum network has not.
-    #[doc(hidden)]
-    pub fn taught(self) -> Self {
-        Self { params: self.params.taught(), ..self }
+        Self { weights: Arc::new(weights), packed: Arc::default(), params: Params::SHIPPED, branch: None }
     }
 
     /// This network with other tuned numbers.
@@ -59,13 +52,10 @@ impl Model {
         self.params
     }
 
-    /// This network with a speech model's features fused into it.
+    /// This network with a second branch, which is run beside its own.
     #[doc(hidden)]
-    pub fn fused(&self, speech: Arc<dyn SpeechModel>, fusion: Arc<Fusion>) -> Result<Self, Error> {
-        if fusion.width() != self.weights.width() || fusion.entry.inputs != speech.width() {
-            return Err(Error::Model("the fusion was trained for a network of another size".to_owned()));
-        }
-        Ok(Self { deep: Some((speech, fusion)), ..self.clone() })
+    pub fn with_branch(&self, branch: Arc<dyn Branch>) -> Self {
+        Self { branch: Some(branch), ..self.clone() }
     }
 
     #[doc(hidden)]
@@ -75,7 +65,7 @@ impl Model {
 
     #[doc(hidden)]
     pub fn stream(&self) -> Result<Stream, Error> {
-        if self.weights.future() > 0 || self.deep.is_some() {
+        if self.weights.future() > 0 || self.branch.is_some() {
             return Err(Error::Model("it reads later audio, so it cannot follow live".to_owned()));
         }
         Ok(Stream::with_packed(Arc::clone(&self.weights), Arc::clone(self.packed())))

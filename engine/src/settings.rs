@@ -24,11 +24,24 @@ pub enum LongRest {
     KeepGoing,
 }
 
+/// How the music keeps time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timing {
+    /// Whichever explains the music best.
+    #[default]
+    Auto,
+    /// To a click or a backing track, so that each song has one even grid.
+    Click,
+    /// Every beat has a length of its own.
+    Free,
+}
+
 /// Which tracker follows the beat live.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TrackerKind {
-    /// The more accurate one for the source.
+    /// Both at once, with the surer one leading.
     #[default]
     Auto,
     /// The one-dimensional jump-back state space.

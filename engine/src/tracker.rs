@@ -1,8 +1,8 @@
 //! What the controller asks of a tracker, and what it tells one.
 
-use crate::TempoRange;
 use crate::network::Outputs;
 use crate::params::Params;
+use crate::prior::TempoPrior;
 
 /// Turns the network's outputs into tempo and phase, a step at a time.
 pub trait Tracker: Send {
@@ -71,69 +71,4 @@ pub struct CountIn {
     pub beat: u8,
     /// The meter to count in until the music shows another.
     pub meter: u8,
-}
-
-/// The tempos that the user has asked for, by a range or by a count-in, or else those that suit the source.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct TempoPrior {
-    pub range: TempoRange,
-    pub tapped_bpm: Option<f64>,
-    /// Whether a lone voice is being followed live, where the network tends to count a ballad double.
-    pub is_live_voice: bool,
-}
-
-impl TempoPrior {
-    /// The fraction above [`Params::fast_voice_bpm`] at which a voice's tempo has its whole penalty.
-    const FAST_VOICE_SPAN: f32 = 0.1;
-
-    pub fn of(range: TempoRange) -> Self {
-        Self { range, tapped_bpm: None, is_live_voice: false }
-    }
-
-    /// Whether the user has narrowed nothing down.
-    pub fn is_open(self) -> bool {
-        self.tapped_bpm.is_none()
-            && self.range.low() <= TempoRange::FULL.low()
-            && self.range.high() >= TempoRange::FULL.high()
-    }
-
-    /// What counts against a tempo, in nats a second.
-    ///
-    /// An octave of the range is not ruled out: where the network is sure of it, halving or doubling it serves
-    /// better than following a beat that the network does not hear.
-    pub fn penalty(self, bpm: f64, params: &Params) -> f32 {
-        if let Some(tapped) = self.tapped_bpm {
-            let excess = (bpm / tapped).ln().abs() as f32 / params.tapped_tempo_span - 1.0;
-            return params.untapped_penalty * excess.clamp(0.0, 1.0);
-        }
-        let distance = |bpm: f64| self.range.distance(bpm) as f32;
-        if self.is_open() {
-            let excess = ((bpm as f32 / params.fast_voice_bpm).ln() / Self::FAST_VOICE_SPAN).clamp(0.0, 1.0);
-            return f32::from(self.is_live_voice) * params.fast_voice_penalty * excess
-                + params.octave_penalty * (distance(bpm) / params.free_range_slack).powi(2).min(1.0);
-        }
-        match (distance(bpm), distance(2.0 * bpm).min(distance(bpm / 2.0))) {
-            (..0.02, _) => 0.0,
-            (_, ..0.02) => params.octave_penalty,
-            _ => params.excluded_penalty,
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_fast_tempo_counts_against_a_voice_only_if_the_user_has_not_asked_for_it() {
-        let voice = TempoPrior { is_live_voice: true, ..TempoPrior::of(TempoRange::FULL) };
-        let penalty = |prior: TempoPrior, bpm| prior.penalty(bpm, &Params::SHIPPED);
-        assert!(penalty(voice, 170.0) > 0.0 && penalty(voice, 85.0) == 0.0);
-        let range = TempoRange::new(150.0, 190.0);
-        let (tapped, band) =
-            (TempoPrior { tapped_bpm: Some(170.0), ..voice }, TempoPrior::of(TempoRange::FULL));
-        for prior in [TempoPrior { range, ..voice }, tapped, band] {
-            assert_eq!(penalty(prior, 170.0), 0.0, "{prior:?}");
-        }
-    }
 }

@@ -1,7 +1,6 @@
 //! The tasks that make and measure the models, run as `cargo xtask TASK`.
 
 mod adapt;
-mod average;
 mod bench;
 mod data;
 mod detector;
@@ -13,7 +12,6 @@ mod recipe;
 mod reference;
 mod split;
 mod sweep;
-mod tatum;
 mod train;
 
 use clap::Parser;
@@ -25,10 +23,6 @@ enum Task {
     Data(data::Arguments),
     /// Train the network and export it as ONNX
     Train(Box<train::Args>),
-    /// Train the network that reads a voice on its grid of tatums
-    TrainTatum(Box<tatum::Args>),
-    /// Average several exports of one training run
-    Average(average::Args),
     /// Train a profile on a folder of labelled takes, comparing the adapters
     Adapt(adapt::Args),
     /// Train the singing detector and export it as ONNX
@@ -47,8 +41,6 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Data(arguments) => data::run(&arguments),
         Task::Train(args) => train::run(&args),
-        Task::TrainTatum(args) => tatum::run(&args),
-        Task::Average(args) => average::run(&args),
         Task::Adapt(args) => adapt::run(&args),
         Task::TrainDetector(args) => detector::run(&args),
         Task::TrainFusion(args) => fusion::run(&args),

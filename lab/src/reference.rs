@@ -76,8 +76,7 @@ mod tests {
 
     use tactus_engine::Model;
     use tactus_engine::frontend::log_mel;
-    use tactus_engine::network::{Pass, STEP_FRAMES, Stream, Weights};
-    use tactus_engine::tatum::{FEATURES, LOGITS};
+    use tactus_engine::network::{Pass, STEP_FRAMES, Stream};
     use tactus_train::export::to_onnx;
 
     use super::*;
@@ -124,30 +123,6 @@ mod tests {
         let noise: f32 = exact.iter().zip(&together).map(|(exact, own)| (exact - own).powi(2)).sum();
         let decibels = 10.0 * (noise / exact.iter().map(|exact| exact * exact).sum::<f32>()).log10();
         assert!(decibels < -60.0, "{decibels} dB");
-    }
-
-    #[test]
-    fn the_tatum_graph_agrees_with_our_kernel() {
-        let onnx = include_bytes!("../../models/tatum.onnx");
-        let weights = Weights::read_onnx(onnx, |shape| Weights::zeros_over(shape, FEATURES, LOGITS)).unwrap();
-        let features: Vec<f32> = (0..100 * FEATURES).map(|index| (index as f32).sin().abs()).collect();
-        let mut ours = Vec::new();
-        Pass::default().run_over(&weights, &features, None, &mut ours);
-
-        let OrtRuntime { mut session, pasts, .. } = OrtRuntime::new(onnx).unwrap();
-        let view = |shape: [usize; 2], values| TensorRef::from_array_view((shape, values)).unwrap().into();
-        let mut inputs: Vec<(String, SessionInputValue)> =
-            vec![("features".into(), view([100, FEATURES], &features[..]))];
-        inputs.extend(
-            pasts
-                .iter()
-                .zip(0..)
-                .map(|((shape, zeros), index)| (format!("past{index}"), view(*shape, zeros))),
-        );
-        let results = session.run(inputs).unwrap();
-        let theirs = results["outputs"].try_extract_tensor::<f32>().unwrap().1;
-        assert!(ours.len() == theirs.len() && ours.iter().any(|logit| logit.abs() > 1.0));
-        assert!(ours.iter().zip(theirs).all(|(ours, theirs)| (ours - theirs).abs() < 2e-3));
     }
 
     #[test]

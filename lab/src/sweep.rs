@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use tactus_engine::params::Params;
 
 use crate::eval::Inputs;
-use crate::eval::trials::{Goal, Scope, Trials};
+use crate::eval::trials::{Goal, Scope, Trials, with_settings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,15 +25,6 @@ pub struct Args {
     scope: Scope,
     #[command(flatten)]
     inputs: Inputs,
-}
-
-/// `params` with the values that `settings` name.
-pub fn with_settings(mut params: Params, settings: &str) -> Result<Params> {
-    for setting in settings.split_terminator(',') {
-        let (name, value) = setting.split_once('=').with_context(|| format!("{setting}: give NAME=VALUE"))?;
-        *params.get_mut(name).with_context(|| format!("there is no number named {name}"))? = value.parse()?;
-    }
-    Ok(params)
 }
 
 pub fn run(args: &Args) -> Result<()> {

@@ -10,7 +10,7 @@ use tactus_train::checkpoint::Checkpoint;
 use tactus_train::corpus::Clip;
 use tactus_train::example::Example;
 use tactus_train::export::to_onnx;
-use tactus_train::optimiser::{deepened, initial_weights};
+use tactus_train::optimiser::initial_weights;
 use tactus_train::random::Rng;
 use tactus_train::trainer::{Plan, Trainer};
 
@@ -35,9 +35,6 @@ pub struct Args {
     /// Also let each block read this far ahead, for a take model; 0 leaves a block causal
     #[arg(long, value_delimiter = ',', value_name = "STEPS")]
     ahead: Vec<usize>,
-    /// Add a block for each, which reads this far back and ahead, for a take model
-    #[arg(long, value_delimiter = ',', value_name = "STEPS")]
-    more_blocks: Vec<u8>,
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[arg(long, default_value_t = 20_000)]
@@ -71,9 +68,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let weights = args.starting_weights()?.looking_ahead(&args.ahead);
-    let taps = args.more_blocks.iter().map(|&reach| vec![0, -isize::from(reach), reach.into()]);
-    let mut state = Checkpoint::new(deepened(&weights, taps, &mut Rng::with_seed(args.seed)));
+    let mut state = Checkpoint::new(args.starting_weights()?.looking_ahead(&args.ahead));
     if args.resume {
         state.restore(&args.checkpoint)?;
     }

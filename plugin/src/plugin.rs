@@ -17,7 +17,7 @@ use crate::host::{Host, HostBar, Transport};
 use crate::instance::Instance;
 use crate::layouts;
 use crate::midi::Midi;
-use crate::params::{CueParams, RigParams, TactusParams, TrackingParams, by_id};
+use crate::params::{CueParams, RigParams, SongParams, TactusParams, TrackingParams, by_id};
 use crate::state::Project;
 
 thread_local! {
@@ -146,6 +146,7 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
         by_id::add_defaults(&TrackingParams::default(), state);
         by_id::add_defaults(&RigParams::default(), state);
         by_id::add_defaults(&CueParams::default(), state);
+        by_id::add_defaults(&SongParams::default(), state);
     }
 
     fn activate(

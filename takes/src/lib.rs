@@ -28,6 +28,6 @@ pub use error::{Cause, Error, Result};
 pub use export::click::{CLICK_SECONDS, CLICK_SUFFIX, click, export_click};
 pub use export::{Format, export, is_same_file, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
-pub use tagging::{TaggedFile, tag_file, tag_file_with_pins};
+pub use tagging::{TaggedFile, tag_file, tag_file_by, tag_file_with_pins};
 pub use tags::{Tag, Tags};
 pub use waveform::Waveform;

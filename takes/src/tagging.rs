@@ -31,12 +31,22 @@ pub fn tag_file_with_pins(
     settings: Settings,
     model: &Model,
     pins: &[Beat],
+    progress: impl FnMut(f32) -> ControlFlow<()>,
+) -> Result<(TaggedFile, Evidence)> {
+    tag_file_by(path, |sample_rate| Tagger::with_model(sample_rate, settings, model), pins, progress)
+}
+
+/// As [`tag_file_with_pins`], by the `tagger` that the caller makes for the file's sample rate.
+pub fn tag_file_by(
+    path: impl AsRef<Path>,
+    tagger: impl FnOnce(u32) -> std::result::Result<Tagger, tactus_engine::Error>,
+    pins: &[Beat],
     mut progress: impl FnMut(f32) -> ControlFlow<()>,
 ) -> Result<(TaggedFile, Evidence)> {
     let path = path.as_ref();
     let mut reader = AudioReader::open(path)?;
     let sample_rate = reader.sample_rate();
-    let mut tagger = Tagger::with_model(sample_rate, settings, model).in_file(path)?;
+    let mut tagger = tagger(sample_rate).in_file(path)?;
     let (mut waveform, mut frames) = (Waveform::new(sample_rate), 0);
     while let Some(block) = reader.next_block()? {
         tagger.feed(block);

@@ -35,7 +35,7 @@ impl Backward {
     }
 
     /// As [`Self::run`], for every layer after the convolution over patches.
-    pub(crate) fn run_to_embedding(
+    fn run_to_embedding(
         &mut self,
         weights: &Weights,
         pass: &Pass,
@@ -71,7 +71,7 @@ impl Backward {
         for (step, deltas) in self.inner.chunks_exact(PATCHES * FILTERS).enumerate() {
             let mut patches = vec![0.0; PATCHES * size];
             let (left, right) = (Matrix::new(deltas, FILTERS), Matrix::new(&flipped, size));
-            Precision::Full.multiply_add(&mut patches, size, left, right, [PATCHES, FILTERS, size]);
+            Precision::FULL.multiply_add(&mut patches, size, left, right, [PATCHES, FILTERS, size]);
             for (patch, deltas) in patches.chunks_exact(size).enumerate() {
                 for (row, deltas) in PATCH_ROWS.into_iter().zip(deltas.chunks_exact(PATCH_BANDS)) {
                     add_scaled(&mut frames[step * STEP_FRAMES + row][patch * PATCH_STEP..], deltas, 1.0);

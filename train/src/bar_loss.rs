@@ -35,7 +35,7 @@ impl BarLoss {
         let prior = bars::prior(None);
         let mut advanced = self.records.last().map_or(prior, |last| last.posterior);
         bars::advance(&mut advanced, readout.advance.into());
-        let (slip, peak) = (bars::slip(outputs, readout, 0.0), readout.peak);
+        let (slip, peak) = (bars::slip(outputs, readout.changed_tempo), readout.peak);
         let likelihood = bars::log_likelihood(&outputs[BAR..], peak.phase, peak.bpm).map(exp);
         let mut posterior = advanced;
         let normaliser = bars::filter(&mut posterior, &prior, slip, &likelihood);

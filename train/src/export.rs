@@ -37,19 +37,7 @@ pub fn to_onnx(weights: &Weights) -> Vec<u8> {
     let filtered = graph.affine(&patches, "patch", &weights.values, weights.patch);
     let filtered = graph.node("Relu", &[&filtered]);
     let filtered = graph.reshape(&filtered, PATCHES * FILTERS);
-    from_embedding(graph, &filtered, weights, "steps")
-}
-
-/// The tatum network, which takes a row of `features` for each tatum instead of `frames`.
-#[doc(hidden)]
-pub fn tatum_to_onnx(weights: &Weights) -> Vec<u8> {
-    let mut graph = Builder::default();
-    graph.0.input.push(named_rows(matrix_info("features", None, weights.embed.inputs), "tatums"));
-    from_embedding(graph, "features", weights, "tatums")
-}
-
-fn from_embedding(mut graph: Builder, features: &str, weights: &Weights, rows: &str) -> Vec<u8> {
-    let mut top = graph.affine(features, "embed", &weights.values, weights.embed);
+    let mut top = graph.affine(&filtered, "embed", &weights.values, weights.embed);
 
     for (index, block) in weights.blocks.iter().enumerate() {
         // No node reads the taps: they tell `Weights::from_onnx` the shape.
@@ -69,7 +57,7 @@ fn from_embedding(mut graph: Builder, features: &str, weights: &Weights, rows: &
     }
 
     let outputs = graph.affine(&top, "heads", &weights.values, weights.heads);
-    graph.expose(&outputs, named_rows(matrix_info("outputs", None, weights.heads.outputs), rows));
+    graph.expose(&outputs, named_rows(matrix_info("outputs", None, weights.heads.outputs), "steps"));
     graph.finish()
 }
 

@@ -1,15 +1,15 @@
 //! How much probability the HMM's filter gave the truth, and the gradient of that at the network's outputs.
 
+use tactus_engine::hmm::observation::{self, Likelihood};
 use tactus_engine::hmm::{
     BAND_ROWS, CELLS, Plane, Posterior, ROWS, Readout, Space, TEMPO_BANDS, TransitionModel, View,
 };
 use tactus_engine::math::{chunkwise, vectorized};
-use tactus_engine::network::observation::{self, Likelihood};
 use tactus_engine::network::{BAR, EVIDENCE, MODES, Outputs, STEP_FRAMES};
 
 use crate::bar_loss::BarLoss;
 use crate::hmm_gradient::{add_evidence_gradient, add_gate_gradient};
-use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, READOUT, is_hit, score};
+use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, is_hit, score};
 use crate::truth::Truth;
 
 const HYSTERESIS: f32 = 1.2;
@@ -74,9 +74,8 @@ impl FilterLoss {
             if let Some(right) = right_mode(now, truth, is_free) {
                 stats.beat_loss -= MODE_WEIGHT * right.ln();
             }
-            let view =
-                View { plane: &self.marginal, step: step as u64, freedom: now.freedom, params: &READOUT };
-            let readout = Readout::next(&view, peak, HYSTERESIS);
+            let view = View { plane: &self.marginal, step: step as u64 };
+            let readout = Readout::next(&view, peak, [HYSTERESIS, HYSTERESIS * HYSTERESIS]);
             peak = Some(readout.peak);
             stats += self.bars.forward(outputs, &readout, truth);
             stats.hits += f32::from(is_hit(truth, now.posterior.idle, readout.peak));

@@ -1,8 +1,8 @@
 //! Cross-entropy for the heads that have a target at every step. Those also speed early learning.
 
 use tactus_engine::hmm::Space;
+use tactus_engine::hmm::observation::interpolation_weight;
 use tactus_engine::math::{sigmoid, wrap};
-use tactus_engine::network::observation::interpolation_weight;
 use tactus_engine::network::{
     ACTIVATION_DELAY, BEAT, DOWNBEAT, FREE, NOTE, NOTE_DELAY, Outputs, PULSE, STEP_FRAMES, TEMPO,
     TEMPO_CLASSES, VOICE,

@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 use tactus_engine::hmm::bars::{self, Slots};
+use tactus_engine::hmm::observation::{BASIS, CURVES, Likelihood, PROJECTIONS_BY_BAND};
 use tactus_engine::hmm::transition::{ENDING_GATE, MODE_GATE_RANGES};
 use tactus_engine::hmm::{BAND_ROWS, CELLS, Posterior, TEMPO_BANDS, TransitionModel};
 use tactus_engine::math::{Matrix, add_scaled, chunkwise, multiply_add, vectorized};
-use tactus_engine::network::observation::{BASIS, CURVES, Likelihood, PROJECTIONS_BY_BAND};
 use tactus_engine::network::{
     BAR, BAR_CHANNELS, ENDING, EVIDENCE, GATES, HARMONIC_CHANNELS, HARMONICS, Outputs,
 };

@@ -1,7 +1,7 @@
 //! One example's loss, and its gradient through the HMM and the network.
 
 use tactus_engine::hmm::{SPACE, Space};
-use tactus_engine::math::{Precision, sum};
+use tactus_engine::math::sum;
 use tactus_engine::network::{OUTPUTS, Outputs, Pass, Weights};
 
 use crate::backward::Backward;
@@ -40,7 +40,7 @@ impl Learner {
     /// A learner that gives up a little exactness for speed.
     pub fn rough() -> Self {
         let mut learner = Self::default();
-        learner.pass.precision = Precision::Rough;
+        learner.pass.precision = tactus_offline::ROUGH;
         learner
     }
 

@@ -20,8 +20,6 @@ mod rap;
 pub mod sampler;
 mod smoothed_bar_loss;
 mod smoother_loss;
-#[doc(hidden)]
-pub mod tatum;
 pub mod teach;
 mod timing;
 pub mod trainer;

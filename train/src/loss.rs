@@ -2,7 +2,6 @@
 
 use tactus_engine::hmm::{CELLS, Cells, Peak, Posterior, Space};
 use tactus_engine::math::{add_scaled, chunkwise, gaussian, sum, vectorized, wrap};
-use tactus_engine::params::Params;
 
 use crate::truth::{Pulse, Truth};
 
@@ -17,15 +16,6 @@ pub(crate) const BAR_FLOOR: f32 = 1e-3;
 /// How much the timing mode counts, where the labels show it, against tempo and phase.
 pub(crate) const MODE_WEIGHT: f32 = 0.1;
 pub(crate) const MODE_FLOOR: f32 = 1e-3;
-/// The readout only picks the beats at which the bar moves on, so tuning the product's must not change training.
-pub(crate) const READOUT: Params = Params {
-    steady_peak_seconds: 0.06,
-    free_peak_seconds: 0.06,
-    steady_peak_tempo: 0.035,
-    free_peak_tempo: 0.07,
-    tempo_hysteresis: 1.3,
-    ..Params::SHIPPED
-};
 
 /// Sums over steps.
 #[derive(Clone, Copy, Debug, Default)]

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use tactus_engine::math::{Matrix, Precision};
+use tactus_engine::math::Matrix;
 use tactus_engine::network::{BEAT, DOWNBEAT, FILTERS, Layer, NOTE, PATCH_SIZE, Shape, VOICE, Weights};
 
 use crate::backward::transpose;
@@ -28,26 +28,7 @@ pub fn initial_weights(shape: &Shape, rng: &mut Rng) -> Weights {
     weights
 }
 
-/// The same function with more blocks, which read the steps at their `taps` and as yet add nothing.
-#[doc(hidden)]
-pub fn deepened(weights: &Weights, taps: impl IntoIterator<Item = Vec<isize>>, rng: &mut Rng) -> Weights {
-    let mut shape = weights.shape();
-    shape.taps.extend(taps);
-    let mut deeper = Weights::zeros(&shape);
-    let (body, heads) = weights.values.split_at(weights.heads.matrix().start);
-    deeper.values[..body.len()].copy_from_slice(body);
-    deeper.values[deeper.heads.matrix().start..].copy_from_slice(heads);
-    // Their input has grown through the blocks before, so they start at the scale that the last of those learned.
-    let last = weights.blocks.last().map_or(weights.embed, |block| block.convolve);
-    let power = weights.values[last.matrix()].iter().map(|value| value * value).sum::<f32>();
-    for layer in deeper.blocks[weights.blocks.len()..].iter().map(|block| block.convolve) {
-        let deviation = 0.5 * (power / layer.matrix().len() as f32).sqrt();
-        deeper.values[layer.matrix()].fill_with(|| deviation * rng.normal());
-    }
-    deeper
-}
-
-pub(crate) fn randomise(weights: &mut Weights, rng: &mut Rng) {
+fn randomise(weights: &mut Weights, rng: &mut Rng) {
     let mut gains = vec![(weights.patch, 5.0), (weights.embed, 1.0), (weights.heads, 0.05)];
     gains.extend(weights.blocks.iter().flat_map(|block| [(block.convolve, 1.0), (block.project, 0.15)]));
     for (layer, gain) in gains {
@@ -131,9 +112,15 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
     for _ in 0..5 {
         let view = Matrix::new(&matrix, columns);
         let mut gram = vec![0.0; columns * columns];
-        Precision::Rough.multiply_add(&mut gram, columns, view.transposed(), view, [columns, rows, columns]);
+        tactus_offline::ROUGH.multiply_add(
+            &mut gram,
+            columns,
+            view.transposed(),
+            view,
+            [columns, rows, columns],
+        );
         let (mut factor, squared) = (scaled(&gram, -4.775), scaled(&gram, 2.0315));
-        Precision::Rough.multiply_add(
+        tactus_offline::ROUGH.multiply_add(
             &mut factor,
             columns,
             Matrix::new(&squared, columns),
@@ -141,7 +128,7 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
             [columns; 3],
         );
         let mut next = scaled(&matrix, 3.4445);
-        Precision::Rough.multiply_add(
+        tactus_offline::ROUGH.multiply_add(
             &mut next,
             columns,
             view,
@@ -151,22 +138,4 @@ fn orthogonalise_tall(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
         matrix = next;
     }
     matrix
-}
-
-#[cfg(test)]
-mod tests {
-    use tactus_engine::frontend::Frame;
-    use tactus_engine::network::Pass;
-
-    use super::*;
-
-    #[test]
-    fn new_blocks_change_no_output() {
-        let rng = &mut Rng::with_seed(1);
-        let weights = initial_weights(&Shape::causal(16, 16, &[1, 2]), rng);
-        let deeper = deepened(&weights, [vec![0, -3, 3]], rng);
-        let frames: Vec<Frame> = (0..40).map(|_| std::array::from_fn(|_| rng.normal())).collect();
-        assert_eq!((deeper.blocks.len(), deeper.future()), (3, 3));
-        assert_eq!(Pass::default().run(&weights, &frames, None), Pass::default().run(&deeper, &frames, None));
-    }
 }

@@ -49,8 +49,6 @@ pub struct Sampler<'a> {
     /// Free singers, whose timing other voices may get.
     lenders: Vec<&'a Clip>,
     augment: bool,
-    /// The one role that performs, if not all do.
-    only: Option<Role>,
 }
 
 impl<'a> Sampler<'a> {
@@ -67,7 +65,6 @@ impl<'a> Sampler<'a> {
             venue: &NO_VENUE,
             lenders: Vec::new(),
             augment,
-            only: None,
         }
     }
 
@@ -86,12 +83,6 @@ impl<'a> Sampler<'a> {
     #[doc(hidden)]
     pub fn with_timing_of(self, clips: impl Iterator<Item = &'a Clip>) -> Self {
         Self { lenders: clips.filter(|clip| !is_steady(clip)).collect(), ..self }
-    }
-
-    /// Lets only clips of one role perform. The others may still be heard behind them.
-    #[doc(hidden)]
-    pub fn only(self, role: Role) -> Self {
-        Self { only: Some(role), ..self }
     }
 
     #[doc(hidden)]
@@ -201,8 +192,7 @@ impl<'a> Sampler<'a> {
     }
 
     fn performance(&self, rng: &mut Rng, frames: usize) -> Example {
-        let (role, clip) =
-            self.pick(rng, |role| self.only.is_none_or(|only| only == role)).expect("some pool has a share");
+        let (role, clip) = self.pick(rng, |_| true).expect("some pool has a share");
         let warp = if role == Role::Voice { Warp::VOICE } else { Warp::BAND };
         let playback = warp.playback(clip, &self.lenders, rng, frames);
         let mut example = if role == Role::Speech && rng.chance(0.35) {

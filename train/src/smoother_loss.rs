@@ -3,13 +3,13 @@
 //! A take is decoded by forward-backward, so a network that looks ahead is trained through both passes. Trained
 //! through the filter alone, it gives evidence that the backward pass counts twice.
 
+use tactus_engine::hmm::observation::{self, Likelihood};
 use tactus_engine::hmm::{CELLS, Plane, Posterior, ROWS, TEMPO_BANDS, TransitionModel, View};
 use tactus_engine::math::{add_scaled, sum, vectorized};
-use tactus_engine::network::observation::{self, Likelihood};
 use tactus_engine::network::{MODES, Outputs, STEP_FRAMES};
 
 use crate::hmm_gradient::{add_evidence_gradient, add_gate_gradient, products_by_band};
-use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, READOUT, Window, is_hit};
+use crate::loss::{LossStats, MODE_FLOOR, MODE_WEIGHT, Window, is_hit};
 use crate::smoothed_bar_loss::SmoothedBarLoss;
 use crate::truth::Truth;
 
@@ -82,8 +82,8 @@ impl SmootherLoss {
             let own;
             (own, now.derivatives) = score(&smoothed, truth, is_free);
             stats += own;
-            let freedom = smoothed.marginal(&mut self.marginal);
-            let view = View { plane: &self.marginal, step: step as u64, freedom, params: &READOUT };
+            smoothed.marginal(&mut self.marginal);
+            let view = View { plane: &self.marginal, step: step as u64 };
             stats.hits += f32::from(is_hit(truth, smoothed.idle, view.climb(view.highest())));
 
             now.observe(&mut beta, 1.0);

@@ -15,8 +15,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(
     bin_name = "cargo xtask",
-    after_help = "For the models there are also data, train, average, adapt, train-detector, train-tatum, \
-                  train-fusion, eval, sweep and bench. Each has its own --help."
+    after_help = "For the models there are also data, train, adapt, train-detector, train-fusion, \
+                  eval, sweep and bench. Each has its own --help."
 )]
 enum Task {
     /// Build the plugins and the standalone into target/bundled

@@ -16,6 +16,20 @@ fn the_loop_is_tagged_from_its_first_beat_to_its_last() {
 }
 
 #[test]
+fn a_click_gives_one_even_grid_to_a_band_that_wavers() {
+    let scratch = Scratch::new();
+    let grid = Grid::curve(30.0, |time| 110.0 + 3.0 * (0.7 * time).sin());
+    scratch.record("song.wav", &band(&grid, Groove::Rock, RATE));
+    let spread = |timing: &str| {
+        scratch.succeed(&format!("tag song.wav --out {timing} --timing {timing}"));
+        let times = scratch.times(&format!("{timing}/song.beats"));
+        let lengths = || times[1..].array_windows().map(|[one, next]| next - one);
+        lengths().fold(0.0, f64::max) - lengths().fold(f64::MAX, f64::min)
+    };
+    assert!(spread("click") < 0.0025 && spread("free") > 0.02);
+}
+
+#[test]
 fn a_waltz_with_an_awkward_name_reaches_every_export() {
     let name = if cfg!(windows) { "=вальс,'1'&歌" } else { "=вальс,\"1\"<&>歌" };
     let (scratch, grid) =

@@ -1,7 +1,9 @@
 //! Tells singing, talk, instruments and applause apart, a frame at a time: Hou's gated CRNN, made causal and small.
 
+mod activity;
 mod network;
 
+pub use activity::{ActivityGate, Presence};
 pub use network::{CONVOLUTIONS, Convolution, GateTrace, HEADS, MEMORY, Network, Trace, logistic};
 
 use crate::Error;
@@ -11,16 +13,6 @@ use crate::network::{PackedKernel, PackedWeights};
 const MODEL: &[u8] = include_bytes!("../../../models/detector.onnx");
 /// Few enough that their patches stay in cache.
 const BATCH_FRAMES: usize = 24;
-
-/// The chance that each kind of sound is heard now. More than one may be.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Presence {
-    pub singing: f32,
-    pub speech: f32,
-    /// Instruments that are really playing, rather than leaking faintly into a singer's microphone.
-    pub band: f32,
-    pub applause: f32,
-}
 
 pub struct Detector {
     network: Network,

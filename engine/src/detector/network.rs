@@ -140,7 +140,7 @@ impl Network {
     }
 
     pub fn run(&self, frames: &[Frame], trace: &mut Trace) {
-        self.run_on(&mut Precision::Full, frames, trace);
+        self.run_on(&mut Precision::default(), frames, trace);
     }
 
     pub(super) fn run_on(&self, kernel: &mut impl Kernel, frames: &[Frame], trace: &mut Trace) {
@@ -167,7 +167,7 @@ impl Network {
 
     /// Runs the convolutions alone.
     pub fn convolve(&self, frames: &[Frame], trace: &mut Trace) {
-        self.convolve_on(&mut Precision::Full, frames, trace);
+        self.convolve_on(&mut Precision::default(), frames, trace);
     }
 
     fn convolve_on(&self, kernel: &mut impl Kernel, frames: &[Frame], trace: &mut Trace) {

@@ -1,6 +1,6 @@
 //! Automatic gain control: mel power to the network's input, whatever the level.
 
-use super::mel::Frame;
+use super::mel::{Frame, HOP, MelAnalyser};
 use crate::math::{ln, sum, vectorized};
 
 /// Gives values from 0 to 1 over the 55 dB below the recent peak.
@@ -42,4 +42,11 @@ impl Agc {
     pub fn too_quiet(&self) -> bool {
         self.peak < Self::TOO_QUIET
     }
+}
+
+/// The network's input for a whole recording at 16 kHz.
+pub fn log_mel(samples: &[f32]) -> Vec<Frame> {
+    let (mut frames, mut agc) = (Vec::new(), Agc::default());
+    MelAnalyser::new(HOP).feed(samples, |power| frames.push(agc.level(power)));
+    frames
 }

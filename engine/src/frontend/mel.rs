@@ -5,7 +5,6 @@ use std::sync::Arc;
 use realfft::num_complex::Complex;
 use realfft::{RealFftPlanner, RealToComplex};
 
-use super::agc::Agc;
 use crate::SAMPLE_RATE;
 
 pub const BANDS: usize = 81;
@@ -40,7 +39,7 @@ fn mel(hz: f32) -> f32 {
     (hz / 700.0).ln_1p()
 }
 
-pub(crate) fn tame(sample: f32) -> f32 {
+pub fn tame(sample: f32) -> f32 {
     if sample.is_finite() { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 }
 }
 
@@ -120,16 +119,10 @@ impl MelAnalyser {
     }
 }
 
-/// The network's input for a whole recording at 16 kHz.
-pub fn log_mel(samples: &[f32]) -> Vec<Frame> {
-    let (mut frames, mut agc) = (Vec::new(), Agc::default());
-    MelAnalyser::new(HOP).feed(samples, |power| frames.push(agc.level(power)));
-    frames
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::frontend::log_mel;
     use crate::math::sum;
 
     fn tone(hz: f32, amplitude: f32) -> Vec<f32> {

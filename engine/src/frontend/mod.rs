@@ -1,6 +1,5 @@
-//! Audio to log-mel frames, onsets and activity.
+//! Audio to log-mel frames and onsets.
 
-mod activity;
 mod agc;
 mod downmix;
 mod mel;
@@ -8,10 +7,8 @@ pub(crate) mod onsets;
 mod resample;
 mod stationarity;
 
-pub use activity::ActivityGate;
-pub use agc::Agc;
+pub use agc::{Agc, log_mel};
 pub use downmix::Downmix;
-pub(crate) use mel::tame;
-pub use mel::{BANDS, FRAME_SECONDS, Frame, HOP, MelAnalyser, WINDOW, band_at, band_hz, log_mel};
+pub use mel::{BANDS, FRAME_SECONDS, Frame, HOP, MelAnalyser, WINDOW, band_at, band_hz, tame};
 pub use resample::Resampler;
 pub use stationarity::Stationarity;

@@ -44,7 +44,7 @@ pub struct Resampler {
 
 impl Resampler {
     /// The supported input rates, in hertz.
-    pub const RATES: RangeInclusive<u32> = 8_000..=384_000;
+    pub const RATES: RangeInclusive<u32> = crate::SAMPLE_RATES;
 
     pub fn new(input_rate: u32) -> Result<Self, Error> {
         if !Self::RATES.contains(&input_rate) {

@@ -5,10 +5,9 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::Readout;
 use super::transition::Gate;
 use crate::Settings;
-use crate::network::observation::{GAIN, anchor_height, interpolation_weight};
+use crate::hmm::observation::{GAIN, anchor_height, interpolation_weight};
 use crate::network::{BAR_BASES, BAR_CHANNELS, BAR_SLIP, Outputs};
 
 pub const SLOTS: usize = 27;
@@ -126,9 +125,9 @@ pub fn slipped_backward(beta: &Slots, prior: &Slots) -> Slots {
     slipped(beta, &[anywhere; SLOTS])
 }
 
-/// The probability of a slip at a step. `offset` is added to its logit.
-pub fn slip(outputs: &Outputs, readout: &Readout, offset: f32) -> f32 {
-    if readout.changed_tempo { SLIP_AT_NEW_TEMPO } else { SLIP_GATE.probability(outputs[BAR_SLIP] + offset) }
+/// The probability of a slip at a step.
+pub fn slip(outputs: &Outputs, has_new_tempo: bool) -> f32 {
+    if has_new_tempo { SLIP_AT_NEW_TEMPO } else { SLIP_GATE.probability(outputs[BAR_SLIP]) }
 }
 
 /// One step of the forward algorithm, on a posterior that has been advanced. Returns the normaliser.

@@ -2,19 +2,20 @@
 
 use std::f32::consts::PI;
 
-use super::{CELLS, Cells, Peak, Plane, Posterior, ROWS, Readout, SPACE, TEMPO_BANDS, TransitionModel, View};
+use super::{CELLS, Cells, Peak, Plane, Posterior, ROWS, Readout, TEMPO_BANDS, TransitionModel, View};
+use crate::hmm::observation::{self, Likelihood};
 use crate::math::{activation, exp, gaussian, lerp, wrap};
-use crate::network::observation::{self, Likelihood};
 use crate::network::{FREE, MODE_GATES, MODES, OUTPUTS, Outputs, STEP_SECONDS};
 use crate::params::Params;
-use crate::tracker::{Context, CountIn, Reading, TempoPrior, Tracker};
+use crate::prior::{TempoPrior, Weights};
+use crate::tracker::{Context, CountIn, Reading, Tracker};
 
 pub struct HmmTracker {
     steps: u64,
     posterior: Posterior,
     peak: Option<Peak>,
-    /// The weight of each row, and the prior that it was worked out for.
-    weights: Option<(TempoPrior, [f32; ROWS])>,
+    /// The weights, and the prior that they were worked out for.
+    weights: Option<(TempoPrior, Weights)>,
     predicted: Posterior,
     likelihood: Box<Likelihood>,
     marginal: Box<Plane>,
@@ -37,7 +38,9 @@ impl Default for HmmTracker {
 impl HmmTracker {
     fn filter(&mut self, outputs: &Outputs, context: &Context) {
         let params = context.params;
-        let mut transition = TransitionModel::new(outputs, &gate_offsets(context));
+        let mut offsets = [[0.0; MODE_GATES]; MODES];
+        offsets[0][0] = params.steady_drift_offset;
+        let mut transition = TransitionModel::new(outputs, &offsets);
         if context.is_resting {
             transition.beginning = 0.0;
         }
@@ -45,7 +48,7 @@ impl HmmTracker {
         std::mem::swap(&mut self.posterior, &mut self.predicted);
         // Squared, since a steady voice that drifts sounds partly free, and needs the lower exponent.
         let freedom = activation(outputs[FREE]).powi(2);
-        let exponent = lerp(params.likelihood_exponent, params.free_likelihood_exponent, freedom);
+        let exponent = lerp(params.steady_exponent, params.free_exponent, freedom);
         observation::likelihood(outputs, exponent, &mut self.likelihood);
         if let Some(drums) = context.drums.filter(|_| !context.is_resting) {
             let near = near_drums(
@@ -56,14 +59,12 @@ impl HmmTracker {
             bands.for_each(|cells| cells.iter_mut().zip(near).for_each(|(cell, near)| *cell *= near));
         }
         self.weights.take_if(|(prior, _)| *prior != context.tempo);
-        let (_, weights) =
-            self.weights.get_or_insert_with(|| (context.tempo, row_weights(context.tempo, params)));
+        let (_, weights) = self.weights.get_or_insert_with(|| (context.tempo, context.tempo.weights(params)));
         if context.is_resting {
             self.posterior.correct(&self.likelihood, &[1.0; ROWS]);
         } else {
-            // Having no beat must not win merely by escaping a narrow prior.
-            self.posterior.idle *= if context.tempo.is_open() { 1.0 } else { params.idle_weight() };
-            self.posterior.correct(&self.likelihood, weights);
+            self.posterior.idle *= weights.idle;
+            self.posterior.correct(&self.likelihood, &weights.rows);
         }
     }
 }
@@ -74,12 +75,13 @@ impl Tracker for HmmTracker {
         let outputs = if context.is_ignored { &[0.0; OUTPUTS] } else { outputs };
         self.filter(outputs, context);
         let freedom = self.posterior.marginal(&mut self.marginal);
+        let at_own_tempo = lerp(params.hysteresis, 1.0, freedom);
         let hysteresis = match (context.is_counting, context.is_resting) {
-            (true, true) => f32::INFINITY,
-            (true, false) => lerp(params.steady_hysteresis, params.free_hysteresis, freedom),
-            (false, _) => 1.0,
+            (true, true) => [f32::INFINITY; 2],
+            (true, false) => [at_own_tempo, at_own_tempo * params.hysteresis],
+            (false, _) => [1.0, params.hysteresis],
         };
-        let view = View { plane: &self.marginal, step: self.steps, freedom, params };
+        let view = View { plane: &self.marginal, step: self.steps };
         let readout = Readout::next(&view, self.peak, hysteresis);
         (self.peak, self.steps) = (Some(readout.peak), self.steps + 1);
         let Peak { bpm, phase, probability } = readout.peak;
@@ -128,16 +130,4 @@ fn near_drums(phase: f64, weight: f32) -> Cells {
         let distance = (PI * (cell as f32 / CELLS as f32 - phase)).sin().powi(2);
         exp(-weight * STEP_SECONDS as f32 * distance)
     })
-}
-
-/// What is added to the logits of the transition model.
-fn gate_offsets(&Context { params, tightness, .. }: &Context) -> [[f32; MODE_GATES]; MODES] {
-    let user = params.tightness_range * (tightness - 0.5);
-    [[params.steady_drift_offset, 0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, params.free_restart_offset, 0.0]]
-        .map(|offsets| offsets.map(|offset| offset + user))
-}
-
-/// What each row is multiplied by at every step.
-pub fn row_weights(prior: TempoPrior, params: &Params) -> [f32; ROWS] {
-    SPACE.tempos.map(|bpm| (-prior.penalty(bpm, params) * STEP_SECONDS as f32).exp())
 }

@@ -7,14 +7,15 @@
 
 pub mod bars;
 mod filter;
+pub mod observation;
 mod posterior;
 mod readout;
 mod space;
 pub mod transition;
 
-pub use filter::{HmmTracker, row_weights};
+pub use filter::HmmTracker;
 pub(crate) use posterior::mass;
 pub use posterior::{Plane, Posterior};
-pub use readout::{Peak, Readout, View};
+pub use readout::{PEAK_SECONDS, Peak, RIGHT_WITHIN_SECONDS, Readout, View};
 pub use space::{BAND_ROWS, CELLS, Cells, ROWS, SPACE, Space, TEMPO_BANDS};
 pub use transition::TransitionModel;

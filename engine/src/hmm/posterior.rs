@@ -2,9 +2,9 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Cells, ROWS, SPACE};
+use crate::hmm::observation::Likelihood;
 use crate::math::{Aligned, chunkwise, sum, vectorized, weighted_sum};
 use crate::network::MODES;
-use crate::network::observation::Likelihood;
 
 /// A value for every tempo and phase.
 pub type Plane = [Cells; ROWS];

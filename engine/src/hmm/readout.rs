@@ -2,14 +2,14 @@
 
 use super::space::BAND_ROWS;
 use super::{CELLS, Plane, ROWS, SPACE, Space, TEMPO_BANDS};
-use crate::math::{
-    Matrix, argmax, dot, gaussian, lerp, multiply_add, row_sums, vectorized, weighted_sum, wrap,
-};
+use crate::math::{Matrix, argmax, dot, gaussian, multiply_add, row_sums, vectorized, weighted_sum, wrap};
 use crate::network::STEP_SECONDS;
-use crate::params::Params;
 
 /// A beat this near to the true one is right.
-const RIGHT_WITHIN_SECONDS: f32 = 0.07;
+pub const RIGHT_WITHIN_SECONDS: f32 = 0.07;
+/// The deviations of the window that gathers a peak: in seconds, and as a fraction of its tempo.
+pub const PEAK_SECONDS: f32 = 0.06;
+const PEAK_TEMPO: f64 = 0.05;
 
 /// A peak of the posterior.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,16 +34,17 @@ pub struct Readout {
 }
 
 impl Readout {
-    /// Follows the `last` peak, and leaves it only for one that is `hysteresis` times as likely.
-    pub fn next(view: &View, last: Option<Peak>, hysteresis: f32) -> Self {
+    /// Follows the `last` peak, and leaves it only for one that is `hysteresis` times as likely: the first
+    /// factor at its own tempo, and the second at another.
+    pub fn next(view: &View, last: Option<Peak>, hysteresis: [f32; 2]) -> Self {
         let rival = view.climb(view.highest());
         let Some(last) = last else {
             return Self { peak: rival, advance: 0, jumped: true, changed_tempo: true };
         };
         let carried = last.phase + last.bpm / 60.0 * STEP_SECONDS;
         let own = view.climb(Peak { phase: carried.fract(), ..last });
-        let is_other_tempo = (rival.bpm / own.bpm).ln().abs() > 2.0 * view.tempo_deviation();
-        let needed = hysteresis * if is_other_tempo { view.params.tempo_hysteresis } else { 1.0 };
+        let is_other_tempo = (rival.bpm / own.bpm).ln().abs() > 2.0 * PEAK_TEMPO;
+        let needed = hysteresis[usize::from(is_other_tempo)];
         let is_other_peak = is_other_tempo || wrap(rival.phase - own.phase, 1.0).abs() > 0.02;
         let jumped = is_other_peak && rival.probability > needed * own.probability;
         let peak = if jumped { rival } else { own };
@@ -56,16 +57,9 @@ impl Readout {
 pub struct View<'a> {
     pub plane: &'a Plane,
     pub step: u64,
-    /// The probability of free timing, whose peaks are broader.
-    pub freedom: f32,
-    pub params: &'a Params,
 }
 
 impl View<'_> {
-    fn tempo_deviation(&self) -> f64 {
-        lerp(self.params.steady_peak_tempo, self.params.free_peak_tempo, self.freedom).into()
-    }
-
     /// Roughly where most probability lies within one window.
     pub fn highest(&self) -> Peak {
         const POOLING: [f32; 3] = [0.6, 1.0, 0.6];
@@ -99,11 +93,10 @@ impl View<'_> {
 
     /// Moves a guess to the centre of the probability around it, by mean shift.
     pub fn climb(&self, mut peak: Peak) -> Peak {
-        let width = lerp(self.params.steady_peak_seconds, self.params.free_peak_seconds, self.freedom);
         // For each phase: the probability, and its products with the tempo and with the carried fraction of a cell.
         let (mut sums, mut factors) = ([[0.0; CELLS]; 4], [[0.0; 4]; ROWS]);
         let (space, mut rows) = (&*SPACE, ROWS..ROWS);
-        for (row, near) in Space::rows_near(peak.bpm, self.tempo_deviation()) {
+        for (row, near) in Space::rows_near(peak.bpm, PEAK_TEMPO) {
             factors[row] =
                 [near, near * space.tempos[row] as f32, near * space.carry(row, self.step) as f32, 1.0];
             rows = rows.start.min(row)..row + 1;
@@ -121,7 +114,7 @@ impl View<'_> {
                     for cell in 0..CELLS {
                         let offset = cell as f32 / CELLS as f32 - centre;
                         let offset = offset - offset.round_ties_even();
-                        window[cell] = gaussian(offset * (period / width));
+                        window[cell] = gaussian(offset * (period / PEAK_SECONDS));
                         moment[cell] = window[cell] * offset;
                         right[cell] = ((RIGHT_WITHIN_SECONDS / period - offset.abs()) * CELLS as f32 + 0.5)
                             .clamp(0.0, 1.0);

@@ -21,7 +21,7 @@ pub type Cells = [f32; CELLS];
 
 pub static SPACE: LazyLock<Space> = LazyLock::new(|| {
     let tempos: [f64; ROWS] = std::array::from_fn(|row| Space::tempo_at((row as f64 + 0.5) / ROWS as f64));
-    let density = tempos.map(|bpm| (-0.5 * ((bpm / 104.0).ln() / 0.38).powi(2)).exp());
+    let density = tempos.map(|bpm| (-Space::surprise(bpm)).exp());
     Space { tempos, tempo_prior: density.map(|own| (own / density.iter().sum::<f64>()) as f32) }
 });
 
@@ -33,6 +33,11 @@ pub struct Space {
 }
 
 impl Space {
+    /// The nats by which songs at a tempo are rarer than those at the commonest. The networks are trained with this.
+    pub fn surprise(bpm: f64) -> f64 {
+        0.5 * ((bpm / 104.0).ln() / 0.38).powi(2)
+    }
+
     /// The tempo at a `height` between 0 (slowest) and 1 (fastest).
     pub fn tempo_at(height: f64) -> f64 {
         SLOWEST_BPM * (FASTEST_BPM / SLOWEST_BPM).powf(height)

@@ -1,6 +1,6 @@
 //! The jump-back space for bars: a state for each beat since the last downbeat. Its weights hold the meter.
 
-use super::{hazard, normalise, predict};
+use super::chain::{hazard, normalise, predict};
 use crate::hmm::bars::{self, Slots, ring};
 use crate::math::argmax;
 use crate::params::Params;
@@ -22,9 +22,6 @@ pub struct BarSpace {
     place: (u8, u8),
     /// By how much the network has lately preferred bars of two to bars of four, in nats a beat.
     duple_lead: f32,
-    /// For each place that this beat could have, the posterior that the count to it has lately had. The space itself
-    /// can end any bar early, and so changes its mind too readily to be counted by.
-    votes: [f32; STATES],
 }
 
 impl BarSpace {
@@ -37,7 +34,6 @@ impl BarSpace {
             rewards: [0.0; STATES],
             place: (0, beats),
             duple_lead: 0.0,
-            votes: [0.0; STATES],
         }
     }
 
@@ -53,7 +49,6 @@ impl BarSpace {
         *self = Self { place: (beat, meter), ..Self::new(self.fixed_meter) };
         self.posterior = std::array::from_fn(|state| f32::from(state == beat.into()));
         self.rewards[usize::from(meter) - 1] = 1.0;
-        self.votes = self.posterior.map(|probability| 3.0 * probability);
     }
 
     /// The distribution of a bar's length.
@@ -72,7 +67,7 @@ impl BarSpace {
         for (state, probability) in self.posterior.iter_mut().enumerate() {
             let meters = (state + 1).max(2)..=STATES;
             let likelihood = |meter: usize| {
-                let log = params.jump_place_exponent * (places[ring(meter as u8).start + state] - highest);
+                let log = places[ring(meter as u8).start + state] - highest;
                 lengths[meter - 1] * log.max(-20.0).exp()
             };
             *probability *= meters.clone().map(likelihood).sum::<f32>()
@@ -81,7 +76,6 @@ impl BarSpace {
         normalise(&mut self.posterior);
         let lead = bars::best(places, 2) - bars::best(places, 4);
         self.duple_lead = crate::math::lerp(lead, self.duple_lead, params.jump_meter_forgetting);
-        self.votes[..self.place.1.into()].rotate_right(1);
         let weights = hazard(&lengths);
         self.jumps = predict(&mut self.posterior, &weights);
         self.posterior[0] = self.jumps.iter().sum();
@@ -106,10 +100,6 @@ impl BarSpace {
 
         let lengths = self.lengths(params);
         let meter = (argmax(&lengths) + 1).max(2);
-        let kept = if meter == self.place.1.into() { params.jump_vote_forgetting } else { 0.0 };
-        self.votes = std::array::from_fn(|state| kept * self.votes[state] + self.posterior[state]);
-        let (own, rival) = (usize::from(self.place.0) % meter, argmax(&self.votes[..meter]));
-        let beat = if self.votes[rival] > params.jump_bar_hysteresis * self.votes[own] { rival } else { own };
-        self.place = (beat as u8, meter as u8);
+        self.place = (argmax(&self.posterior[..meter]) as u8, meter as u8);
     }
 }

@@ -2,14 +2,15 @@
 
 use std::sync::LazyLock;
 
-use super::{bounded, hazard, normalise, predict, probability};
+use super::chain::{bounded, hazard, normalise, predict, probability};
 use crate::frontend::FRAME_SECONDS;
-use crate::hmm::{CELLS, Cells, Space};
+use crate::hmm::observation::{self, interpolation_weight};
+use crate::hmm::{CELLS, Cells, PEAK_SECONDS, Space};
 use crate::math::{argmax, exp, gaussian, lerp, ln, max, sum, vectorized, weighted_sum, wrap};
-use crate::network::observation::{self, interpolation_weight};
 use crate::network::{ACTIVATION_DELAY, BEAT, Outputs, STEP_FRAMES, STEP_SECONDS, TEMPO, TEMPO_CLASSES};
 use crate::params::Params;
-use crate::tracker::{Context, CountIn, TempoPrior};
+use crate::prior::TempoPrior;
+use crate::tracker::{Context, CountIn};
 
 /// Enough for a beat at 40 BPM that comes late.
 const STATES: usize = 80;
@@ -91,11 +92,9 @@ impl BeatSpace {
         let periods = self.periods(context);
         let changed_tempo = !context.is_resting && self.choose_period(&periods, params);
 
-        let spread = (lerp(params.jump_steady_spread, params.jump_free_spread, freedom) + context.tightness
-            - 0.5)
-            .clamp(0.0, 1.0);
+        let spread = (freedom + context.tightness - 0.5).clamp(0.0, 1.0);
         let [tight, loose] = BLURS.each_ref().map(|blur| product(&periods, blur));
-        let floor = lerp(params.jump_steady_floor, params.jump_free_floor, freedom) / STATES as f32;
+        let floor = params.jump_length_floor / STATES as f32;
         let lengths: States = std::array::from_fn(|state| {
             lerp(tight[state], loose[state], spread) + floor * f32::from(state + 1 >= SHORTEST)
         });
@@ -104,8 +103,7 @@ impl BeatSpace {
             // A likelihood ratio with no threshold: a low activation counts against a jump.
             let ratio = outputs.map_or(1.0, |outputs| {
                 let activation = probability(outputs[BEAT + frame]).clamp(1e-3, 0.999);
-                (activation / (1.0 - activation) / params.jump_base_odds)
-                    .powf(params.jump_activation_exponent)
+                activation / (1.0 - activation) / params.jump_base_odds
             });
             let jumps = predict(&mut self.posterior, &weights);
             self.posterior[0] = ratio * sum(&jumps);
@@ -114,10 +112,9 @@ impl BeatSpace {
         }
         if let Some(outputs) = heard {
             self.reward(&confirmed, &lengths, freedom, params);
-            self.weigh_by_phase(outputs, freedom, params);
+            self.weigh_by_phase(outputs, freedom);
         }
-        let hysteresis = if context.is_counting { params.jump_hysteresis } else { 1.0 };
-        let peak = self.peak(carried, hysteresis, params);
+        let peak = self.peak(carried);
         PhasePeak { jumped: peak.jumped || changed_tempo, ..peak }
     }
 
@@ -174,11 +171,11 @@ impl BeatSpace {
             #[inline(always)]
             || {
                 for (surprise, length) in surprise.iter_mut().zip(lengths) {
-                    *surprise *= exp(-params.jump_reward_discount * ln(length + 0.02));
+                    *surprise /= (length + 0.02).sqrt();
                 }
             },
         );
-        let memory = lerp(params.jump_steady_memory, params.jump_free_memory, freedom);
+        let memory = params.jump_memory;
         let kept = 1.0 - STEP_SECONDS as f32 / memory;
         let [tight, loose] = BLURS.each_ref().map(|blur| product(&surprise, blur));
         let gain = (self.period * FRAME_SECONDS) as f32 / memory;
@@ -189,10 +186,10 @@ impl BeatSpace {
     }
 
     /// Brings in the network's evidence about the phase, which is fresher than its activation.
-    fn weigh_by_phase(&mut self, outputs: &Outputs, freedom: f32, params: &Params) {
+    fn weigh_by_phase(&mut self, outputs: &Outputs, freedom: f32) {
         let band = Space::band_of(60.0 / FRAME_SECONDS / self.period);
         let logs = observation::band_log_likelihood(outputs, band, freedom);
-        let likelihood = logs.map(|log| exp(params.jump_phase_exponent * bounded(log)));
+        let likelihood = logs.map(|log| exp(bounded(log)));
         for (state, (cell, share)) in self.cells().enumerate() {
             self.posterior[state] *= lerp(likelihood[cell], likelihood[(cell + 1) % CELLS], share);
         }
@@ -210,13 +207,13 @@ impl BeatSpace {
         })
     }
 
-    fn peak(&self, carried: f64, hysteresis: f32, params: &Params) -> PhasePeak {
+    fn peak(&self, carried: f64) -> PhasePeak {
         let mut phases: Cells = [0.0; CELLS];
         for ((cell, share), mass) in self.cells().zip(self.posterior) {
             phases[cell] += (1.0 - share) * mass;
             phases[(cell + 1) % CELLS] += share * mass;
         }
-        let scale = (self.period * FRAME_SECONDS) as f32 / params.jump_peak_seconds;
+        let scale = (self.period * FRAME_SECONDS) as f32 / PEAK_SECONDS;
         let pooled =
             |cell: usize| phases[cell] + phases[(cell + 1) % CELLS] + phases[(cell + CELLS - 1) % CELLS];
         let highest = argmax(&std::array::from_fn::<_, CELLS, _>(pooled));
@@ -224,7 +221,7 @@ impl BeatSpace {
             #[inline(always)]
             || (climb(&phases, carried as f32, scale), climb(&phases, highest as f32 / CELLS as f32, scale)),
         );
-        let jumped = rival.1 > hysteresis * own.1 && wrap(rival.0 - own.0, 1.0).abs() > 0.02;
+        let jumped = rival.1 > own.1 && wrap(rival.0 - own.0, 1.0).abs() > 0.02;
         let (phase, probability) = if jumped { rival } else { own };
         PhasePeak { phase, probability: probability.min(1.0), jumped }
     }
@@ -242,10 +239,8 @@ impl BeatSpace {
 
     pub fn count_in(&mut self, count_in: &CountIn, params: &Params) {
         let period = (60.0 / count_in.bpm / FRAME_SECONDS).clamp(SHORTEST as f64, STATES as f64);
-        let mut rewards = near(
-            period,
-            (count_in.tempo_error as f32).hypot(params.jump_count_in_tempo).hypot(0.5 / period as f32),
-        );
+        let mut rewards =
+            near(period, (count_in.tempo_error as f32).hypot(SPREADS[1]).hypot(0.5 / period as f32));
         normalise(&mut rewards);
         *self = Self { rewards, period, ..Self::default() };
         self.tap(count_in.age, 1e-6, params);

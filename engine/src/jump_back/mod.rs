@@ -6,9 +6,11 @@
 
 mod bars;
 mod beats;
+mod chain;
 
 use self::bars::BarSpace;
 use self::beats::BeatSpace;
+use self::chain::{bounded, probability};
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::bars::{Slots, evidence};
 use crate::math::{add_scaled, lerp, sigmoid};
@@ -32,7 +34,7 @@ pub struct JumpBackTracker {
     phase: f64,
     /// The beat and downbeat activations around the latest beat, until the bar space has been given them.
     activations: Option<[f32; 2]>,
-    /// Likewise around the next.
+    /// The beat and downbeat activations around the next beat.
     coming: [f32; 2],
     /// The log-likelihood of each place in the bar, since the latest beat.
     places: Slots,
@@ -119,44 +121,4 @@ impl Tracker for JumpBackTracker {
         let bars = self.bars.as_ref().map(|bars| BarSpace::new(bars.fixed_meter()));
         *self = Self { phase: self.phase, bars, ..Self::default() };
     }
-}
-
-#[expect(clippy::manual_clamp, reason = "this form turns a NaN into a number")]
-fn bounded(logit: f32) -> f32 {
-    logit.max(-12.0).min(12.0)
-}
-
-fn probability(logit: f32) -> f32 {
-    sigmoid(bounded(logit))
-}
-
-/// Moves `posterior` on by one state, with `hazard` for its jump-back weights, and returns the jumps.
-///
-/// The first state is left empty, for the caller to fill.
-fn predict<const STATES: usize>(posterior: &mut [f32; STATES], hazard: &[f32; STATES]) -> [f32; STATES] {
-    let jumps: [f32; STATES] = std::array::from_fn(|state| posterior[state] * hazard[state]);
-    let before = *posterior;
-    for state in 1..STATES {
-        posterior[state] = (before[state - 1] - jumps[state - 1]).max(1e-20);
-    }
-    posterior[0] = 0.0;
-    jumps
-}
-
-/// For each state, the probability that a duration ends there, given that it has lasted so long.
-fn hazard<const STATES: usize>(durations: &[f32; STATES]) -> [f32; STATES] {
-    let (mut hazard, mut remaining) = ([1.0; STATES], 0.0);
-    for state in (0..STATES).rev() {
-        remaining += durations[state];
-        if remaining > 0.0 {
-            hazard[state] = durations[state] / remaining;
-        }
-    }
-    hazard
-}
-
-fn normalise(values: &mut [f32]) -> f32 {
-    let total = crate::math::sum(values);
-    values.iter_mut().for_each(|value| *value /= total);
-    total
 }

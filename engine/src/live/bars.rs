@@ -46,6 +46,7 @@ pub struct Evidence<'a> {
 pub struct Bars {
     /// The meter that the user has set.
     fixed: Option<u8>,
+    prior: Slots,
     /// Over the slots of the beat that has this number.
     posterior: Slots,
     beat: f64,
@@ -70,6 +71,7 @@ impl Bars {
     pub fn new(fixed: Option<u8>) -> Self {
         Self {
             fixed,
+            prior: bars::prior(fixed),
             posterior: bars::prior(fixed),
             beat: 0.0,
             downbeat: 0.0,
@@ -141,13 +143,14 @@ impl Bars {
     /// A new meter begins at the last downbeat before `beats`.
     pub fn set_meter(&mut self, fixed: Option<u8>, beats: f64) {
         if std::mem::replace(&mut self.fixed, fixed) != fixed {
+            self.prior = bars::prior(fixed);
             self.place((beats - self.position(beats)).round(), self.meter);
         }
     }
 
     fn place(&mut self, downbeat: f64, meter: u8) {
         (self.beat, self.downbeat, self.meter) = (downbeat, downbeat, self.fixed.unwrap_or(meter));
-        let prior = bars::prior(self.fixed);
+        let prior = self.prior;
         self.posterior = prior.map(|prior| if self.origin == Origin::Open { prior } else { 1e-4 * prior });
         for meter in Settings::METERS.filter(|_| self.origin != Origin::Open) {
             let own = f32::from(meter == self.meter);
@@ -180,15 +183,12 @@ impl Bars {
         }
         let [steady, free] = match self.origin {
             Origin::Open => [0.0; 2],
-            Origin::Heard => [params.heard_steady_bar, params.heard_free_bar],
-            Origin::Told if self.support.is_some() => [params.unproven_bar, params.told_free_bar],
-            Origin::Told => [params.told_steady_bar, params.told_free_bar],
+            Origin::Heard => [params.heard_bar; 2],
+            Origin::Told if self.support.is_some() => [params.unproven_bar, params.heard_bar],
+            Origin::Told => [params.told_bar, params.heard_bar],
         };
-        for meter in Settings::METERS {
-            let share = if meter == self.meter { 1.0 } else { params.other_meter_share };
-            logs[self.slot(meter, self.downbeat)] += share * lerp(steady, free, evidence.freedom) * STEP;
-        }
-        bars::filter(&mut self.posterior, &bars::prior(self.fixed), evidence.slip, &logs.map(exp));
+        logs[self.slot(self.meter, self.downbeat)] += lerp(steady, free, evidence.freedom) * STEP;
+        bars::filter(&mut self.posterior, &self.prior, evidence.slip, &logs.map(exp));
         if self.origin == Origin::Open || MOVING_PHASES.contains(&(count.beats - self.beat)) {
             self.decide(params);
         }

@@ -19,9 +19,11 @@ pub struct Confidence {
 
 impl Confidence {
     pub fn step(&mut self, reading: Reading, params: &Params) {
-        let seconds =
-            if reading.probability > self.smoothed { params.confidence_rise } else { params.confidence_fall };
-        self.smoothed = lerp(self.smoothed, reading.probability, (STEP_SECONDS as f32 / seconds).min(1.0));
+        self.smoothed = lerp(
+            self.smoothed,
+            reading.probability,
+            (STEP_SECONDS as f32 / params.confidence_memory).min(1.0),
+        );
         self.freedom = reading.freedom;
         self.seconds_on_peak = if reading.jumped {
             0.0

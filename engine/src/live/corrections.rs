@@ -9,8 +9,6 @@ use crate::math::wrap;
 
 /// Tempos within this ratio, octaves aside, are taken for the same music.
 const SAME_TEMPO: f64 = 0.08;
-/// The tempos that halving and doubling may reach.
-const REACHABLE_BPM: std::ops::RangeInclusive<f64> = 20.0..=500.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Corrections {
@@ -51,11 +49,6 @@ impl Corrections {
         // The new count starts as near as it may to the old, so that no beat is gained or lost.
         let grain = self.ratio.min(1.0) * if self.keeps_phase { 0.5 } else { 1.0 };
         self.offset = ((sent.beats - self.ratio * tracked.beats) / grain).round() * grain;
-    }
-
-    /// Whether the user may multiply the tempo of `tracked` by `factor`.
-    pub fn can_reach(&self, tracked: Count, factor: f64) -> bool {
-        REACHABLE_BPM.contains(&(self.ratio * factor * tracked.bpm))
     }
 
     /// The factor that brings a tempo into `range`, if it is outside by more than `slack` and was not chosen.

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 
 use super::estimate::{Course, Estimate, Forecast};
 use super::ramp::Ramp;
-use crate::params::Params;
 
 /// As in MIDI clock.
 pub const TICKS_PER_BEAT: u8 = 24;
@@ -20,6 +19,11 @@ pub(super) const DELAY_SECONDS: f64 = 0.024;
 const CREDIBLE_BPM: std::ops::RangeInclusive<f64> = 10.0..=1000.0;
 /// A count that is further from the forecast than this many beats is another one, and is not caught up with.
 const FURTHEST_BEATS: f64 = 1.5;
+/// The speeds at which a phase error is closed, as multiples of the tempo. Drum machines lose a faster clock.
+const BENDS: std::ops::RangeInclusive<f64> = 0.25..=1.48;
+/// An error under this many beats is spread over up to a beat. Nobody would hear it on the next one, but a follower
+/// of the clock would see the ticks jump.
+const SLIGHT_ERROR: f64 = 0.02;
 /// Estimates that can wait for their turn: one is usual, and each press of a control adds one.
 const MAX_WAITING: usize = 64;
 
@@ -76,7 +80,6 @@ impl Event {
 #[derive(Clone, Debug)]
 pub struct Flywheel {
     sample_rate: f64,
-    params: Params,
     now: u64,
     waiting: VecDeque<Forecast>,
     forecast: Option<Forecast>,
@@ -88,14 +91,8 @@ pub struct Flywheel {
 
 impl Flywheel {
     pub fn new(sample_rate: u32) -> Self {
-        Self::with_params(sample_rate, Params::SHIPPED)
-    }
-
-    #[doc(hidden)]
-    pub fn with_params(sample_rate: u32, params: Params) -> Self {
         Self {
             sample_rate: f64::from(sample_rate.max(1)),
-            params,
             now: 0,
             waiting: VecDeque::with_capacity(MAX_WAITING),
             forecast: None,
@@ -220,9 +217,7 @@ impl Flywheel {
             Some(count) => {
                 on_event(Event::Break { sample: now });
                 // Even this tick must not come too soon after the last.
-                let early = (1.0 / f64::from(TICKS_PER_BEAT)
-                    - since(self.last_tick) * f64::from(self.params.fastest_bend))
-                .max(0.0);
+                let early = (1.0 / f64::from(TICKS_PER_BEAT) - since(self.last_tick) * *BENDS.end()).max(0.0);
                 *count = Count::new(Ramp::straight(now, course.from - early, rate), course.from, course);
                 count
             }
@@ -235,7 +230,7 @@ impl Flywheel {
         };
         (count.course, count.meter) = (course, estimate.meter.max(1));
         count.downbeat = (course.beats - estimate.position).round() as i64;
-        count.steer(now, beats, rate, &self.params);
+        count.steer(now, beats, rate);
     }
 }
 
@@ -273,9 +268,8 @@ impl Count {
     }
 
     /// Bends the speed so that the next beat lands where the count at `beats` has it, or as close as it can.
-    fn steer(&mut self, now: u64, beats: f64, rate: f64, params: &Params) {
-        let [slowest, fastest, slight] =
-            [params.slowest_bend, params.fastest_bend, params.slight_error].map(f64::from);
+    fn steer(&mut self, now: u64, beats: f64, rate: f64) {
+        let (slowest, fastest) = BENDS.into_inner();
         let mut phase = self.ramp.phase_at(now);
         if (beats - phase).abs() > FURTHEST_BEATS {
             let skipped = (beats - phase).round();
@@ -283,7 +277,7 @@ impl Count {
         }
         let behind = beats - phase;
         let to_beat = (self.next_tick + Self::TICKS - 1).div_euclid(Self::TICKS) as f64 - phase;
-        let distance = to_beat.max(1.0 - behind.abs() / slight);
+        let distance = to_beat.max(1.0 - behind.abs() / SLIGHT_ERROR);
         let time_left = distance - behind;
         let bend = if time_left > 0.0 { (distance / time_left).clamp(slowest, fastest) } else { fastest };
         let bent_for = if (bend - 1.0) * behind > 0.0 { behind / (bend - 1.0) / rate } else { 0.0 };

@@ -6,7 +6,7 @@ use crate::State;
 const RATE: u32 = 48_000;
 /// Samples in a beat at 120 BPM.
 const BEAT: u64 = 24_000;
-const FASTEST: f64 = Params::SHIPPED.fastest_bend as f64;
+const FASTEST: f64 = *BENDS.end();
 
 fn locked(heard: u64, position: f64, bpm: f64) -> Estimate {
     let state = State::Locked;

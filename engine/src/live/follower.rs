@@ -3,8 +3,7 @@
 use super::{Control, Controller, Cue, Estimate, Flywheel, Forecast, Observer};
 use crate::frontend::Frame;
 use crate::network::STEP_SAMPLES;
-use crate::params::Params;
-use crate::{Error, Model, Resampler, Settings, TrackerKind};
+use crate::{Error, Model, Resampler, Settings, Timing, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
 const PIECE: usize = 1 << 17;
@@ -34,7 +33,7 @@ impl Follower {
             resampled: Vec::new(),
             observer: Observer::new(Box::new(model.stream()?))?,
             controller: Controller::new(settings, model.params()),
-            flywheel: Flywheel::with_params(sample_rate, model.params()),
+            flywheel: Flywheel::new(sample_rate),
             fed: 0,
             steps: 0,
         })
@@ -43,6 +42,11 @@ impl Follower {
     /// Takes effect at the end of the audio fed so far.
     pub fn set_settings(&mut self, settings: Settings) {
         self.controller.set_settings(settings);
+    }
+
+    /// Says how the music keeps time. A count that is running carries on.
+    pub fn set_timing(&mut self, timing: Timing) {
+        self.controller.set_timing(timing);
     }
 
     /// Changes the tracker. A count that is running carries on.
@@ -72,10 +76,6 @@ impl Follower {
         self.observer.replace(Box::new(model.stream()?));
         self.controller.set_params(model.params());
         Ok(())
-    }
-
-    pub(super) fn params(&self) -> &Params {
-        self.controller.params()
     }
 
     /// Presses a control at the end of the audio fed so far, and gives the estimate just after.

@@ -25,7 +25,7 @@ pub use self::flywheel::{Beat, Event, Flywheel, Pulse, TICKS_PER_BEAT};
 pub use self::follower::Follower;
 pub use self::observer::{Observation, Observer};
 pub use self::press::{Control, Cue};
-use crate::{Error, Settings};
+use crate::{Error, Settings, Timing};
 
 /// A [`Follower`] driving a [`Flywheel`]: audio in, and the very beats that the plugin sends out.
 pub struct Live {
@@ -41,11 +41,16 @@ impl Live {
 
     /// Runs a follower that was made for `sample_rate` and has heard nothing yet.
     pub fn with_follower(follower: Follower, sample_rate: u32) -> Self {
-        Self { flywheel: Flywheel::with_params(sample_rate, *follower.params()), follower, fed: 0 }
+        Self { flywheel: Flywheel::new(sample_rate), follower, fed: 0 }
     }
 
     pub fn set_settings(&mut self, settings: Settings) {
         self.follower.set_settings(settings);
+    }
+
+    /// As [`Follower::set_timing`].
+    pub fn set_timing(&mut self, timing: Timing) {
+        self.follower.set_timing(timing);
     }
 
     /// Presses a control at the end of the audio fed so far.

@@ -18,7 +18,7 @@ const PACKED_FROM_ROWS: usize = 16;
 pub struct Matrix<'a> {
     values: &'a [f32],
     stride: usize,
-    pub(super) transposed: bool,
+    pub transposed: bool,
 }
 
 impl<'a> Matrix<'a> {
@@ -32,32 +32,28 @@ impl<'a> Matrix<'a> {
     }
 
     /// `count` values of a stored row, from `start` on.
-    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub(super) fn line(self, row: usize, start: usize, count: usize) -> &'a [f32] {
+    pub fn line(self, row: usize, start: usize, count: usize) -> &'a [f32] {
         &self.values[row * self.stride + start..][..count]
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Precision {
-    #[default]
-    Full,
-    /// Factors may be rounded to eight bits, where that is faster.
-    Rough,
-}
+/// A way to multiply matrices. Training brings a rougher and faster one.
+#[derive(Clone, Copy, Debug)]
+pub struct Precision(pub fn(&mut [f32], usize, Matrix, Matrix, [usize; 3]));
 
 impl Precision {
+    pub const FULL: Self = Self(multiply_add);
+
     /// As [`multiply_add`].
     pub fn multiply_add(self, out: &mut [f32], stride: usize, left: Matrix, right: Matrix, size: [usize; 3]) {
-        #[cfg(target_arch = "x86_64")]
-        if self == Self::Rough
-            && (super::bfloat16::try_multiply_add(out, stride, left, right, size)
-                || super::int16::try_multiply_add(out, stride, left, right, size))
-        {
-            return;
-        }
-        multiply_add(out, stride, left, right, size);
+        self.0(out, stride, left, right, size);
+    }
+}
+
+impl Default for Precision {
+    fn default() -> Self {
+        Self::FULL
     }
 }
 
@@ -209,8 +205,7 @@ mod tests {
             [[1, 5, 16], [1, 130, 112], [13, 200, 48], [7, 36, 64], [17, 3, 112], [101, 97, 96]]
         {
             let (left, right) = (values(rows * depth, 1), values(depth * columns, 2));
-            let ways = [false, true].map(|way| [(way, Precision::Full, 1e-3), (way, Precision::Rough, 0.1)]);
-            for &(transposed, precision, tolerance) in ways.as_flattened() {
+            for transposed in [false, true] {
                 let view = if transposed {
                     Matrix::new(&left, rows).transposed()
                 } else {
@@ -218,12 +213,12 @@ mod tests {
                 };
                 let mut out = vec![1.0; rows * columns];
                 let size = [rows, depth, columns];
-                precision.multiply_add(&mut out, columns, view, Matrix::new(&right, columns), size);
+                multiply_add(&mut out, columns, view, Matrix::new(&right, columns), size);
                 for (index, got) in out.iter().enumerate() {
                     let (row, column) = (index / columns, index % columns);
                     let at = |term| if transposed { term * rows + row } else { row * depth + term };
                     let product: f32 = (0..depth).map(|k| left[at(k)] * right[k * columns + column]).sum();
-                    assert!((got - 1.0 - product).abs() < tolerance);
+                    assert!((got - 1.0 - product).abs() < 1e-3);
                 }
             }
         }

@@ -1,9 +1,5 @@
 //! The arithmetic under the network and the tracker, on the widest vectors that the processor has.
 
-#[cfg(target_arch = "x86_64")]
-mod bfloat16;
-#[cfg(target_arch = "x86_64")]
-mod int16;
 mod line;
 mod matmul;
 #[cfg_attr(not(target_arch = "x86_64"), path = "packed_absent.rs")]
@@ -20,7 +16,7 @@ pub use rows::row_sums;
 pub(crate) use rows::{accumulate, argmax, max, weighted_sum};
 
 /// The vector instructions in use. `TACTUS_NO_AVX512` lets one processor benchmark both of x86's paths.
-pub(crate) static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
+pub static ARCH: LazyLock<Arch> = LazyLock::new(|| match Arch::new() {
     #[cfg(target_arch = "x86_64")]
     Arch::V4(wide) if std::env::var_os("TACTUS_NO_AVX512").is_some() => Arch::V3(*wide),
     widest => widest,
@@ -43,7 +39,7 @@ pub fn chunkwise<I: IntoIterator>(chunks: I) -> impl Iterator<Item = I::Item> {
 }
 
 /// 1.5 * 2^23. Adding it rounds to an integer and leaves that in the low bits.
-const ROUNDER: f32 = 12_582_912.0;
+pub const ROUNDER: f32 = 12_582_912.0;
 
 /// e^x to five digits for |x| < 80. Unlike the library's, it vectorises.
 #[inline(always)]
@@ -88,7 +84,7 @@ pub fn lerp(from: f32, to: f32, share: f32) -> f32 {
 
 /// The nearest bfloat16, which has an `f32`'s range and is within 0.4%.
 #[inline(always)]
-pub(crate) fn to_bfloat16(value: f32) -> u16 {
+pub fn to_bfloat16(value: f32) -> u16 {
     (value.to_bits().wrapping_add(1 << 15) >> 16) as u16
 }
 

@@ -19,6 +19,17 @@ impl Kernel for Precision {
     }
 }
 
+impl Layer {
+    /// Maps each row of `input` to a row of `out`.
+    pub fn apply(self, values: &[f32], input: &[f32], out: &mut [f32]) {
+        self.apply_with(Precision::FULL, values, input, out);
+    }
+
+    pub fn apply_with(self, mut precision: Precision, values: &[f32], input: &[f32], out: &mut [f32]) {
+        precision.apply(self, values, &[input], out);
+    }
+}
+
 /// Those layers of a network that this processor runs faster as integers.
 #[derive(Default)]
 pub struct PackedWeights(Vec<(Layer, PackedLayer)>);
@@ -48,7 +59,7 @@ impl Kernel for PackedKernel<'_> {
     fn apply(&mut self, layer: Layer, values: &[f32], sources: &[&[f32]], out: &mut [f32]) {
         match self.packed.0.iter().find(|(own, _)| *own == layer) {
             Some((_, packed)) => packed.apply(sources, self.scratch, out),
-            None => Precision::Full.apply(layer, values, sources, out),
+            None => Precision::default().apply(layer, values, sources, out),
         }
     }
 }

@@ -4,23 +4,28 @@
 //! residual blocks, and one linear layer gives every head. A block's taps all lie in the past for the live
 //! model, and on both sides for the take model.
 
+mod branch;
+mod forward;
 mod kernel;
-mod layers;
-pub mod observation;
+mod layer;
 pub mod onnx;
 mod outputs;
 mod pass;
+mod patches;
 mod stream;
 mod weights;
 
+pub use branch::{Branch, BranchStream};
+pub use forward::gate;
 pub(crate) use kernel::{Kernel, PackedKernel, PackedWeights};
-pub use layers::{
-    FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_PAST, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES, gate,
-};
+pub use layer::Layer;
 pub use outputs::*;
 pub use pass::{BlockTrace, Pass};
+pub use patches::{
+    FILTERS, PATCH_BANDS, PATCH_FRAMES, PATCH_PAST, PATCH_ROWS, PATCH_SIZE, PATCH_STEP, PATCHES,
+};
 pub use stream::Stream;
-pub use weights::{Block, Layer, Shape, Weights};
+pub use weights::{Block, Shape, Weights};
 
 /// Frames for each row of outputs, and so between updates of a tracker.
 pub const STEP_FRAMES: usize = 2;

@@ -153,10 +153,6 @@ impl Weights {
 
     /// Reads a model that `cargo xtask train` exported.
     pub fn from_onnx(bytes: &[u8]) -> Result<Self, Error> {
-        Self::read_onnx(bytes, Self::zeros)
-    }
-
-    pub fn read_onnx(bytes: &[u8], zeros: impl FnOnce(&Shape) -> Self) -> Result<Self, Error> {
         let graph = Graph::from_bytes(bytes)?;
         let taps: Vec<&[i64]> = (0..Self::MAX_BLOCKS)
             .map_while(|index| graph.tensor(&format!("block{index}.taps")).ok())
@@ -177,7 +173,7 @@ impl Weights {
         }
 
         let taps = taps.iter().map(|taps| taps.iter().map(|&tap| tap as isize).collect()).collect();
-        let mut weights = zeros(&Shape { width, hidden, taps });
+        let mut weights = Self::zeros(&Shape { width, hidden, taps });
         graph.read_layers(&weights.layers(), &mut weights.values)?;
         Ok(weights)
     }

@@ -24,7 +24,7 @@ pub const BAR_SLIP: usize = ENDING + 1;
 
 /// The beat activation: a logit for each frame of the step.
 pub const BEAT: usize = BAR_SLIP + 1;
-/// Likewise the downbeat activation.
+/// The downbeat activation: a logit for each frame of the step.
 pub const DOWNBEAT: usize = BEAT + super::STEP_FRAMES;
 /// Frames by which [`BEAT`] and [`DOWNBEAT`] trail the beat: an onset has to be heard first.
 pub const ACTIVATION_DELAY: usize = 2;

@@ -1,7 +1,7 @@
 //! The network over a whole stretch of frames, keeping what training needs to run it backwards.
 
 use super::kernel::Kernel;
-use super::layers::{PATCH_PAST, cut_patches};
+use super::patches::{PATCH_PAST, cut_patches};
 use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
 use crate::math::Precision;
@@ -45,42 +45,6 @@ impl Pass {
     pub fn finish(&mut self, weights: &Weights, gains: Option<&[f32]>) -> &[Outputs] {
         self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
         self.finish_on(&mut { self.precision }, weights, gains)
-    }
-
-    /// Runs a network that [`Weights::zeros_over`] laid out.
-    pub fn run_over(
-        &mut self,
-        weights: &Weights,
-        features: &[f32],
-        gains: Option<&[f32]>,
-        outputs: &mut Vec<f32>,
-    ) {
-        self.blocks.resize_with(weights.blocks.len(), BlockTrace::default);
-        self.embed_and_finish(&mut { self.precision }, weights, features, gains, outputs);
-    }
-
-    /// The same without a trace for each block, which for a long take would be most of its memory.
-    pub(crate) fn infer_over(kernel: &mut impl Kernel, weights: &Weights, features: &[f32]) -> Vec<f32> {
-        let mut outputs = Vec::new();
-        Self::default().embed_and_finish(kernel, weights, features, None, &mut outputs);
-        outputs
-    }
-
-    fn embed_and_finish(
-        &mut self,
-        kernel: &mut impl Kernel,
-        weights: &Weights,
-        features: &[f32],
-        gains: Option<&[f32]>,
-        outputs: &mut Vec<f32>,
-    ) {
-        let rows = features.len() / weights.embed.inputs;
-        features.clone_into(&mut self.filtered);
-        self.top.resize(rows * weights.width(), 0.0);
-        kernel.apply(weights.embed, &weights.values, &[features], &mut self.top);
-        self.run_blocks(kernel, weights, gains);
-        outputs.resize(rows * weights.heads.outputs, 0.0);
-        kernel.apply(weights.heads, &weights.values, &[&self.top], outputs);
     }
 
     /// [`Self::front`] for inference. It keeps no patches, which for a long stretch would be most of its memory.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernel::{Kernel, PackedKernel, PackedWeights};
-use super::layers::PATCH_PAST;
+use super::patches::PATCH_PAST;
 use super::{OUTPUTS, Outputs, STEP_FRAMES, Weights};
 use crate::frontend::{BANDS, Frame};
 

@@ -1,9 +1,7 @@
-//! The network's shape, and where each layer's numbers lie.
+//! The network's shape, and its layers.
 
-use std::ops::Range;
-
-use super::OUTPUTS;
-use super::layers::{FILTERS, PATCH_PAST, PATCH_SIZE, PATCHES};
+use super::patches::{FILTERS, PATCH_PAST, PATCH_SIZE, PATCHES};
+use super::{Layer, OUTPUTS};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -20,31 +18,6 @@ impl Shape {
     pub fn causal(width: usize, hidden: usize, dilations: &[usize]) -> Self {
         let taps = dilations.iter().map(|&dilation| vec![0, -(dilation as isize), -2 * dilation as isize]);
         Self { width, hidden, taps: taps.collect() }
-    }
-}
-
-/// An affine map: a matrix of `inputs` rows, then a row of biases.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layer {
-    start: usize,
-    pub inputs: usize,
-    pub outputs: usize,
-}
-
-impl Layer {
-    /// A layer whose numbers start at `end`, which moves past them.
-    pub(crate) fn append(end: &mut usize, inputs: usize, outputs: usize) -> Self {
-        let layer = Self { start: *end, inputs, outputs };
-        *end = layer.bias().end;
-        layer
-    }
-
-    pub fn matrix(self) -> Range<usize> {
-        self.start..self.start + self.inputs * self.outputs
-    }
-
-    pub fn bias(self) -> Range<usize> {
-        self.matrix().end..self.matrix().end + self.outputs
     }
 }
 
@@ -82,19 +55,10 @@ pub struct Weights {
 impl Weights {
     /// A network from log-mel frames to [`Outputs`](super::Outputs).
     pub fn zeros(shape: &Shape) -> Self {
-        Self::with_ends(shape, [PATCH_SIZE, FILTERS], PATCHES * FILTERS, OUTPUTS)
-    }
-
-    /// A network without the convolution over patches, from rows of `features` to rows of `outputs`.
-    pub fn zeros_over(shape: &Shape, features: usize, outputs: usize) -> Self {
-        Self::with_ends(shape, [0, 0], features, outputs)
-    }
-
-    fn with_ends(shape: &Shape, [patch, filters]: [usize; 2], features: usize, outputs: usize) -> Self {
         let mut end = 0;
         let mut next = |inputs, outputs| Layer::append(&mut end, inputs, outputs);
-        let patch = next(patch, filters);
-        let embed = next(features, shape.width);
+        let patch = next(PATCH_SIZE, FILTERS);
+        let embed = next(PATCHES * FILTERS, shape.width);
         let blocks = (shape.taps.iter())
             .map(|taps| Block {
                 taps: taps.clone(),
@@ -102,7 +66,7 @@ impl Weights {
                 project: next(shape.hidden, shape.width),
             })
             .collect();
-        let heads = next(shape.width, outputs);
+        let heads = next(shape.width, OUTPUTS);
         Self { patch, embed, blocks, heads, values: vec![0.0; end] }
     }
 
@@ -150,7 +114,6 @@ impl Weights {
             layers.push((format!("block{index}.project"), block.project));
         }
         layers.push(("heads".to_owned(), self.heads));
-        layers.retain(|(_, layer)| layer.outputs > 0);
         layers
     }
 }

@@ -8,6 +8,10 @@ use crate::params::Params;
 const LENGTHS: (f32, f32) = (0.45, 3.5);
 /// The fewest frames between beats, as between pins.
 const CLOSEST: usize = 7;
+/// A beat within this many frames of an attack is played.
+const ON_ATTACK: f32 = 3.0;
+/// An entry that misses the count by more than this many beats is off it.
+const OFF_COUNT: f32 = 0.25;
 const NONE: u32 = u32::MAX;
 
 /// A pin, as a frame of the song and whole beats since the downbeat.
@@ -53,7 +57,7 @@ pub fn best(salience: &[Salience], pins: &[Fixed], bars: Bars, params: &Params) 
             *arrival = (score, (earliest + at) as u32);
         }
         let broken = (0..meter).max_by(|&a, &b| arrivals[a].0.total_cmp(&arrivals[b].0)).unwrap_or(0);
-        let opening = if passed == 0 { -edge_cost(frame, own, params) } else { f32::NEG_INFINITY };
+        let opening = if passed == 0 { -edge_cost(frame, own) } else { f32::NEG_INFINITY };
         for place in 0..meter {
             if meter > 1 && pin.and_then(|pin| pin.1).is_some_and(|pinned| usize::from(pinned) != place) {
                 continue;
@@ -66,8 +70,7 @@ pub fn best(salience: &[Salience], pins: &[Fixed], bars: Bars, params: &Params) 
             ];
             let (score, source, from) =
                 ways.into_iter().fold(ways[0], |best, way| if way.0 > best.0 { way } else { best });
-            scores[place * count + frame] =
-                score + own.beat + if meter > 1 && place == 0 { own.downbeat } else { 0.0 };
+            scores[place * count + frame] = score + own.beat;
             sources[place * count + frame] = (source, from as u8);
         }
         if pin.is_some() {
@@ -81,7 +84,7 @@ pub fn best(salience: &[Salience], pins: &[Fixed], bars: Bars, params: &Params) 
     let endings = (0..meter)
         .flat_map(|place| (pins.last().map_or(0, |pin| pin.0)..count).map(move |frame| (place, frame)));
     let total = |&(place, frame): &(usize, usize)| {
-        scores[place * count + frame] - edge_cost(count - 1 - frame, &salience[frame], params)
+        scores[place * count + frame] - edge_cost(count - 1 - frame, &salience[frame])
     };
     let Some((score, mut at)) = endings.map(|end| (total(&end), end)).max_by(|a, b| a.0.total_cmp(&b.0))
     else {
@@ -103,22 +106,30 @@ pub fn best(salience: &[Salience], pins: &[Fixed], bars: Bars, params: &Params) 
 fn length_costs(longest: usize, count: usize, own: &Salience, params: &Params, costs: &mut Vec<f32>) {
     let deviation = lerp(params.steady_length_deviation, params.free_length_deviation, own.freedom)
         .hypot(0.7 / own.period);
-    let weight = lerp(params.steady_length_weight, params.free_length_weight, own.freedom);
     costs.resize(count, 0.0);
     crate::math::vectorized(
         #[inline(always)]
         || {
             for (index, cost) in (0_i32..).zip(costs.iter_mut()) {
                 let deviations = ln((longest as i32 - index) as f32 / own.period) / deviation;
-                *cost = weight * ln(1.0 + deviations * deviations);
+                *cost = params.length_weight * ln(1.0 + deviations * deviations);
             }
         },
     );
+    // A fermata. The posterior counts on through a held note, and then starts again off that count. So one long beat
+    // is credited with the beats that nobody played.
+    let Some(held) = own.held else { return };
+    for (index, cost) in costs.iter_mut().enumerate() {
+        let (length, beats) = ((longest - index) as f32, (longest - index) as f32 / own.period);
+        if (length - held).abs() <= ON_ATTACK && beats > 1.0 && (beats - beats.round()).abs() > OFF_COUNT {
+            *cost = cost.min(params.hold_cost - (1.0 - params.beat_cost) * beats.floor());
+        }
+    }
 }
 
-/// What it costs to leave `frames` at one end of the song without a beat.
-fn edge_cost(frames: usize, own: &Salience, params: &Params) -> f32 {
-    params.edge_cost * (frames as f32 / own.period - 1.0).max(0.0)
+/// What it costs to leave `frames` at one end of the song without a beat: as much as each beat could gain.
+fn edge_cost(frames: usize, own: &Salience) -> f32 {
+    (frames as f32 / own.period - 1.0).max(0.0)
 }
 
 /// The highest of `scores` less `costs`, and where it is.

@@ -1,12 +1,12 @@
 //! Each beat's place in its bar, by the Viterbi algorithm over the slots of the bar's HMM.
 
-use super::salience::{Interpretation, Song, step_at};
+use super::salience::{Interpretation, Song};
+use super::step::step_at;
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::bars::{self, SLOTS, Slots};
 use crate::math::{add_scaled, argmax, lerp};
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
-use crate::tatum;
 
 /// For each of `times`, its place from 1 and its bar's length. `pinned` gives the places that are known, and
 /// `meter` the one that the user or an accent pattern has fixed.
@@ -18,10 +18,10 @@ pub fn best(
     interpretation: Interpretation,
     params: &Params,
 ) -> Vec<(u8, u8)> {
-    let freedom = song.freedom();
+    let freedom = song.freedom;
     let share = if interpretation.ratio == 1.0 { 1.0 } else { params.other_octave_bar_share };
     let mut evidence: Vec<Slots> =
-        (0..times.len()).map(|index| log_likelihood(song, times, index, freedom, share, params)).collect();
+        (0..times.len()).map(|index| log_likelihood(song, times, index, share, params)).collect();
     let placed: Vec<(usize, u8)> =
         pinned.iter().enumerate().filter_map(|(index, place)| Some((index, (*place)?))).collect();
     // In a steady song, a pin that disagrees says that the network has every bar around it wrong in the same way.
@@ -89,14 +89,7 @@ fn viterbi(
 }
 
 /// The evidence for each slot from the beat at `times[index]` to the next.
-fn log_likelihood(
-    song: &Song,
-    times: &[f64],
-    index: usize,
-    freedom: f32,
-    share: f32,
-    params: &Params,
-) -> Slots {
+fn log_likelihood(song: &Song, times: &[f64], index: usize, share: f32, params: &Params) -> Slots {
     let start = times[index];
     let length = times.get(index + 1).map_or(60.0 / f64::from(song.bpm), |next| next - start);
     let mut total = [0.0; SLOTS];
@@ -105,22 +98,15 @@ fn log_likelihood(
     {
         let phase = ((step + 1) as f64 * STEP_SECONDS - start) / length;
         let own = bars::evidence(&song.steps[step].bar_outputs(), phase, 60.0 / length);
-        let Some(slots) = song.steps[step].slots() else {
-            add_scaled(&mut total, &own, share * params.take_bar_exponent);
-            continue;
-        };
-        add_scaled(&mut total, &own, share * params.take_bar_exponent * params.tatum_bar_share);
-        let exponent = share * params.tatum_bar_exponent * (STEP_SECONDS / length) as f32;
-        add_scaled(&mut total, &tatum::bar_log_likelihood(&slots), exponent);
+        add_scaled(&mut total, &own, share * params.take_bar_exponent);
     }
     let frame = (start / FRAME_SECONDS).round() as isize;
     let [beat, downbeat] = (frame - 2..=frame + 2)
         .map(|frame| song.activations(frame))
         .fold([0.0; 2], |sums, own| [sums[0] + own[0], sums[1] + own[1]]);
     let share = ((downbeat + 0.025) / (beat + 0.1)).clamp(0.02, 0.98);
-    for (total, (meter, beat)) in total.iter_mut().zip(bars::places()) {
+    for (total, (_, beat)) in total.iter_mut().zip(bars::places()) {
         *total += params.take_downbeat_exponent * if beat == 0 { share.ln() } else { (1.0 - share).ln() };
-        *total -= f32::from(meter == 2) * params.take_duple_penalty * (1.0 - freedom) * length as f32;
     }
     total
 }

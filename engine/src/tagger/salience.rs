@@ -2,38 +2,48 @@
 
 use std::ops::Range;
 
-use super::evidence::{Evidence, Step};
+use super::click::Click;
+use super::step::{Step, median, step_at, steps_of};
+use super::take::Take;
 use crate::frontend::FRAME_SECONDS;
 use crate::hmm::CELLS;
 use crate::math::{gaussian, wrap};
-use crate::network::{ACTIVATION_DELAY, NOTE_DELAY, STEP_FRAMES, STEP_SECONDS};
+use crate::network::{ACTIVATION_DELAY, STEP_FRAMES, STEP_SECONDS};
 use crate::params::Params;
 
 /// Steps on each side over which the tempo's median is taken.
 const TEMPO_REACH: usize = 12;
-/// A tempo within this fraction of an octave of the song's is taken for that octave.
-const OCTAVE_SLACK: f32 = 0.25;
+/// An attack within this many seconds of a beat is played on it.
+const ON_BEAT_SECONDS: f64 = 0.07;
 
-/// How the user's beat lies against the HMM's.
+/// How the user's beat lies against the posterior's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interpretation {
     /// The user's tempo over the song's usual one: a half, 1 or 2.
     pub ratio: f32,
-    /// The HMM's phase at the user's beats.
+    /// The posterior's phase at the user's beats.
     pub phase: f32,
 }
 
-/// The steps of a song, with their tempo smoothed.
+impl Interpretation {
+    pub const PLAIN: Self = Self { ratio: 1.0, phase: 0.0 };
+}
+
+/// The posterior over a song's beats: the click's where there is one, and elsewhere the HMM's.
 pub struct Song<'a> {
     pub steps: &'a [Step],
-    onsets: &'a [f64],
+    /// As [`Take::attacks`] gives them.
+    attacks: &'a [f64],
+    pub click: Option<&'a Click>,
     /// Frame `n` of the take stands for the time `n` hops from its start.
     pub frames: Range<isize>,
     /// The median tempo.
     pub bpm: f32,
-    /// Its own among `steps`, which are the whole take's.
-    pub own: Range<usize>,
-    /// For each step, the HMM's tempo, and the power of two that brings that to the song's octave.
+    /// The mean probability of free timing.
+    pub freedom: f32,
+    /// Its first among `steps`, which are the whole take's.
+    first: usize,
+    /// For each of its steps, the tempo, and the power of two that brings that to the song's octave.
     tempos: Vec<(f32, f32)>,
 }
 
@@ -41,31 +51,55 @@ pub struct Song<'a> {
 #[derive(Clone, Copy)]
 pub struct Salience {
     pub beat: f32,
-    /// What it gains besides if the beat is a downbeat.
-    pub downbeat: f32,
     /// In frames.
     pub period: f32,
     pub freedom: f32,
+    /// If a note begins here in steady timing, the frames for which the one before it was held.
+    pub held: Option<f32>,
 }
 
 impl<'a> Song<'a> {
-    pub fn new(evidence: &'a Evidence, span: &Range<f64>) -> Self {
-        let (steps, onsets) = (&evidence.steps[..], &evidence.onsets[..]);
+    pub fn new(
+        take: &'a Take,
+        attacks: &'a [f64],
+        span: &Range<f64>,
+        click: Option<&'a Click>,
+        params: &Params,
+    ) -> Self {
+        let (steps, own) = (&take.steps[..], steps_of(&take.steps, span));
         let frames =
             (span.start / FRAME_SECONDS).round() as isize..(span.end / FRAME_SECONDS).round() as isize + 1;
-        let own = step_at(steps, span.start)..step_at(steps, span.end) + 1;
-        let bpm = super::songs::median(&steps[own.clone()], |step| step.bpm);
-        let octave = |own: f32| {
-            let octaves = (bpm / own).log2();
-            if (octaves - octaves.round()).abs() < OCTAVE_SLACK { octaves.round().exp2() } else { 1.0 }
-        };
+        let click_at = |index: &usize| click.filter(|click| click.steps.contains(index));
         let tempo = |index: usize| {
-            let near = &steps
-                [index.saturating_sub(TEMPO_REACH).max(own.start)..own.end.min(index + TEMPO_REACH + 1)];
-            let smoothed = super::songs::median(near, |step| step.bpm);
-            (smoothed, octave(smoothed))
+            let near = index.saturating_sub(TEMPO_REACH).max(own.start)..own.end.min(index + TEMPO_REACH + 1);
+            click_at(&index)
+                .map_or_else(|| median(steps[near].iter().map(|step| step.bpm)), |click| click.bpm as f32)
         };
-        Self { steps, onsets, frames, bpm, tempos: own.clone().map(tempo).collect(), own }
+        let tempos: Vec<f32> = own.clone().map(tempo).collect();
+        // A band may come in at any tempo, so it has its own octave.
+        let is_band = |index: usize| steps[own.start + index].sound.band > 0.5;
+        let usual = [false, true].map(|band| {
+            median(
+                tempos.iter().enumerate().filter(|(index, _)| is_band(*index) == band).map(|(_, bpm)| *bpm),
+            )
+        });
+        let with_octave = |(index, &bpm): (usize, &f32)| {
+            let octaves = (usual[usize::from(is_band(index))] / bpm).log2();
+            let is_near = (octaves - octaves.round()).abs() < params.octave_slack;
+            (bpm, if is_near { octaves.round().exp2() } else { 1.0 })
+        };
+        let freedoms =
+            own.clone().filter(|index| click_at(index).is_none()).map(|index| steps[index].freedom);
+        Self {
+            steps,
+            attacks,
+            click,
+            frames,
+            bpm: median(tempos.iter().copied()),
+            freedom: freedoms.sum::<f32>() / own.len() as f32,
+            first: own.start,
+            tempos: tempos.iter().enumerate().map(with_octave).collect(),
+        }
     }
 
     /// The time in the take of one of its frames, counted from its first.
@@ -73,19 +107,10 @@ impl<'a> Song<'a> {
         (self.frames.start + frame as isize) as f64 * FRAME_SECONDS
     }
 
-    pub fn freedom(&self) -> f32 {
-        self.mean(|step| step.freedom)
-    }
-
-    pub fn mean(&self, value: impl Fn(&Step) -> f32) -> f32 {
-        let own = &self.steps[self.own.clone()];
-        own.iter().map(value).sum::<f32>() / own.len() as f32
-    }
-
-    /// The step nearest to `time`, the HMM's period there in seconds, and how many of the user's beats that holds.
+    /// The step nearest to `time`, the period there in seconds, and how many of the user's beats that holds.
     fn at(&self, time: f64, interpretation: Interpretation) -> (usize, f64, f32) {
         let index = step_at(self.steps, time);
-        let (bpm, octave) = self.tempos[index.saturating_sub(self.own.start).min(self.tempos.len() - 1)];
+        let (bpm, octave) = self.tempos[index.saturating_sub(self.first).min(self.tempos.len() - 1)];
         (index, 60.0 / f64::from(bpm), octave * interpretation.ratio)
     }
 
@@ -100,21 +125,31 @@ impl<'a> Song<'a> {
         let (index, period, divisions) = self.at(time, interpretation);
         let (ahead, cycle) = (((index + 1) as f64 * STEP_SECONDS - time) as f32, divisions.max(1.0).recip());
         let (mut mass, mut moment) = (1e-9, 0.0);
-        for (cell, probability) in self.steps[index].phases.iter().enumerate() {
-            let turns =
-                (cell as f32 / CELLS as f32 - interpretation.phase - ahead / period as f32) / cycle + 8.5;
+        let mut add = |phase: f32, probability: f32| {
+            let turns = (phase - interpretation.phase - ahead / period as f32) / cycle + 8.5;
             let distance = -(turns - turns as i32 as f32 - 0.5) * cycle * period as f32;
             let weight = probability * window(distance);
             (mass, moment) = (mass + weight, moment + weight * distance);
+        };
+        match self.click_at(index) {
+            Some(click) => add(click.phase_at((index + 1) as f64 * STEP_SECONDS) as f32, 1.0),
+            None => {
+                (0..CELLS).for_each(|cell| add(cell as f32 / CELLS as f32, self.steps[index].phases[cell]))
+            }
         }
         (mass, moment / mass)
     }
 
-    /// The HMM's likeliest phase at `time`.
+    fn click_at(&self, step: usize) -> Option<&Click> {
+        self.click.filter(|click| click.steps.contains(&step))
+    }
+
+    /// The likeliest phase at `time`.
     pub fn phase_at(&self, time: f64) -> f32 {
-        let (index, period, _) = self.at(time, Interpretation { ratio: 1.0, phase: 0.0 });
-        wrap(self.steps[index].likeliest_phase().0 - ((index + 1) as f64 * STEP_SECONDS - time) / period, 1.0)
-            as f32
+        let (index, period, _) = self.at(time, Interpretation::PLAIN);
+        let tracked =
+            self.steps[index].likeliest_phase() - ((index + 1) as f64 * STEP_SECONDS - time) / period;
+        wrap(self.click_at(index).map_or(tracked, |click| click.phase_at(time)), 1.0) as f32
     }
 
     /// The beat and downbeat activations at a frame.
@@ -131,22 +166,18 @@ impl<'a> Song<'a> {
             let posterior = self
                 .beats_near(time, interpretation, |distance| gaussian(distance / params.salience_seconds))
                 .0;
-            let shift = (f64::from(interpretation.phase) * period / FRAME_SECONDS).round() as isize;
-            let [beat, downbeat] = self.activations(frame - shift);
-            let note = self.steps.get((frame + NOTE_DELAY as isize - 1).max(0) as usize / STEP_FRAMES);
-            let freedom = self.steps[index].freedom;
-            let onset =
-                params.activation_weight * beat + params.note_weight * note.map_or(0.0, |step| step.note);
-            let next_attack =
-                self.onsets.get(self.onsets.partition_point(|&onset| onset < time - FRAME_SECONDS / 2.0));
-            let is_attack = next_attack.is_some_and(|&onset| onset < time + FRAME_SECONDS / 2.0);
-            let attack = params.attack_weight * f32::from(is_attack) * self.steps[index].sound.band;
+            let freedom = if self.click_at(index).is_some() { 0.0 } else { self.steps[index].freedom };
+            let (earlier, later) = self
+                .attacks
+                .split_at(self.attacks.partition_point(|&attack| attack < time - ON_BEAT_SECONDS));
+            let within = |seconds: f64| later.iter().take(4).any(|attack| (attack - time).abs() < seconds);
+            let attack = f32::from(within(FRAME_SECONDS / 2.0)) * self.steps[index].sound.band;
+            let held = earlier.last().filter(|_| freedom < 0.5 && within(ON_BEAT_SECONDS));
             Salience {
-                beat: posterior + attack + crate::math::lerp(params.steady_onset_share, 1.0, freedom) * onset
-                    - params.beat_cost,
-                downbeat: params.downbeat_weight * (2.0 * downbeat - beat),
+                beat: posterior + params.attack_weight * attack - params.beat_cost,
                 period: (period / FRAME_SECONDS) as f32 / divisions,
                 freedom,
+                held: held.map(|attack| ((time - attack) / FRAME_SECONDS) as f32),
             }
         };
         crate::math::vectorized(
@@ -154,9 +185,4 @@ impl<'a> Song<'a> {
             || self.frames.clone().map(salience).collect(),
         )
     }
-}
-
-/// The step that ends nearest to `time`.
-pub fn step_at(steps: &[Step], time: f64) -> usize {
-    ((time / STEP_SECONDS - 0.5) as usize).min(steps.len() - 1)
 }

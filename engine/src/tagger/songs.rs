@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use super::evidence::Step;
-use super::{Evidence, Pin};
+use super::Pin;
+use super::step::{Step, median};
+use super::take::Take;
 use crate::math::wrap;
 use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
 /// A step is audible within this much of the loud ones, as a ratio of powers.
 const AUDIBLE: f32 = 1e-3;
-/// Likewise for a band, whose last sound is no breath.
+/// A band's last sound is no breath, so it has to be within this ratio.
 const BAND_AUDIBLE: f32 = 5e-3;
 /// The least power that is taken for loud. Dither is inaudible beside it.
 const QUIETEST: f32 = 1e-7;
@@ -35,8 +36,8 @@ enum Kind {
 }
 
 /// The span of each song, in seconds. Every pin lies in one.
-pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64>> {
-    let steps = &evidence.steps;
+pub fn find(take: &Take, pins: &[Pin], params: &Params) -> Vec<Range<f64>> {
+    let steps = &take.steps;
     let loud = loudness(steps);
     let kinds = classify(steps, loud, params);
     let (mut songs, mut start): (Vec<Range<usize>>, usize) = (Vec::new(), 0);
@@ -49,7 +50,9 @@ pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64
             _ => songs.push(own),
         }
     }
-    for song in songs.iter_mut().filter(|song| median(&steps[(*song).clone()], |step| step.sound.band) > 0.5)
+    for song in songs
+        .iter_mut()
+        .filter(|song| median(steps[(*song).clone()].iter().map(|step| step.sound.band)) > 0.5)
     {
         let last = steps[song.clone()].iter().rposition(|step| step.sound.power > BAND_AUDIBLE * loud);
         song.end = last.map_or(song.end, |last| song.end.min(song.start + last + 4));
@@ -57,13 +60,13 @@ pub fn find(evidence: &Evidence, pins: &[Pin], params: &Params) -> Vec<Range<f64
     songs.retain(|song| is_song(&steps[song.clone()], &kinds[song.clone()], params));
 
     // A beat at the very end of the file has not sounded in it.
-    let seconds = |step: usize| (step as f64 * STEP_SECONDS).min(evidence.duration - 0.02);
+    let seconds = |step: usize| (step as f64 * STEP_SECONDS).min(take.duration - 0.02);
     let span = |song: &Range<usize>| {
         (seconds(song.start) - LEAD_SECONDS).max(-0.07)..seconds(song.end.saturating_sub(1))
     };
     let mut spans: Vec<Range<f64>> = songs.iter().map(span).collect();
     if spans.is_empty() && !pins.is_empty() {
-        spans.push(0.0..evidence.duration);
+        spans.push(0.0..take.duration);
     }
     for pin in pins {
         let distance = |span: &Range<f64>| (span.start - pin.time).max(pin.time - span.end);
@@ -116,14 +119,15 @@ fn is_one_song(steps: &[Step], kinds: &[Kind], song: &Range<usize>, next: usize)
     }
     let before = &steps[song.end.saturating_sub(SIDE_STEPS).max(song.start)..song.end];
     let after = &steps[next..steps.len().min(next + SIDE_STEPS)];
-    let (bpm, freedom) = (median(before, |step| step.bpm), median(before, |step| step.freedom));
-    let longest = match median(before, |step| step.sound.band) > 0.5 {
+    let (bpm, freedom) =
+        (median(before.iter().map(|step| step.bpm)), median(before.iter().map(|step| step.freedom)));
+    let longest = match median(before.iter().map(|step| step.sound.band)) > 0.5 {
         true => BAND_GAP_BEATS * 60.0 / f64::from(bpm),
         false if freedom > 0.5 => 0.4 * f64::from(crate::Settings::DEFAULT_LONGEST_REST),
         false => crate::Settings::DEFAULT_LONGEST_REST.into(),
     };
-    let change =
-        wrap(f64::from(median(after, |step| step.bpm) / bpm).ln(), std::f64::consts::LN_2).abs() as f32;
+    let change = wrap(f64::from(median(after.iter().map(|step| step.bpm)) / bpm).ln(), std::f64::consts::LN_2)
+        .abs() as f32;
     gap < longest && change < crate::math::lerp(SAME_TEMPO[0], SAME_TEMPO[1], freedom)
 }
 
@@ -137,10 +141,4 @@ fn is_song(steps: &[Step], kinds: &[Kind], params: &Params) -> bool {
     // A steady sound of a second or two is too short to be known as stationary.
     steps.iter().any(|step| step.sound.has_dipped)
         && support > params.song_support + params.song_talk_support * talk / f32::max(count, 1.0)
-}
-
-pub fn median(steps: &[Step], value: impl Fn(&Step) -> f32) -> f32 {
-    let mut values: Vec<f32> = steps.iter().map(value).collect();
-    let middle = values.len() / 2;
-    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f32::total_cmp).1 }
 }

@@ -1,11 +1,12 @@
 //! Makes a steady take's beats even, and moves beats onto sharp onsets.
 
+use super::step::median;
 use crate::frontend::onsets::REACH;
 use crate::math::Line;
 
 /// A whole song is even if no beat is further from one line than this many seconds.
 const EVEN_SONG_SECONDS: f64 = 0.045;
-/// Likewise for so many beats on each side of one, most first.
+/// A stretch of so many beats on each side of one is even within so many seconds. The longest comes first.
 const EVEN_STRETCHES: [(usize, f64); 3] = [(24, 0.025), (8, 0.012), (3, 0.006)];
 
 /// Puts each beat on the longest straight line that its neighbours keep to.
@@ -32,13 +33,30 @@ pub fn straighten(times: &mut [f64]) {
     }
 }
 
-/// The seconds from `time` to the nearest of `onsets`.
-fn miss(time: f64, onsets: &[f64]) -> f64 {
-    let after = onsets.partition_point(|&onset| onset < time);
-    let near = onsets[after.saturating_sub(1)..onsets.len().min(after + 1)].iter();
-    near.map(|onset| onset - time)
-        .min_by(|one, other| one.abs().total_cmp(&other.abs()))
-        .unwrap_or(f64::INFINITY)
+/// Puts all beats on one even grid, which the pinned ones lead. It does nothing, and says so, if they have none.
+pub fn put_on_grid(times: &mut [f64], is_pinned: &[bool]) -> bool {
+    const PIN_WEIGHT: f64 = 1e4;
+    let weight = |index: usize| if is_pinned[index] { PIN_WEIGHT } else { 1.0 };
+    let mean = |value: &dyn Fn(usize) -> f64| {
+        (0..times.len()).map(|index| weight(index) * value(index)).sum::<f64>()
+            / (0..times.len()).map(weight).sum::<f64>()
+    };
+    // A stretch that the user has cleared leaves out beats.
+    let period = f64::from(median(times.array_windows().map(|[one, next]| (next - one) as f32)));
+    let mut numbers = vec![0.0];
+    for [one, next] in times.array_windows() {
+        numbers.push(numbers[numbers.len() - 1] + ((next - one) / period).round().max(1.0));
+    }
+    let (number, time) = (mean(&|index| numbers[index]), mean(&|index| times[index]));
+    let slope = mean(&|index| (numbers[index] - number) * (times[index] - time))
+        / mean(&|index| (numbers[index] - number).powi(2));
+    let grid: Vec<f64> = numbers.iter().map(|own| time + slope * (own - number)).collect();
+    let is_met = |index: usize| !is_pinned[index] || (grid[index] - times[index]).abs() < EVEN_SONG_SECONDS;
+    let fits = times.len() > 1 && (0..times.len()).all(is_met);
+    if fits {
+        times.copy_from_slice(&grid);
+    }
+    fits
 }
 
 /// Where most of the beats around one have a sharp onset, moves it by as much as they miss theirs.
@@ -54,22 +72,6 @@ pub fn trim(times: &mut [f64], onsets: &[f64]) {
         let count = near.iter().flatten().count();
         if 2 * count > near.len() {
             *time += near.iter().flatten().sum::<f64>() / count as f64;
-        }
-    }
-}
-
-/// Where nearly all the beats before one have a sharp onset and it has none, moves it onto one that is near. So a
-/// ritardando is followed from its first beat.
-pub fn snap(times: &mut [f64], onsets: &[f64]) {
-    const NEIGHBOURS: usize = 8;
-    /// As a fraction of the beat.
-    const NEAR: f64 = 0.2;
-    let miss = |time: f64| miss(time, onsets);
-    for index in NEIGHBOURS..times.len() {
-        let hits = times[index - NEIGHBOURS..index].iter().filter(|&&time| miss(time).abs() < REACH).count();
-        let (own, length) = (miss(times[index]), times[index] - times[index - 1]);
-        if hits + 1 >= NEIGHBOURS && (REACH..NEAR * length).contains(&own.abs()) {
-            times[index] += own;
         }
     }
 }

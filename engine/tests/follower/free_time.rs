@@ -34,7 +34,7 @@ fn a_singer_whose_tempo_moves_is_followed_and_a_count_in_helps() {
             (0..).map(|beat| take.beats[0].time + period * f64::from(beat)).take_while(|&time| time < 30.5),
         )
     });
-    for (tracker, floor) in TRACKERS.into_iter().zip([0.6, 0.6, 0.5]) {
+    for (tracker, floor) in TRACKERS.into_iter().zip([0.7, 0.7, 0.55]) {
         let score = |count: usize| {
             mean(&|take| {
                 let run = track(

@@ -2,8 +2,8 @@
 
 mod controls;
 mod count;
-mod deep;
 mod free_time;
+mod imports;
 mod music;
 mod properties;
 mod room;

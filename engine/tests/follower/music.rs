@@ -1,6 +1,6 @@
 //! Music that has tripped other trackers.
 
-use tactus_engine::{Control, LongRest, Settings, Source, State};
+use tactus_engine::{LongRest, Settings, Source, State};
 use tactus_synth::{Grid, Groove, Note, Singer, Take, band, clicks, room_noise, strums, sung_take, the_loop};
 
 use crate::run::{RATE, SETTLED, follow, follow_with};
@@ -73,12 +73,9 @@ fn loud_offbeat_hats_leave_the_beat_on_the_kicks() {
 }
 
 #[test]
-fn a_ballad_is_counted_at_67_after_at_most_one_halving() {
+fn a_ballad_is_counted_at_67() {
     let take = band(&Grid::steady(67.0, 40.0), Groove::Ballad, RATE);
-    let doubled = follow(&take).estimate_at(10.0).bpm > 100.0;
-    let presses = [(10.0, Control::Halve)];
-    let run = follow_with(&take, Settings::default(), &presses[..usize::from(doubled)]);
-    run.matched(&take.beats, 13.0..39.0);
+    follow(&take).matched(&take.beats, 13.0..39.0);
 }
 
 #[test]

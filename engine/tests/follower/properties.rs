@@ -5,7 +5,8 @@ use tactus_engine::detector::Presence;
 use tactus_engine::live::{Controller, Event, Observation};
 use tactus_engine::params::Params;
 use tactus_engine::{
-    Control, Cue, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, TrackerKind,
+    Control, Cue, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, Timing,
+    TrackerKind,
 };
 
 use crate::run::RATE;
@@ -81,6 +82,7 @@ fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
                 31 => controller.set_tracker(
                     [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..3)],
                 ),
+                36 => controller.set_timing([Timing::Auto, Timing::Click, Timing::Free][rng.usize(..3)]),
                 _ => {}
             }
             let forecast = controller.forecast(sample, RATE.into());

@@ -1,6 +1,6 @@
 //! Whole takes.
 
-use tactus_engine::{Evidence, Pin, Settings, Tagged, Tagger, TempoRange};
+use tactus_engine::{Evidence, Pin, Settings, Tagged, Tagger, TempoRange, Timing};
 use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_loop};
 
 use crate::run::RATE;
@@ -19,7 +19,15 @@ fn tag(take: &Take) -> Tagged {
 #[track_caller]
 fn assert_all_found(take: &Take) {
     let found = tag(take).beats;
-    assert_eq!(found.len(), take.beats.len());
+    let ends =
+        (found.iter().rev().take(6).map(|beat| beat.time), take.beat_times().into_iter().rev().take(6));
+    assert_eq!(
+        found.len(),
+        take.beats.len(),
+        "the last are {:.2?} for {:.2?}",
+        Vec::from_iter(ends.0),
+        Vec::from_iter(ends.1)
+    );
     for (found, truth) in found.iter().zip(&take.beats) {
         assert!(
             (found.time - truth.time).abs() < 0.05 && found.place == truth.place,
@@ -102,6 +110,31 @@ fn a_take_sung_to_a_click_gets_an_even_grid() {
 }
 
 #[test]
+fn the_timing_that_the_user_gives_is_obeyed_and_two_pins_set_a_click() {
+    let evidence = |take: &Take, timing| {
+        let mut tagger = Tagger::new(RATE, Settings::default()).unwrap().with_timing(timing);
+        tagger.feed(&take.samples);
+        tagger.into_evidence()
+    };
+    let lengths = |evidence: &Evidence, pins: &[Pin]| {
+        let beats = evidence.fit(pins).unwrap().beats;
+        let lengths = beats.array_windows().map(|[one, next]| next.time - one.time);
+        lengths.fold((f64::MAX, 0.0_f64), |(least, most), length| (least.min(length), most.max(length)))
+    };
+    let free = sung_take(&free_grid(90.0, 30.0, 1), RATE, 1);
+    let [click, auto, loose] =
+        [Timing::Click, Timing::Auto, Timing::Free].map(|own| lengths(&evidence(&free, own), &[]));
+    assert!(
+        click.1 - click.0 < 1e-6 && auto.1 - auto.0 > 0.1 && loose.1 - loose.0 > 0.1,
+        "{click:?} {auto:?} {loose:?}"
+    );
+
+    let steady = evidence(&sung_take(&Grid::steady(100.0, 30.0).delayed(0.4), RATE, 3), Timing::Click);
+    let (least, most) = lengths(&steady, &[pin(3.41, None), pin(27.45, None)]);
+    assert!(least > 0.6009 && most < 0.6011, "{least} to {most} s");
+}
+
+#[test]
 fn a_final_ritardando_gets_its_beats_and_no_others() {
     let mut tempos = std::iter::repeat_n(120.0, 56).chain([107.5, 95.0, 82.5, 70.0]);
     let grid = Grid::curve(28.0 + 60.0 * (1.0 / 107.5 + 1.0 / 95.0 + 1.0 / 82.5 + 1.0 / 70.0), |_| {
@@ -137,8 +170,7 @@ fn odd_meters_offbeat_chords_and_extreme_tempos_are_tagged() {
         assert_all_found(&clicks(&Grid::steady(126.0, 30.0).with_meter(meter), RATE));
         assert_all_found(&band(&Grid::steady(126.0, 30.0).with_meter(meter), Groove::Rock, RATE));
     }
-    let slow = drum_machine(&Grid::steady(80.0, 30.0), 0.12);
-    assert_eq!(f_measure(&slow, tag(&slow).beats.iter().map(|beat| beat.time)), 1.0);
+    assert_all_found(&drum_machine(&Grid::steady(80.0, 30.0), 0.12));
     for (bpm, low, high) in [(45.0, 40.0, 60.0), (240.0, 200.0, 260.0)] {
         let take = clicks(&Grid::steady(bpm, 30.0).delayed(0.3), RATE);
         let beats = tag_with(&take, Settings { tempo: TempoRange::new(low, high), ..Settings::default() })

@@ -27,6 +27,9 @@ enum Part {
 pub struct Args {
     /// The parts to run; all but `deep` if none is named
     parts: Vec<Part>,
+    /// The folder that holds `dev`
+    #[arg(long, default_value = "../shared/data")]
+    data: std::path::PathBuf,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -34,10 +37,10 @@ pub fn run(args: &Args) -> Result<()> {
     for part in if args.parts.is_empty() { &usual[..] } else { &args.parts } {
         match part {
             Part::Engine => engine::live().and_then(|()| engine::refit())?,
-            Part::Commands => processes::beside_aubio()?,
-            Part::Long => processes::scaling().and_then(|()| engine::three_hours())?,
+            Part::Commands => processes::beside_aubio(&args.data)?,
+            Part::Long => processes::scaling(&args.data).and_then(|()| engine::three_hours())?,
             Part::Plugin => plugin::run()?,
-            Part::Deep => processes::deep()?,
+            Part::Deep => processes::deep(&args.data)?,
         }
     }
     Ok(())

@@ -5,37 +5,48 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use tactus_synth::{Grid, sung_take};
+use tactus_engine::SAMPLE_RATE;
+use tactus_engine::math::lerp;
 use tempfile::TempDir;
 
 use super::{fastest, megabytes};
+use crate::eval::recording::Recording;
 
 const RATE: u32 = 44_100;
-const FILES: usize = 4;
+/// Karaoke singers, singers to a click, free singers and bands.
+const SETS: [&str; 4] = ["voice-aligned", "same-song", "free", "band"];
 
 /// The built command line, and a folder for its input and output.
 struct Bench {
     tactus: PathBuf,
     folder: TempDir,
-    minute: Vec<f32>,
+    /// The folder that holds `dev`.
+    data: PathBuf,
 }
 
 impl Bench {
-    fn new() -> Result<Self> {
+    fn new(data: &Path) -> Result<Self> {
         xtask::run(xtask::cargo().args(["build", "--release", "--quiet", "--bin", "tactus"]))?;
-        let (target, minute) = (xtask::target()?, sung_take(&Grid::steady(100.0, 60.0), RATE, 3).samples);
-        Ok(Self { tactus: target.join("release/tactus"), folder: tempfile::tempdir_in(target)?, minute })
+        let target = xtask::target()?;
+        let (tactus, data) = (target.join("release/tactus"), data.to_owned());
+        Ok(Self { tactus, folder: tempfile::tempdir_in(target)?, data })
     }
 
-    /// Writes a 16-bit mono WAV file of singing.
-    fn take(&self, name: &str, minutes: usize) -> Result<PathBuf> {
-        let path = self.folder.path().join(name).with_extension("wav");
+    /// Writes a 16-bit mono WAV file of a dev `set`'s recordings, one after another.
+    fn take(&self, set: &str, minutes: usize) -> Result<PathBuf> {
+        let recordings = Recording::read_folder(&self.data.join("dev").join(set), |_| true)?;
+        let samples = recordings.iter().flat_map(|recording| recording.samples.array_windows()).cycle();
+        let path = self.folder.path().join(format!("{set}-{minutes}.wav"));
         let format = hound::SampleFormat::Int;
         let spec =
             hound::WavSpec { channels: 1, sample_rate: RATE, bits_per_sample: 16, sample_format: format };
-        let mut writer = hound::WavWriter::create(&path, spec)?;
-        for sample in self.minute.iter().cycle().take(minutes * 60 * RATE as usize) {
-            writer.write_sample((sample * 32_767.0) as i16)?;
+        let (mut writer, mut position) = (hound::WavWriter::create(&path, spec)?, 0.0);
+        for &[one, next] in samples.take(minutes * 60 * SAMPLE_RATE as usize) {
+            while position < 1.0 {
+                writer.write_sample((lerp(one, next, position) * 32_767.0) as i16)?;
+                position += SAMPLE_RATE as f32 / RATE as f32;
+            }
+            position -= 1.0;
         }
         writer.finalize()?;
         Ok(path)
@@ -61,51 +72,43 @@ impl Bench {
     }
 }
 
-pub fn beside_aubio() -> Result<()> {
-    const MINUTES: usize = 4;
-    let bench = Bench::new()?;
-    let files: Vec<PathBuf> =
-        (0..FILES).map(|file| bench.take(&file.to_string(), MINUTES)).collect::<Result<_>>()?;
-    let each = |command: &dyn Fn(&Path) -> Command| {
-        files.iter().try_for_each(|file| xtask::output(&mut command(file)).map(drop))
-    };
-    let aubio = |file: &Path| {
-        let mut command = Command::new("aubiotrack");
-        command.arg("--input").arg(file).stdout(Stdio::null());
-        command
-    };
+pub fn beside_aubio(data: &Path) -> Result<()> {
+    const MINUTES: usize = 8;
+    let bench = Bench::new(data)?;
     // Where there is AVX-512, the path that processors without it take is timed as well.
     for is_narrowed in [false, true].into_iter().take(1 + usize::from(has_avx512())) {
         let tactus = |arguments: &str, input: &Path| {
             let mut command = bench.tactus(arguments, input);
-            command.envs(is_narrowed.then_some(("TACTUS_NO_AVX512", "1")));
-            command
+            xtask::output(command.envs(is_narrowed.then_some(("TACTUS_NO_AVX512", "1")))).map(drop)
         };
-        let folder = |arguments| xtask::output(&mut tactus(arguments, bench.folder.path())).map(drop);
-        let times = fastest(
-            3,
-            [
-                &mut || each(&aubio).context("aubio comes in Debian's aubio-tools"),
-                &mut || each(&|file| tactus("follow --jobs 1", file)),
-                &mut || each(&|file| tactus("follow --jobs 1 --tracker jump-back", file)),
-                &mut || each(&|file| tactus("tag --jobs 1", file)),
-                &mut || folder("follow --jobs 1"),
-                &mut || folder("follow --jobs 2"),
-            ],
-        )?;
-        let [aubio, follow, jump_back, tag, one_core, two_cores] =
-            times.map(|time| (60 * FILES * MINUTES) as f64 / time);
-        println!("{} AVX-512", if has_avx512() && !is_narrowed { "With" } else { "Without" });
-        println!("aubiotrack: {aubio:.0} times real time");
-        for (command, speed, target) in
-            [("follow", follow, 1.5), ("follow --tracker jump-back", jump_back, 2.0), ("tag", tag, 0.8)]
-        {
-            let ratio = speed / aubio;
-            println!(
-                "tactus {command}: {speed:.0} times real time, {ratio:.2} of aubio's speed (target {target})"
-            );
+        println!(
+            "{} AVX-512: times real time, and against aubio",
+            if has_avx512() && !is_narrowed { "With" } else { "Without" }
+        );
+        println!("| | aubiotrack | follow (target 2) | follow --tracker jump-back | tag (target 1.2) |");
+        for set in SETS {
+            let file = bench.take(set, MINUTES)?;
+            let mut aubio = Command::new("aubiotrack");
+            aubio.arg("--input").arg(&file).stdout(Stdio::null());
+            let times = fastest(
+                5,
+                [
+                    &mut || {
+                        xtask::output(&mut aubio).map(drop).context("aubio comes in Debian's aubio-tools")
+                    },
+                    &mut || tactus("follow --jobs 1", &file),
+                    &mut || tactus("follow --jobs 1 --tracker jump-back", &file),
+                    &mut || tactus("tag --jobs 1", &file),
+                ],
+            )?;
+            let cells =
+                times.map(|time| format!("{:.0}, {:.2}", (60 * MINUTES) as f64 / time, times[0] / time));
+            println!("| {set} | {} |", cells.join(" | "));
         }
-        println!("A folder on two cores: {:.2} times as fast as on one (target 1.8)", two_cores / one_core);
+        let folder = |arguments| tactus(arguments, bench.folder.path());
+        let [one_core, two_cores] =
+            fastest(3, [&mut || folder("follow --jobs 1"), &mut || folder("follow --jobs 2")])?;
+        println!("A folder on two cores: {:.2} times as fast as on one (target 1.8)", one_core / two_cores);
     }
     Ok(())
 }
@@ -117,9 +120,9 @@ fn has_avx512() -> bool {
     false
 }
 
-pub fn scaling() -> Result<()> {
-    let bench = Bench::new()?;
-    let (short, long) = (bench.take("short", 4)?, bench.take("long", 40)?);
+pub fn scaling(data: &Path) -> Result<()> {
+    let bench = Bench::new(data)?;
+    let (short, long) = (bench.take(SETS[0], 4)?, bench.take(SETS[0], 40)?);
     for command in ["follow", "tag"] {
         let ((brief, small), (lengthy, large)) =
             (bench.watch(command, &short)?, bench.watch(command, &long)?);
@@ -132,11 +135,11 @@ pub fn scaling() -> Result<()> {
     Ok(())
 }
 
-pub fn deep() -> Result<()> {
-    let bench = Bench::new()?;
+pub fn deep(data: &Path) -> Result<()> {
+    let bench = Bench::new(data)?;
     // The first run may have to download the speech model.
-    bench.watch("tag --deep", &bench.take("short", 1)?)?;
-    let (seconds, peak) = bench.watch("tag --deep", &bench.take("long", 40)?)?;
+    bench.watch("tag --deep", &bench.take(SETS[0], 1)?)?;
+    let (seconds, peak) = bench.watch("tag --deep", &bench.take(SETS[0], 40)?)?;
     println!(
         "tactus tag --deep, 40 minutes: {:.1} times real time (target 10), {peak:.0} MB (target 1500)",
         2400.0 / seconds

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 use tactus_engine::math::add_scaled;
-use tactus_engine::{Control, Live, Model, SAMPLE_RATE, Settings};
+use tactus_engine::{Control, Live, Model, SAMPLE_RATE, Settings, Tagger, TempoRange};
 use tactus_takes::Beat;
 use tactus_train::random::Rng;
 
 use super::outcome::Summary;
-use super::recording::{Recording, sent};
+use super::recording::{Recording, sent, tagged};
 use super::stage::{self, Scene, room};
 use super::takes;
 
@@ -153,4 +153,71 @@ fn a_steady_singer_keeps_her_bars_in_a_pub_and_the_drums_stop() {
         slips_a_minute <= 0.2 && worst_drift < 0.1 && longest_overrun < 21.0,
         "{slips_a_minute} slips a minute, a drift of {worst_drift}, and {longest_overrun} s to stop"
     );
+}
+
+fn tag(samples: &[f32], tempo: TempoRange) -> Vec<Beat> {
+    let mut tagger = Tagger::new(SAMPLE_RATE, Settings { tempo, ..Settings::default() }).unwrap();
+    tagger.feed(samples);
+    tagged(&tagger.finish().beats)
+}
+
+fn median_bpm(beats: &[Beat]) -> f64 {
+    let mut lengths: Vec<f64> = beats.array_windows().map(|[one, next]| next.time - one.time).collect();
+    lengths.sort_by(f64::total_cmp);
+    60.0 / lengths[lengths.len() / 2]
+}
+
+#[test]
+fn a_tagged_song_lies_in_the_tempo_range() {
+    let Some(takes) = dev("free", |_| true) else { return };
+    // A song that only just misses the range keeps its own beats: any within the range would be wrong.
+    let outside: Vec<String> = (takes.par_iter())
+        .flat_map_iter(|take| {
+            [TempoRange::FULL, TempoRange::new(70.0, 90.0)].into_iter().filter_map(|range| {
+                let bpm = median_bpm(&tag(&take.samples, range)) as f32;
+                (bpm < 0.94 * range.low() || bpm > 1.06 * range.high())
+                    .then(|| format!("{}: {bpm}", take.name))
+            })
+        })
+        .collect();
+    assert!(outside.is_empty(), "{outside:?}");
+    let slow = takes.iter().find(|take| take.name == "ssvd_tune02_26561").unwrap();
+    assert!((median_bpm(&tag(&slow.samples, TempoRange::FULL)) - 104.0).abs() < 4.0);
+}
+
+#[test]
+fn a_later_start_seldom_changes_the_octave() {
+    let Some(takes) = dev("free", |_| true) else { return };
+    let changed: Vec<String> = (takes.par_iter())
+        .filter_map(|take| {
+            let tempos = [0, 1, 2]
+                .map(|delay| median_bpm(&tag(&take.samples[delay * RATE / 100..], TempoRange::FULL)));
+            tempos
+                .iter()
+                .any(|bpm| (bpm / tempos[0]).ln().abs() > 0.2)
+                .then(|| format!("{}: {tempos:?}", take.name))
+        })
+        .collect();
+    // None should change. One take is as likely at 60 BPM as at 120.
+    assert!(changed.len() <= 1, "{changed:?}");
+}
+
+#[test]
+fn a_free_introduction_is_tagged_as_it_is_alone() {
+    let Some(intros) = dev("free", |name| name.starts_with("ssvd_tune07")) else { return };
+    let bands = dev("band", |_| true).unwrap();
+    let bands = bands.iter().filter(|band| (median_bpm(&band.beats) - 121.0).abs() < 2.0).cycle();
+    let count =
+        |samples: &[f32]| tag(samples, TempoRange::FULL).iter().filter(|beat| beat.time < 19.0).count();
+    intros.iter().zip(bands).par_bridge().for_each(|(intro, band)| {
+        let samples = &intro.samples[..20 * RATE];
+        let joined = count(&[samples, &band.samples].concat());
+        // One of them has either octave alone, by where it starts.
+        let alone = [0, 1, 2].map(|delay| count(&samples[delay * RATE / 100..]));
+        assert!(
+            alone.iter().any(|alone| alone.abs_diff(joined) <= 1),
+            "{}: {joined} for {alone:?}",
+            intro.name
+        );
+    });
 }

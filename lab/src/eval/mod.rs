@@ -1,5 +1,6 @@
 //! `cargo xtask eval`: every accuracy figure in the manual.
 
+mod ablate;
 #[cfg(test)]
 mod cases;
 mod gestures;
@@ -60,8 +61,10 @@ enum Table {
     Adapted,
     /// The five kinds of adapter, which take minutes and are printed only if named
     Methods,
-    /// Whole takes with the speech model; likewise
+    /// Whole takes with the speech model, printed only if named
     Deep,
+    /// What each stage gains, on all dev and validation sets, printed only if named
+    Ablate,
 }
 
 #[derive(clap::Args)]
@@ -70,6 +73,8 @@ pub struct Args {
     tables: Vec<Table>,
     #[command(flatten)]
     inputs: Inputs,
+    #[command(flatten)]
+    scope: trials::Scope,
     /// Score the clips that training holds back, instead of the dev sets
     #[arg(long)]
     validation: bool,
@@ -171,7 +176,7 @@ pub fn run(args: &Args) -> Result<()> {
     };
 
     let mut usual = Table::value_variants().to_vec();
-    usual.retain(|table| ![Table::Methods, Table::Deep].contains(table));
+    usual.retain(|table| ![Table::Methods, Table::Deep, Table::Ablate].contains(table));
     for table in if args.tables.is_empty() { &usual } else { &args.tables } {
         match table {
             Table::Stage => {
@@ -188,6 +193,7 @@ pub fn run(args: &Args) -> Result<()> {
             Table::Taught => teach(teaching::print_taught, &taught)?,
             Table::Adapted => teach(teaching::print_adapted, &taught[1..])?,
             Table::Methods => teach(teaching::print_methods, &taught)?,
+            Table::Ablate => ablate::print(&args.scope, inputs)?,
             Table::Deep => {
                 let go_on = |_| ControlFlow::Continue(());
                 let deep = match &args.fusion {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use rayon::prelude::*;
 use tactus_engine::params::Params;
-use tactus_engine::{Evidence, Model, Pin, SAMPLE_RATE, Settings, Tagger};
+use tactus_engine::{Evidence, Model, Pin, SAMPLE_RATE, Settings, Tagger, Timing};
 use tactus_takes::Beat;
 
 use super::outcome::Summary;
@@ -65,7 +65,13 @@ fn labelled(recording: &Recording) -> Vec<Beat> {
 }
 
 pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
-    let rows = ["`tactus tag`", "After five pins", "The same pins, each only moving the nearest beat"];
+    let rows = [
+        "`tactus tag`",
+        "With `--timing click`",
+        "With `--timing free`",
+        "After five pins",
+        "The same pins, each only moving the nearest beat",
+    ];
     Table::print("Whole takes", sets, rows, |recordings| {
         let evidence = evidence(recordings, model)?;
         let moved = recordings.iter().zip(&evidence).map(|(recording, evidence)| {
@@ -74,7 +80,18 @@ pub fn print_tagged(sets: &[Set], model: &Model) -> Result<()> {
         });
         let moved = Summary::of_beats(moved.collect::<Result<Vec<_>>>()?);
         let [plain, pinned] = [0, PINS].map(|pins| score(recordings, &evidence, pins, &Params::SHIPPED));
-        Ok([plain?.to_string(), pinned?.to_string(), moved.to_string()])
+        let [click, free] = [Timing::Click, Timing::Free].map(|timing| {
+            let told: Vec<_> =
+                evidence.par_iter().map(|own| own.smoothed_with(timing, &Params::SHIPPED)).collect();
+            score(recordings, &told, 0, &Params::SHIPPED)
+        });
+        Ok([
+            plain?.to_string(),
+            click?.to_string(),
+            free?.to_string(),
+            pinned?.to_string(),
+            moved.to_string(),
+        ])
     })
 }
 

@@ -2,13 +2,13 @@
 //!
 //! Unless the loop is closed, the networks run once, and each trial replays their outputs.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::ValueEnum;
 use rayon::prelude::*;
 use tactus_engine::live::{Controller, Observation, Observer};
 use tactus_engine::network::STEP_SAMPLES;
 use tactus_engine::params::Params;
-use tactus_engine::{Control, Cue, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, TrackerKind};
+use tactus_engine::{Control, Cue, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, Timing, TrackerKind};
 
 use super::outcome::{Outcome, Summary};
 use super::paired::{Difference, Interval};
@@ -44,6 +44,7 @@ pub enum Goal {
 }
 
 #[derive(clap::Args)]
+#[command(next_help_heading = "Sweeps and ablations")]
 pub struct Scope {
     /// Score only the sets that have one of these in their names
     #[arg(long, value_delimiter = ',')]
@@ -51,6 +52,16 @@ pub struct Scope {
     /// The copies of each recording, each shifted a little in time, pitch and tempo
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=SHIFTS.len() as i64))]
     shifts: u8,
+    /// What the engine is told of the timing
+    #[arg(long, value_enum, default_value = "auto")]
+    timing: TimingName,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum TimingName {
+    Auto,
+    Click,
+    Free,
 }
 
 /// What is kept of a recording between trials.
@@ -62,6 +73,7 @@ enum Heard {
 
 pub struct Trials {
     goal: Goal,
+    timing: Timing,
     model: Model,
     sets: Vec<Set>,
     heard: Vec<Vec<Heard>>,
@@ -94,7 +106,12 @@ impl Trials {
             () => observe(recording, &model).map(Heard::Live),
         };
         let heard = sets.iter().map(|(_, recordings)| recordings.par_iter().map(hear).collect());
-        Ok(Self { goal, heard: heard.collect::<Result<_>>()?, model, sets })
+        let timing = match scope.timing {
+            TimingName::Auto => Timing::Auto,
+            TimingName::Click => Timing::Click,
+            TimingName::Free => Timing::Free,
+        };
+        Ok(Self { goal, timing, heard: heard.collect::<Result<_>>()?, model, sets })
     }
 
     pub fn run(&self, params: &Params) -> Result<Trial> {
@@ -102,11 +119,13 @@ impl Trials {
         let outcome = |(recording, heard): (&Recording, &Heard)| match heard {
             Heard::Nothing => stage::perform(recording, scene, &self.model.with_params(*params), &[]),
             Heard::Live(steps) => {
-                Ok(Outcome::of(&recording.beats, &replay(recording, steps, self.goal, params)))
+                Ok(Outcome::of(&recording.beats, &replay(recording, steps, self.goal, self.timing, params)))
             }
             Heard::Take(evidence) => {
-                let (evidence, pins) =
-                    (evidence.smoothed_with(params), if self.goal == Goal::Pins { takes::PINS } else { 0 });
+                let (evidence, pins) = (
+                    evidence.smoothed_with(self.timing, params),
+                    if self.goal == Goal::Pins { takes::PINS } else { 0 },
+                );
                 let (reference, beats) = takes::with_pins(recording, pins, |pins| {
                     Ok(tagged(&evidence.fit_with(pins, params)?.beats))
                 })?;
@@ -155,6 +174,15 @@ impl Trials {
     }
 }
 
+/// `params` with the values that `settings` name.
+pub fn with_settings(mut params: Params, settings: &str) -> Result<Params> {
+    for setting in settings.split_terminator(',') {
+        let (name, value) = setting.split_once('=').with_context(|| format!("{setting}: give NAME=VALUE"))?;
+        *params.get_mut(name).with_context(|| format!("there is no number named {name}"))? = value.parse()?;
+    }
+    Ok(params)
+}
+
 fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
     let mut steps = Vec::new();
     Observer::new(Box::new(model.stream()?))?
@@ -166,10 +194,12 @@ fn replay(
     recording: &Recording,
     steps: &[Observation],
     goal: Goal,
+    timing: Timing,
     params: &Params,
 ) -> Vec<tactus_takes::Beat> {
     let (mut controller, mut flywheel) =
-        (Controller::new(Settings::default(), *params), Flywheel::with_params(SAMPLE_RATE, *params));
+        (Controller::new(Settings::default(), *params), Flywheel::new(SAMPLE_RATE));
+    controller.set_timing(timing);
     controller.set_tracker(match goal {
         Goal::JumpBack => TrackerKind::JumpBack,
         Goal::Hmm => TrackerKind::Hmm,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use indicatif::ProgressIterator;
 use tactus_deep::Encoder;
-use tactus_engine::fusion::{SpeechModel, SpeechStream};
+use tactus_offline::speech::{SpeechModel, SpeechStream};
 use tactus_takes::{read_analysis_audio, write_atomically};
 use tactus_train::corpus::{Clip, is_newer, labelled_files};
 use tactus_train::fusion::SpeechClip;

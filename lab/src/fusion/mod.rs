@@ -10,7 +10,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, ensure};
 use tactus_deep::{DEFAULT_SPEECH_MODEL, Encoder, FusionFile, locate};
-use tactus_engine::fusion::{Fusion, Method, SpeechModel};
+use tactus_offline::fusion::{Fusion, Method};
+use tactus_offline::speech::SpeechModel;
 use tactus_takes::write_atomically;
 use tactus_train::fusion::{FusionLearner, SpeechClip, draw, untrained};
 use tactus_train::learner::Learner;

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use tactus_deep::FusionFile;
-use tactus_engine::fusion::{Fusion, SpeechModel};
+use tactus_offline::fusion::Fusion;
+use tactus_offline::speech::SpeechModel;
 use tactus_train::checkpoint::Checkpoint;
 use tactus_train::fusion::{FusedTrainer, untrained};
 use tactus_train::random::Rng;

@@ -136,6 +136,7 @@ impl Run {
             follower.set_settings(
                 profile.map_or(setup.settings, |loaded| loaded.profile.settings(setup.settings)),
             );
+            follower.set_timing(setup.timing);
             follower.set_tracker(setup.tracker);
             follower.set_longest_rest(setup.longest_rest);
         }

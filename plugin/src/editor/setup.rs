@@ -32,6 +32,9 @@ fn following(ui: &mut Ui, view: &View) {
     let (params, knobs) = (&view.params.following, Knobs(view.setter));
     let help = "What the microphone hears. With Voice, sounds during the singer's rests are ignored.";
     row(ui, "Source", help, |ui| knobs.choice(ui, &params.source));
+    let help = "Click is for music played to a click or a backing track: a take then gets one even grid. \
+                Free lets every beat have its own length.";
+    row(ui, "Timing", help, |ui| knobs.choice(ui, &view.params.song.timing));
     let help = "A narrow range round the song's tempo is the best help that you can give.";
     let (tracking, [slowest, fastest]) = (&view.params.tracking, view.params.tempo_range());
     row(ui, "Slowest tempo", help, |ui| knobs.slider(ui, slowest));

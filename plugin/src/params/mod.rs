@@ -5,7 +5,7 @@ pub mod by_id;
 use std::sync::Arc;
 
 use nice_plug::prelude::*;
-use tactus_engine::{LongRest, Settings, Source, TempoRange, TrackerKind};
+use tactus_engine::{LongRest, Settings, Source, TempoRange, Timing, TrackerKind};
 
 use crate::action::{Action, Bindings};
 use crate::outputs::OutputSettings;
@@ -25,6 +25,8 @@ pub struct TactusParams {
     pub rig: RigParams,
     #[nested(group = "Cues")]
     pub cues: CueParams,
+    #[nested(group = "Song")]
+    pub song: SongParams,
     #[persist = "switches"]
     pub bindings: Bindings,
 }
@@ -33,6 +35,7 @@ pub struct TactusParams {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Setup {
     pub settings: Settings,
+    pub timing: Timing,
     pub tracker: TrackerKind,
     /// In seconds.
     pub longest_rest: f32,
@@ -108,7 +111,12 @@ impl TactusParams {
             TrackerChoice::JumpBack => TrackerKind::JumpBack,
             TrackerChoice::Hmm => TrackerKind::Hmm,
         };
-        Setup { settings, tracker, longest_rest: self.tracking.longest_rest.value() }
+        let timing = match self.song.timing.value() {
+            TimingChoice::Auto => Timing::Auto,
+            TimingChoice::Click => Timing::Click,
+            TimingChoice::Free => Timing::Free,
+        };
+        Setup { settings, timing, tracker, longest_rest: self.tracking.longest_rest.value() }
     }
 }
 
@@ -361,6 +369,28 @@ impl Default for CueParams {
     fn default() -> Self {
         let switch = |name| BoolParam::new(name, false);
         Self { start_stop: switch("Start/Stop"), wait: switch("Wait"), end: switch("End") }
+    }
+}
+
+#[derive(Enum, Clone, Copy, Debug, PartialEq)]
+pub enum TimingChoice {
+    #[id = "auto"]
+    Auto,
+    #[id = "click"]
+    Click,
+    #[id = "free"]
+    Free,
+}
+
+#[derive(Params)]
+pub struct SongParams {
+    #[id = "timing"]
+    pub timing: EnumParam<TimingChoice>,
+}
+
+impl Default for SongParams {
+    fn default() -> Self {
+        Self { timing: EnumParam::new("Timing", TimingChoice::Auto) }
     }
 }
 

@@ -14,7 +14,7 @@ use super::profiles::Profiles;
 use super::snapshot::Snapshot;
 use super::tagging::TagOptions;
 use super::takes::Takes;
-use crate::params::TactusParams;
+use crate::params::{Setup, TactusParams};
 use crate::routing::Routing;
 use crate::take::Score;
 
@@ -133,8 +133,10 @@ impl Owner {
     }
 
     fn tag_options(&self) -> TagOptions {
+        let Setup { settings, timing, .. } = self.params.setup();
         TagOptions {
-            settings: self.params.setup().settings,
+            settings,
+            timing,
             profile: self.profiles.current().cloned(),
             speech_model: self.deep.then(|| tactus_deep::DEFAULT_SPEECH_MODEL.into()),
         }

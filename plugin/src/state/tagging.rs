@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use tactus_deep::{Deep, Download};
-use tactus_engine::{Evidence, Model, SAMPLE_RATE, Settings, Tagger};
-use tactus_takes::{TaggedFile, tag_file_with_pins};
+use tactus_engine::{Evidence, Model, SAMPLE_RATE, Settings, Tagger, Timing};
+use tactus_takes::{TaggedFile, tag_file_by};
 
 use super::job::Reporter;
 use super::profile::LoadedProfile;
@@ -12,6 +12,7 @@ use crate::take::{NO_AUDIO, Take};
 
 pub struct TagOptions {
     pub settings: Settings,
+    pub timing: Timing,
     pub profile: Option<Arc<LoadedProfile>>,
     /// Its folder, or its name on the hub.
     pub speech_model: Option<String>,
@@ -27,6 +28,7 @@ pub struct Tagged {
 pub struct Tagging<'a> {
     reporter: &'a Reporter,
     settings: Settings,
+    timing: Timing,
     model: Model,
     remarks: Vec<String>,
 }
@@ -40,7 +42,7 @@ impl<'a> Tagging<'a> {
             }
             _ => (options.settings, Model::take().map_err(|error| error.to_string())?),
         };
-        let mut tagging = Self { reporter, settings, model, remarks: Vec::new() };
+        let mut tagging = Self { reporter, settings, timing: options.timing, model, remarks: Vec::new() };
         if let Some(speech_model) = &options.speech_model {
             match tagging.fused(speech_model) {
                 Ok(model) => tagging.model = model,
@@ -82,18 +84,21 @@ impl<'a> Tagging<'a> {
         Ok(evidence)
     }
 
+    fn tagger(&self, sample_rate: u32) -> Result<Tagger, tactus_engine::Error> {
+        Ok(Tagger::with_model(sample_rate, self.settings, &self.model)?.with_timing(self.timing))
+    }
+
     /// Also gives the take with the length and outline that its audio has now.
     fn listen(&mut self, take: &Take) -> Result<(Take, Evidence), String> {
         let Some(audio) = &take.recording else {
             let (file, report) = (take.file.as_ref().ok_or(NO_AUDIO)?, |share| self.reporter.report(share));
-            let tagged = tag_file_with_pins(file, self.settings, &self.model, &[], report);
+            let tagged = tag_file_by(file, |rate| self.tagger(rate), &[], report);
             let (TaggedFile { tags, waveform, damage }, evidence) =
                 tagged.map_err(|error| error.to_string())?;
             self.remarks.extend(damage.map(|damage| damage.to_string()));
             return Ok((Take { tags, waveform: waveform.into(), ..take.clone() }, evidence));
         };
-        let mut tagger =
-            Tagger::with_model(SAMPLE_RATE, self.settings, &self.model).map_err(|error| error.to_string())?;
+        let mut tagger = self.tagger(SAMPLE_RATE).map_err(|error| error.to_string())?;
         let seconds = audio.chunks(SAMPLE_RATE as usize);
         for (index, second) in seconds.clone().enumerate() {
             self.reporter.check(index as f32 / seconds.len() as f32)?;

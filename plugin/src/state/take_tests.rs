@@ -147,7 +147,12 @@ fn a_recording_is_still_tagged_if_the_speech_model_is_missing() {
     let speech_model = empty.path().to_str().map(String::from);
     jobs.start("Tagging", move |reporter| {
         let take = crate::take::tests::corrected_take();
-        let options = TagOptions { settings: Settings::default(), profile: None, speech_model };
+        let options = TagOptions {
+            settings: Settings::default(),
+            timing: Default::default(),
+            profile: None,
+            speech_model,
+        };
         Tagging::new(options, reporter)?.again(&take)
     });
     let tagged = jobs.result().recv().unwrap().unwrap();

@@ -46,14 +46,14 @@ impl Learner {
                 network.run(&lesson.frames, &mut self.trace);
                 let loss = cross_entropy(&self.trace.logits, HEADS, lesson, &mut self.inner);
                 learn(
-                    Precision::Full,
+                    Precision::FULL,
                     network.heads,
                     self.trace.states[1..].as_flattened(),
                     &self.inner,
                     gradient,
                 );
                 pull_back(
-                    Precision::Full,
+                    Precision::FULL,
                     &network.values,
                     network.heads,
                     &self.inner,
@@ -96,15 +96,15 @@ impl Learner {
         }
         let at_entry = at_entry.as_flattened().as_flattened();
         learn(
-            Precision::Full,
+            Precision::FULL,
             network.recurrence,
             states.as_flattened(),
             at_recalled.as_flattened().as_flattened(),
             gradient,
         );
-        learn(Precision::Full, network.entry, &convolutions[2].gated, at_entry, gradient);
+        learn(Precision::FULL, network.entry, &convolutions[2].gated, at_entry, gradient);
         pull_back(
-            Precision::Full,
+            Precision::FULL,
             &network.values,
             network.entry,
             at_entry,
@@ -121,11 +121,11 @@ impl Learner {
             #[inline(always)]
             || undo_gates(&trace.convolved, &self.top, shape.filters / 16, &mut self.inner),
         );
-        learn(Precision::Full, layer, &trace.patches, &self.inner, gradient);
+        learn(Precision::FULL, layer, &trace.patches, &self.inner, gradient);
         if index == 0 {
             return;
         }
-        pull_back(Precision::Full, &network.values, layer, &self.inner, &mut self.flipped, &mut self.patches);
+        pull_back(Precision::FULL, &network.values, layer, &self.inner, &mut self.flipped, &mut self.patches);
         let length = self.trace.convolutions[index - 1].gated.len();
         self.top.clear();
         self.top.resize(shape.past() + length, 0.0);

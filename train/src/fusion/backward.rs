@@ -1,9 +1,9 @@
 //! A fusion run backwards, from the deltas that the network hands down.
 
 use tactus_engine::frontend::{BANDS, Frame};
-use tactus_engine::fusion::{FACTORS, Fusion, FusionTrace, KEY_SIZE, Method, SPEECH_TAPS};
 use tactus_engine::math::{Precision, add_scaled};
 use tactus_engine::network::{Layer, STEP_FRAMES, Weights};
+use tactus_offline::fusion::{FACTORS, Fusion, FusionTrace, KEY_SIZE, Method, SPEECH_TAPS};
 
 use crate::backward::{Backward, learn, pull_back};
 

@@ -4,8 +4,8 @@ mod backward;
 mod lessons;
 mod whole;
 
-use tactus_engine::fusion::{Fusion, FusionTrace, Method};
 use tactus_engine::network::{Pass, Weights};
+use tactus_offline::fusion::{Fusion, FusionTrace, Method};
 
 use self::backward::Run;
 pub use self::lessons::{Lesson, SpeechClip};
@@ -106,9 +106,17 @@ mod tests {
 
     #[test]
     fn every_method_has_the_gradient_that_finite_differences_give() {
-        // With some seeds the gradient of the one scalar is so near zero that the ReLUs which flip outweigh it.
-        let rng = &mut Rng::with_seed(3);
-        let weights = initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1, 1]] }, rng);
+        (0..6).for_each(|seed| check_gradients(&mut Rng::with_seed(seed)));
+    }
+
+    fn check_gradients(rng: &mut Rng) {
+        let mut weights = initial_weights(&Shape { width: 16, hidden: 16, taps: vec![vec![0, -1, 1]] }, rng);
+        // Each of the first filters is always on or always off, since a finite difference is wrong across a kink.
+        let biases = weights.patch.bias();
+        weights.values[biases]
+            .iter_mut()
+            .zip([8.0, -8.0].into_iter().cycle())
+            .for_each(|(bias, far)| *bias = far);
         let mut example = Example::silence(30, Truth::NoBeat);
         example.power.as_flattened_mut().fill_with(|| rng.decibels(-50.0..0.0));
         let lesson = Lesson { scene: example, speech: (0..15 * 32).map(|_| rng.normal()).collect() };
@@ -124,6 +132,8 @@ mod tests {
             backward.run(&weights, pass, None, &deltas, &mut vec![0.0; weights.values.len()]);
             learner.backward(&fusion, &lesson, &mut gradient);
 
+            // The gradient of the one scalar may be so near zero that rounding outweighs it.
+            let noise = 1e-3 * gradient.iter().map(|delta| delta * delta).sum::<f32>().sqrt();
             let layers = [fusion.entry, fusion.convolve, fusion.factorise, fusion.key, fusion.join];
             let loose = [fusion.share..fusion.share + 1, fusion.share + 1..fusion.values.len()];
             for range in layers.iter().map(|layer| layer.matrix()).chain(loose) {
@@ -138,7 +148,7 @@ mod tests {
                 };
                 let measured = ((loss_after(0.001) - loss_after(-0.001)) / 0.002) as f32;
                 assert!(
-                    (measured - norm).abs() <= 0.05 * norm,
+                    (measured - norm).abs() <= (0.05 * norm).max(noise),
                     "{method:?} {range:?}: {measured}, not {norm}"
                 );
             }

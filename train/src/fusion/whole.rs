@@ -3,9 +3,10 @@
 //! A speech model is slow, so only some hours of audio have features. Each batch also has ordinary examples without
 //! any, so that the network forgets nothing and still works alone.
 
-use tactus_engine::fusion::{Fusion, FusionTrace, weighted_sum};
 use tactus_engine::math::add_scaled;
 use tactus_engine::network::Pass;
+use tactus_offline::fusion::{Fusion, FusionTrace};
+use tactus_offline::speech::weighted_sum;
 
 use super::backward::{Run, dot};
 use super::lessons::SpeechClip;
@@ -124,8 +125,8 @@ impl FusedTrainer {
 
 #[cfg(test)]
 mod tests {
-    use tactus_engine::fusion::Method;
     use tactus_engine::network::{STEP_SECONDS, Shape};
+    use tactus_offline::fusion::Method;
     use tactus_takes::Beat;
 
     use super::*;

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use tactus_engine::hmm::Space;
-use tactus_engine::network::observation::coefficients;
+use tactus_engine::hmm::observation::coefficients;
 use tactus_engine::network::{
     BAR, EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, OUTPUTS, Pass, STEP_FRAMES, Weights,
 };

@@ -112,8 +112,7 @@ impl Tuning {
             }
             adapter.fold(&self.adapter)
         };
-        let model = Model::from_weights(self.hinted(weights));
-        Ok(if self.adapter.is_empty() { model } else { model.taught() })
+        Ok(Model::from_weights(self.hinted(weights)))
     }
 
     fn punctual(&self, base: &Model) -> Weights {

@@ -18,14 +18,14 @@ use crate::{Control, Cue, LongRest};
 const NEAR_SECONDS: f64 = 0.11;
 /// A switch that is let go within this many seconds was pressed, not held down.
 const PRESS_SECONDS: f64 = 0.35;
+/// The tempos that halving and doubling may reach.
+const REACHABLE_BPM: std::ops::RangeInclusive<f64> = 20.0..=500.0;
 /// The note activation from which she has begun her next note.
 const NEW_NOTE: f32 = 0.25;
 
 impl Controller {
     /// Obeys a press at `time`, in seconds.
     pub fn cue(&mut self, cue: Cue, time: f64) {
-        let is_sounding =
-            !self.overrides.is_stopped && (self.transport.is_following() || self.frozen().is_some());
         let next = self.heard_at(time + DELAY_SECONDS).beats.ceil().max(self.first_beat);
         match (cue, self.overrides.halt) {
             (Cue::Control(control), _) => self.control(control, time),
@@ -33,7 +33,7 @@ impl Controller {
                 self.end_song(LongRest::Stop);
                 self.deaf_until = time + LINGERING;
             }
-            (Cue::End, _) if !is_sounding => self.control(Control::Stop, time),
+            (Cue::End, _) if !self.is_sounding() => self.control(Control::Stop, time),
             (Cue::End, Some(Halt::End(_))) => {}
             (Cue::End, _) if self.is_waiting() => {
                 let last = self.restart_on_downbeat(time);
@@ -43,7 +43,7 @@ impl Controller {
                 let to_downbeat = (-self.bars.position(next)).rem_euclid(self.bars.meter().into());
                 self.overrides.halt = Some(Halt::End(next + to_downbeat));
             }
-            (Cue::Wait(true), None) if is_sounding => {
+            (Cue::Wait(true), None) if self.is_sounding() => {
                 self.overrides.halt = Some(Halt::Wait { before: next, pressed: time });
             }
             (Cue::Wait(is_down), Some(Halt::Wait { pressed, .. }))
@@ -60,15 +60,12 @@ impl Controller {
         match control {
             Control::Tap => self.tap(time),
             Control::One => self.name_downbeat(time),
-            Control::Hold(true) if !self.transport.is_following() && self.frozen().is_none() => {
-                self.overrides.hold = Hold::Armed;
-            }
-            Control::Hold(true) if self.overrides.is_stopped => self.overrides.hold = Hold::Armed,
+            Control::Hold(true) if !self.is_sounding() => self.overrides.hold = Hold::Armed,
             Control::Hold(true) => self.overrides.hold = Hold::On(sent),
             Control::Hold(false) => self.release_hold(time),
             Control::Halve | Control::Double => {
                 let factor = if control == Control::Halve { 0.5 } else { 2.0 };
-                if Corrections::default().can_reach(sent, factor) {
+                if REACHABLE_BPM.contains(&(factor * sent.bpm)) {
                     self.scale(factor, time);
                     self.overrides.corrections.keep_octave();
                 }
@@ -156,9 +153,7 @@ impl Controller {
             return self.count_in(if is_tapping_on { self.bars.meter() } else { 4 });
         }
         self.tracker.1.tap(self.now() - time, &self.params);
-        let is_sounding =
-            !self.overrides.is_stopped && (self.transport.is_following() || self.frozen().is_some());
-        if let Some(tapped) = self.taps.tapped().filter(|_| !is_sounding) {
+        if let Some(tapped) = self.taps.tapped().filter(|_| !self.is_sounding()) {
             if self.transport.is_following() {
                 self.end_song(LongRest::Stop);
             }
@@ -211,7 +206,7 @@ impl Controller {
         self.activity.expect_music(0.0);
     }
 
-    /// Likewise from a downbeat, whose number it gives.
+    /// Goes on from a downbeat at `time`, and gives its number.
     fn restart_on_downbeat(&mut self, time: f64) -> f64 {
         let number = self.sent().at(time).beats.ceil();
         self.bars.tell(number, self.bars.meter());

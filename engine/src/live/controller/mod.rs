@@ -14,18 +14,18 @@ use super::observer::Observation;
 use super::overrides::{Halt, Hold, Overrides};
 use super::tempo_fit::TempoFit;
 use super::transport::Transport;
-use crate::detector::Presence;
+use crate::detector::{ActivityGate, Presence};
 use crate::ensemble::Ensemble;
-use crate::frontend::ActivityGate;
 use crate::frontend::onsets::Trim;
 use crate::hmm::HmmTracker;
-use crate::hmm::bars::{SLIP_GATE, SLOTS, ring};
+use crate::hmm::bars::{SLOTS, ring, slip};
 use crate::jump_back::JumpBackTracker;
 use crate::math::{lerp, wrap};
-use crate::network::{BAR, BAR_SLIP, STEP_SECONDS};
+use crate::network::{BAR, STEP_SECONDS};
 use crate::params::Params;
-use crate::tracker::{Context, CountIn, Drums, Reading, TempoPrior, Tracker};
-use crate::{Estimate, Settings, State, TrackerKind};
+use crate::prior::{self, RANGE_SLACK, TempoPrior};
+use crate::tracker::{Context, CountIn, Drums, Reading, Tracker};
+use crate::{Estimate, Settings, State, Timing, TrackerKind};
 
 /// Fewer seconds of sound than this are not yet music.
 const LEAST_SOUND: f32 = 0.9;
@@ -43,6 +43,7 @@ struct Home {
 pub struct Controller {
     params: Params,
     settings: Settings,
+    timing: Timing,
     /// The seconds of a singer's rest that end a song.
     longest_rest: f64,
     tracker: (TrackerKind, Box<dyn Tracker>),
@@ -77,6 +78,7 @@ impl Controller {
         Self {
             params,
             settings,
+            timing: Timing::Auto,
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
             tracker: (TrackerKind::Auto, Box::new(Ensemble::default())),
             tracked: Count { time: 0.0, beats: 0.0, bpm: DEFAULT_BPM },
@@ -108,8 +110,8 @@ impl Controller {
         self.bars.set_meter(settings.meter, self.sent().at(self.now()).beats);
     }
 
-    pub fn params(&self) -> &Params {
-        &self.params
+    pub fn set_timing(&mut self, timing: Timing) {
+        self.timing = timing;
     }
 
     pub fn set_params(&mut self, params: Params) {
@@ -189,7 +191,6 @@ impl Controller {
             tempo: TempoPrior {
                 range: self.settings.tempo,
                 tapped_bpm: self.home.map(|home| home.recent_bpm),
-                is_live_voice: self.activity.is_voice(),
             },
             meter: self.settings.meter,
             is_counting,
@@ -198,11 +199,13 @@ impl Controller {
             is_resting,
             is_ignored,
         };
-        let reading = self.tracker.1.step(&observation.outputs, &context);
+        let outputs =
+            prior::informed(&observation.outputs, self.timing, self.settings.tightness, &self.params);
+        let reading = self.tracker.1.step(&outputs, &context);
         self.confidence.step(reading, &self.params);
         let before = self.sent().at(self.now());
         self.follow(reading);
-        if !is_resting && self.frozen().is_none_or(|_| !is_counting) && self.overrides.halt.is_none() {
+        if !is_resting && !matches!(self.overrides.hold, Hold::On(_)) && self.overrides.halt.is_none() {
             self.count_bars(observation, reading, before);
         }
         if let Some(onset) = observation.onset.filter(|_| is_counting && !is_resting) {
@@ -250,10 +253,7 @@ impl Controller {
             // A band that goes into half time has not changed its tempo.
             corrections.keep_octave();
         }
-        let slack = lerp(self.params.steady_range_slack, self.params.free_range_slack, reading.freedom);
-        let is_open = TempoPrior::of(self.settings.tempo).is_open();
-        let slack = if is_open { slack } else { self.params.steady_range_slack };
-        if let Some(factor) = corrections.factor_into(self.tracked, self.settings.tempo, slack.into())
+        if let Some(factor) = corrections.factor_into(self.tracked, self.settings.tempo, RANGE_SLACK)
             && self.frozen().is_none()
         {
             self.scale(factor, self.now());
@@ -292,13 +292,9 @@ impl Controller {
             }
         }
         let moved = (count.beats - before.beats) as f32;
-        let slip = match (count.bpm / before.bpm).ln().abs() > 0.2 {
-            true => params.new_tempo_slip,
-            false => SLIP_GATE.probability(observation.outputs[BAR_SLIP]),
-        };
         let evidence = bars::Evidence {
             log_likelihood,
-            slip,
+            slip: slip(&observation.outputs, (count.bpm / before.bpm).ln().abs() > 0.2),
             moved,
             freedom: reading.freedom,
             timbre: &observation.timbre,
@@ -316,15 +312,13 @@ impl Controller {
         let hurry = self.home.map_or(0.0, |home| (self.tracked.bpm / home.bpm).ln() as f32);
         let lean = (self.compliance() * (1.0 - freedom) * self.params.home_pull * hurry)
             .clamp(-self.params.longest_lean, self.params.longest_lean);
-        // A singer's sharp onsets are consonants, which come before the beat.
-        let for_voice =
-            lerp(self.params.voice_offset, self.params.free_voice_offset, freedom) / 1000.0 + lean;
         let probe = if self.foreground.faint_seconds() > 0.0 && !self.activity.is_voice() {
             self.echo.probe()
         } else {
             0.0
         };
-        f64::from(lerp(for_voice, self.trim.seconds as f32, self.activity.band())) + probe
+        // A singer's sharp onsets are consonants, which come before the beat.
+        f64::from(lerp(lean, self.trim.seconds as f32, self.activity.band())) + probe
     }
 
     /// From 0 to 1, how far she has lately gone with the drums. A singer who does needs no large corrections.
@@ -338,6 +332,11 @@ impl Controller {
             (Hold::On(count), _) | (_, Transport::Freewheeling(count)) => Some(count),
             _ => None,
         }
+    }
+
+    /// Whether beats go out, or would but for a Wait.
+    fn is_sounding(&self) -> bool {
+        !self.overrides.is_stopped && (self.transport.is_following() || self.frozen().is_some())
     }
 
     /// The count that goes out.

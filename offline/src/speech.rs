@@ -2,8 +2,8 @@
 
 use std::fmt::Debug;
 
-use crate::frontend::{HOP, WINDOW};
-use crate::network::STEP_FRAMES;
+use tactus_engine::frontend::{HOP, WINDOW};
+use tactus_engine::network::STEP_FRAMES;
 
 /// The samples that one frame of a speech model spans. Its frames are [`HOP`] apart, like ours.
 const SPAN: usize = 400;
@@ -19,10 +19,12 @@ pub trait SpeechModel: Debug + Send + Sync {
 }
 
 /// The features of several `layers`, added up.
-#[doc(hidden)]
 pub fn weighted_sum(layers: &[Vec<f32>], weights: &[f32]) -> Vec<f32> {
     let mut sum = vec![0.0; layers.first().map_or(0, Vec::len)];
-    layers.iter().zip(weights).for_each(|(layer, &weight)| crate::math::add_scaled(&mut sum, layer, weight));
+    layers
+        .iter()
+        .zip(weights)
+        .for_each(|(layer, &weight)| tactus_engine::math::add_scaled(&mut sum, layer, weight));
     sum
 }
 
@@ -41,7 +43,7 @@ impl Default for SpeechStream {
 
 impl SpeechStream {
     pub fn feed(&mut self, model: &dyn SpeechModel, samples: &[f32]) {
-        self.samples.extend(samples.iter().map(|&sample| crate::frontend::tame(sample)));
+        self.samples.extend(samples.iter().map(|&sample| tactus_engine::frontend::tame(sample)));
         while self.samples.len() >= samples_for(BODY_FRAMES) {
             self.run(model, BODY_FRAMES);
         }
@@ -73,7 +75,7 @@ fn samples_for(frames: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::frontend::log_mel;
+    use tactus_engine::frontend::log_mel;
 
     /// Gives the sample at the centre of each span.
     #[derive(Debug)]

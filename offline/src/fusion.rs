@@ -1,12 +1,8 @@
 //! Deng's fusions of a speech model's features with the log-mel branch of the take network.
 
-mod speech;
-
-pub use speech::{SpeechModel, SpeechStream, weighted_sum};
-
-use crate::frontend::{BANDS, Frame};
-use crate::math::{add_scaled, exp};
-use crate::network::{Layer, Pass, STEP_FRAMES, Weights};
+use tactus_engine::frontend::{BANDS, Frame};
+use tactus_engine::math::{add_scaled, exp};
+use tactus_engine::network::{Layer, Pass, STEP_FRAMES, Weights};
 
 /// The subspaces that [`Method::Attention`] chooses among, and the size of the keys that it chooses by.
 pub const FACTORS: usize = 4;

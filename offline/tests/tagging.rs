@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use tactus_engine::frontend::HOP;
-use tactus_engine::fusion::{Fusion, Method, SpeechModel};
-use tactus_engine::{Model, Settings, Tagger};
+use tactus_engine::{Model, SAMPLE_RATE as RATE, Settings, Tagger};
+use tactus_offline::fusion::{Fusion, Method};
+use tactus_offline::speech::SpeechModel;
 use tactus_synth::{Grid, Groove, Take, band};
-
-use crate::run::RATE;
 
 #[derive(Debug)]
 struct Blank;
@@ -26,7 +25,7 @@ fn fused(mel_share: f32) -> Model {
     let plain = Model::take().unwrap();
     let mut fusion = Fusion::zeros(Method::LateWeighted, 1, plain.weights().width());
     fusion.values[fusion.share] = mel_share;
-    plain.fused(Arc::new(Blank), Arc::new(fusion)).unwrap()
+    tactus_offline::fuse(&plain, Arc::new(Blank), Arc::new(fusion)).unwrap()
 }
 
 fn times(take: &Take, model: &Model) -> Vec<f64> {

@@ -1,12 +1,11 @@
 //! Matrix products of factors rounded to bfloat16, which some processors do twice as fast.
 //!
-//! Eight bits are plenty for training and for a speech model. The live path never works this way.
+//! Eight bits are plenty for training and for a speech model.
 
 use std::arch::x86_64::{__m512, _mm512_add_ps, _mm512_dpbf16_ps, _mm512_set1_epi32};
 
 use pulp::cast;
-
-use super::{Matrix, chunkwise, to_bfloat16};
+use tactus_engine::math::{ARCH, Matrix, chunkwise, to_bfloat16};
 
 /// Pairs of terms, and rows, taken at a time, so that both factors stay in cache.
 const BLOCK: usize = 96;
@@ -19,7 +18,7 @@ type Left = [[u32; BLOCK]; BLOCK];
 #[repr(align(64))]
 struct Pairs([u32; LANES]);
 
-/// As [`super::multiply_add`]. Returns `false`, with nothing done, if the processor lacks the instructions.
+/// As [`tactus_engine::math::multiply_add`]. Returns `false`, with nothing done, if the processor lacks the instructions.
 pub fn try_multiply_add(
     out: &mut [f32],
     stride: usize,
@@ -27,7 +26,7 @@ pub fn try_multiply_add(
     right: Matrix,
     size: [usize; 3],
 ) -> bool {
-    let able = matches!(*super::ARCH, pulp::Arch::V4(_)) && is_x86_feature_detected!("avx512bf16");
+    let able = matches!(*ARCH, pulp::Arch::V4(_)) && is_x86_feature_detected!("avx512bf16");
     if able {
         // SAFETY: the features that `product` is compiled for were just detected.
         #[expect(unsafe_code, reason = "no safe wrapper has these instructions")]

@@ -1,7 +1,7 @@
 //! Matrix products of factors rounded to 16-bit integers, which AVX2 does twice as fast.
 //!
 //! Each row of the left-hand factor and each column of the right has its own scale, within each block of terms.
-//! That leaves twelve bits: plenty for training and for a speech model. The live path never works this way.
+//! That leaves twelve bits: plenty for training and for a speech model.
 
 use std::arch::x86_64::{
     __m256i, _mm256_add_epi32, _mm256_cvtepi32_ps, _mm256_fmadd_ps, _mm256_madd_epi16, _mm256_mul_ps,
@@ -9,8 +9,7 @@ use std::arch::x86_64::{
 };
 
 use pulp::cast;
-
-use super::{Matrix, ROUNDER, chunkwise};
+use tactus_engine::math::{Matrix, ROUNDER, chunkwise};
 
 /// Pairs of terms, and rows, taken at a time, so that both factors stay in cache.
 const BLOCK: usize = 96;
@@ -33,7 +32,7 @@ struct Strip {
     units: [f32; STRIP],
 }
 
-/// As [`super::multiply_add`]. Returns `false`, with nothing done, if this would be no faster.
+/// As [`tactus_engine::math::multiply_add`]. Returns `false`, with nothing done, if this would be no faster.
 pub fn try_multiply_add(
     out: &mut [f32],
     stride: usize,

@@ -1,7 +1,6 @@
 //! Whether there is music to follow just now, or only a rest, or talk.
 
 use crate::Source;
-use crate::detector::Presence;
 use crate::network::STEP_SECONDS;
 
 /// The probability from which a voice or a band is taken to be sounding.
@@ -11,6 +10,16 @@ const TALK_MEMORY: f32 = 3.3;
 const BAND_MEMORY: f32 = 0.7;
 /// After this many seconds of rest, the next song may be of another kind.
 const LONG_REST: f64 = 2.4;
+
+/// The chance that each kind of sound is heard now. More than one may be.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Presence {
+    pub singing: f32,
+    pub speech: f32,
+    /// Instruments that are really playing, rather than leaking faintly into a singer's microphone.
+    pub band: f32,
+    pub applause: f32,
+}
 
 pub struct ActivityGate {
     rest: f64,

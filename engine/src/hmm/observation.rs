@@ -10,9 +10,9 @@ use std::sync::LazyLock;
 
 use pulp::{Simd, WithSimd};
 
-use super::{EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, Outputs};
-use crate::hmm::{CELLS, Cells, Space, TEMPO_BANDS};
+use super::{CELLS, Cells, Space, TEMPO_BANDS};
 use crate::math::{ARCH, Matrix, accumulate, dot, exp, lerp, multiply_add, vectorized, weighted_sum};
+use crate::network::{EVIDENCE, HARMONIC_CHANNELS, HARMONICS, MODES, Outputs};
 
 /// Seconds ago, and at how many tempos, the network gives a coefficient. An onset is plain almost at once;
 /// whether it began a long note only shows later.
@@ -24,6 +24,8 @@ pub const GAIN: f32 = 0.1;
 /// No step may weigh more than this, in nats, so that the posterior stays within an `f32`.
 const MAX_LOG_LIKELIHOOD: f32 = 15.0;
 
+/// The outputs that give one mode's log-likelihood.
+pub const MODE_CHANNELS: usize = HARMONICS.len() * HARMONIC_CHANNELS;
 /// A cosine and a sine for each harmonic.
 pub const CURVES: usize = 2 * HARMONICS.len();
 /// For each mode and tempo band, a value at every phase.
@@ -108,16 +110,17 @@ pub fn likelihood(outputs: &Outputs, exponent: f32, out: &mut Likelihood) {
     );
 }
 
+/// From one mode's `channels`, the coefficients of each harmonic's cosine and sine in one tempo band.
+pub fn band_coefficients(channels: &[f32; MODE_CHANNELS], band: usize) -> [[f32; 2]; HARMONICS.len()] {
+    let (channels, rows) = (channels.as_chunks().0, &PROJECTIONS_BY_BAND[band]);
+    std::array::from_fn(|harmonic| rows[harmonic].each_ref().map(|row| dot(&channels[harmonic], row)))
+}
+
 /// The log-likelihood of each phase in one tempo band, with the modes mixed by `freedom`.
 pub fn band_log_likelihood(outputs: &Outputs, band: usize, freedom: f32) -> Cells {
-    let channels = outputs[EVIDENCE..].as_chunks::<HARMONIC_CHANNELS>().0;
-    let mut coefficients = [[0.0; 2]; HARMONICS.len()];
-    for (harmonic, (pair, rows)) in coefficients.iter_mut().zip(&PROJECTIONS_BY_BAND[band]).enumerate() {
-        let (mut mixed, free) = (channels[harmonic], &channels[HARMONICS.len() + harmonic]);
-        mixed.iter_mut().zip(free).for_each(|(mixed, &free)| *mixed = lerp(*mixed, free, freedom));
-        *pair = [dot(&mixed, &rows[0]), dot(&mixed, &rows[1])];
-    }
-    weighted_sum(coefficients.as_flattened().iter().copied().zip(&*BASIS))
+    let (steady, free) = outputs[EVIDENCE..].split_at(MODE_CHANNELS);
+    let mixed = std::array::from_fn(|channel| lerp(steady[channel], free[channel], freedom));
+    weighted_sum(band_coefficients(&mixed, band).as_flattened().iter().copied().zip(&*BASIS))
 }
 
 /// The weight of one of `anchors`, evenly spread from 0 to 1, in a linear interpolation at `height`.

@@ -1,65 +1,15 @@
 //! Each layer's arithmetic, shared by the streaming and the whole-recording paths.
 
 use super::kernel::Kernel;
-use super::{Block, Layer, STEP_FRAMES, Weights};
-use crate::frontend::{BANDS, Frame};
-use crate::math::{Precision, add_scaled, chunkwise, vectorized};
-
-/// The frames that a patch reads, of the last `PATCH_FRAMES`: close together for attacks, apart for glides.
-pub const PATCH_ROWS: [usize; 6] = [0, 3, 5, 6, 7, 8];
-pub const PATCH_FRAMES: usize = 9;
-/// How many of those come before the step.
-pub const PATCH_PAST: usize = PATCH_FRAMES - STEP_FRAMES;
-pub const PATCH_BANDS: usize = 9;
-/// Bands between one patch and the next.
-pub const PATCH_STEP: usize = 3;
-pub const PATCH_SIZE: usize = PATCH_ROWS.len() * PATCH_BANDS;
-/// Patches in a step.
-pub const PATCHES: usize = (BANDS - PATCH_BANDS) / PATCH_STEP + 1;
-pub const FILTERS: usize = 32;
+use super::patches::{FILTERS, PATCH_PAST, PATCH_SIZE, cut_patches};
+use super::{Block, STEP_FRAMES, Weights};
+use crate::frontend::Frame;
+use crate::math::{add_scaled, chunkwise, vectorized};
 
 /// How far a gate is open, from 0 to 2. A softsign costs far less than a sigmoid.
 #[inline(always)]
 pub fn gate(x: f32) -> f32 {
     1.0 + x / (1.0 + x.abs())
-}
-
-/// Cuts patches for each whole step after the first [`PATCH_PAST`] frames.
-pub(super) fn cut_patches(frames: &[Frame], patches: &mut Vec<f32>) {
-    patches.resize(frames.len().saturating_sub(PATCH_PAST) / STEP_FRAMES * PATCHES * PATCH_SIZE, 0.0);
-    let steps = patches.as_chunks_mut::<PATCH_BANDS>().0.as_chunks_mut().0.as_chunks_mut::<PATCHES>().0;
-    for (step, window) in steps.iter_mut().zip(frames.array_windows::<PATCH_FRAMES>().step_by(STEP_FRAMES)) {
-        for (index, patch) in step.iter_mut().enumerate() {
-            let patch: &mut [_; PATCH_ROWS.len()] = patch;
-            for (bands, row) in patch.iter_mut().zip(PATCH_ROWS) {
-                bands.copy_from_slice(&window[row][index * PATCH_STEP..][..PATCH_BANDS]);
-            }
-        }
-    }
-}
-
-impl Layer {
-    /// Sets each row of `out` to the layer's biases.
-    pub(super) fn start_from_bias(self, values: &[f32], out: &mut [f32]) {
-        let bias = values[self.bias()].as_chunks::<16>().0;
-        vectorized(
-            #[inline(always)]
-            || {
-                for row in out.as_chunks_mut::<16>().0.chunks_exact_mut(bias.len()) {
-                    chunkwise(row.iter_mut().zip(bias)).for_each(|(out, bias)| *out = *bias);
-                }
-            },
-        );
-    }
-
-    /// Maps each row of `input` to a row of `out`.
-    pub fn apply(self, values: &[f32], input: &[f32], out: &mut [f32]) {
-        self.apply_with(Precision::Full, values, input, out);
-    }
-
-    pub fn apply_with(self, mut precision: Precision, values: &[f32], input: &[f32], out: &mut [f32]) {
-        precision.apply(self, values, &[input], out);
-    }
 }
 
 impl Weights {
