@@ -45,7 +45,7 @@ params! {
     duple_penalty = 1.2,
     /// What the bar that the drums play gains over any other, in nats a second. A steady one that the user gave gains
     /// more.
-    heard_bar = 0.5,
+    heard_bar = 0.6,
     /// What a bar that the user gave gains in steady timing, in nats a second.
     told_bar = 4.0,
     /// What a steady bar that the user gave gains while the network has never heard it there, in nats a second. The
@@ -119,7 +119,7 @@ params! {
     /// The seconds over which the odds between the trackers are averaged.
     ensemble_memory = 0.5,
     /// The log odds at which the jump-back space takes the lead.
-    ensemble_margin = 0.3,
+    ensemble_margin = 1.2,
     /// The trackers agree if their beats are within this many seconds.
     ensemble_seconds = 0.15,
 
@@ -201,12 +201,8 @@ params! {
     click_cost = 12.0,
 
     // Takes: the beats. Scores are in certain beats.
-    /// A tempo within this fraction of an octave of the song's is taken for that octave.
-    octave_slack = 0.25,
     /// The deviation of the window that gathers the posterior of a beat, in seconds.
     salience_seconds = 0.04,
-    /// What a beat gains by falling on a band's sharp onset.
-    attack_weight = 0.35,
     /// What every beat costs.
     beat_cost = 0.2,
     /// The scale of a steady beat's departure from the period, as a fraction.
@@ -226,7 +222,7 @@ params! {
     /// The cost of moving all of a steady song's beats to suit its pins.
     pin_shift_cost = 5.0,
     /// How much more the pins have to cost on a click than without it, for the click to be given up.
-    pin_click_cost = 3.0,
+    pin_click_cost = 1.0,
 
     // Takes: the bars. Scores are in nats.
     /// The power to which the network's likelihood of places in the bar is raised.

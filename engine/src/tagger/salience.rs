@@ -19,14 +19,10 @@ const ON_BEAT_SECONDS: f64 = 0.07;
 /// How the user's beat lies against the posterior's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interpretation {
-    /// The user's tempo over the song's usual one: a half, 1 or 2.
+    /// The user's tempo over the posterior's: a half, 1 or 2.
     pub ratio: f32,
     /// The posterior's phase at the user's beats.
     pub phase: f32,
-}
-
-impl Interpretation {
-    pub const PLAIN: Self = Self { ratio: 1.0, phase: 0.0 };
 }
 
 /// The posterior over a song's beats: the click's where there is one, and elsewhere the HMM's.
@@ -43,8 +39,8 @@ pub struct Song<'a> {
     pub freedom: f32,
     /// Its first among `steps`, which are the whole take's.
     first: usize,
-    /// For each of its steps, the tempo, and the power of two that brings that to the song's octave.
-    tempos: Vec<(f32, f32)>,
+    /// For each of its steps.
+    tempos: Vec<f32>,
 }
 
 /// What the decoder knows of one frame.
@@ -59,13 +55,7 @@ pub struct Salience {
 }
 
 impl<'a> Song<'a> {
-    pub fn new(
-        take: &'a Take,
-        attacks: &'a [f64],
-        span: &Range<f64>,
-        click: Option<&'a Click>,
-        params: &Params,
-    ) -> Self {
+    pub fn new(take: &'a Take, attacks: &'a [f64], span: &Range<f64>, click: Option<&'a Click>) -> Self {
         let (steps, own) = (&take.steps[..], steps_of(&take.steps, span));
         let frames =
             (span.start / FRAME_SECONDS).round() as isize..(span.end / FRAME_SECONDS).round() as isize + 1;
@@ -76,18 +66,6 @@ impl<'a> Song<'a> {
                 .map_or_else(|| median(steps[near].iter().map(|step| step.bpm)), |click| click.bpm as f32)
         };
         let tempos: Vec<f32> = own.clone().map(tempo).collect();
-        // A band may come in at any tempo, so it has its own octave.
-        let is_band = |index: usize| steps[own.start + index].sound.band > 0.5;
-        let usual = [false, true].map(|band| {
-            median(
-                tempos.iter().enumerate().filter(|(index, _)| is_band(*index) == band).map(|(_, bpm)| *bpm),
-            )
-        });
-        let with_octave = |(index, &bpm): (usize, &f32)| {
-            let octaves = (usual[usize::from(is_band(index))] / bpm).log2();
-            let is_near = (octaves - octaves.round()).abs() < params.octave_slack;
-            (bpm, if is_near { octaves.round().exp2() } else { 1.0 })
-        };
         let freedoms =
             own.clone().filter(|index| click_at(index).is_none()).map(|index| steps[index].freedom);
         Self {
@@ -98,7 +76,7 @@ impl<'a> Song<'a> {
             bpm: median(tempos.iter().copied()),
             freedom: freedoms.sum::<f32>() / own.len() as f32,
             first: own.start,
-            tempos: tempos.iter().enumerate().map(with_octave).collect(),
+            tempos,
         }
     }
 
@@ -107,11 +85,10 @@ impl<'a> Song<'a> {
         (self.frames.start + frame as isize) as f64 * FRAME_SECONDS
     }
 
-    /// The step nearest to `time`, the period there in seconds, and how many of the user's beats that holds.
-    fn at(&self, time: f64, interpretation: Interpretation) -> (usize, f64, f32) {
+    /// The step nearest to `time`, and the period there in seconds.
+    fn at(&self, time: f64) -> (usize, f64) {
         let index = step_at(self.steps, time);
-        let (bpm, octave) = self.tempos[index.saturating_sub(self.first).min(self.tempos.len() - 1)];
-        (index, 60.0 / f64::from(bpm), octave * interpretation.ratio)
+        (index, 60.0 / f64::from(self.tempos[index.saturating_sub(self.first).min(self.tempos.len() - 1)]))
     }
 
     /// The posterior mass of beats around `time`, under a `window` of their distance in seconds, and their mean
@@ -122,8 +99,9 @@ impl<'a> Song<'a> {
         interpretation: Interpretation,
         window: impl Fn(f32) -> f32,
     ) -> (f32, f32) {
-        let (index, period, divisions) = self.at(time, interpretation);
-        let (ahead, cycle) = (((index + 1) as f64 * STEP_SECONDS - time) as f32, divisions.max(1.0).recip());
+        let (index, period) = self.at(time);
+        let (ahead, cycle) =
+            (((index + 1) as f64 * STEP_SECONDS - time) as f32, interpretation.ratio.max(1.0).recip());
         let (mut mass, mut moment) = (1e-9, 0.0);
         let mut add = |phase: f32, probability: f32| {
             let turns = (phase - interpretation.phase - ahead / period as f32) / cycle + 8.5;
@@ -146,7 +124,7 @@ impl<'a> Song<'a> {
 
     /// The likeliest phase at `time`.
     pub fn phase_at(&self, time: f64) -> f32 {
-        let (index, period, _) = self.at(time, Interpretation::PLAIN);
+        let (index, period) = self.at(time);
         let tracked =
             self.steps[index].likeliest_phase() - ((index + 1) as f64 * STEP_SECONDS - time) / period;
         wrap(self.click_at(index).map_or(tracked, |click| click.phase_at(time)), 1.0) as f32
@@ -162,7 +140,7 @@ impl<'a> Song<'a> {
     pub fn salience(&self, interpretation: Interpretation, params: &Params) -> Vec<Salience> {
         let salience = |frame: isize| {
             let time = frame as f64 * FRAME_SECONDS;
-            let (index, period, divisions) = self.at(time, interpretation);
+            let (index, period) = self.at(time);
             let posterior = self
                 .beats_near(time, interpretation, |distance| gaussian(distance / params.salience_seconds))
                 .0;
@@ -170,12 +148,11 @@ impl<'a> Song<'a> {
             let (earlier, later) = self
                 .attacks
                 .split_at(self.attacks.partition_point(|&attack| attack < time - ON_BEAT_SECONDS));
-            let within = |seconds: f64| later.iter().take(4).any(|attack| (attack - time).abs() < seconds);
-            let attack = f32::from(within(FRAME_SECONDS / 2.0)) * self.steps[index].sound.band;
-            let held = earlier.last().filter(|_| freedom < 0.5 && within(ON_BEAT_SECONDS));
+            let is_played = later.first().is_some_and(|attack| attack - time < ON_BEAT_SECONDS);
+            let held = earlier.last().filter(|_| freedom < 0.5 && is_played);
             Salience {
-                beat: posterior + params.attack_weight * attack - params.beat_cost,
-                period: (period / FRAME_SECONDS) as f32 / divisions,
+                beat: posterior - params.beat_cost,
+                period: (period / FRAME_SECONDS) as f32 / interpretation.ratio,
                 freedom,
                 held: held.map(|attack| ((time - attack) / FRAME_SECONDS) as f32),
             }

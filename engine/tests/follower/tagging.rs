@@ -58,6 +58,17 @@ fn changes_of_tempo_are_followed() {
 }
 
 #[test]
+fn a_section_in_half_time_keeps_the_songs_tempo() {
+    for bpm in [132.0, 150.0, 168.0] {
+        let part =
+            |bpm: f64, bars: f64| band(&Grid::steady(bpm, bars * 240.0 / bpm - 1e-6), Groove::Rock, RATE);
+        let take = part(bpm, 8.0).then(&part(bpm / 2.0, 4.0)).then(&part(bpm, 8.0));
+        let beats = tag(&take).beats;
+        assert!(beats.len().abs_diff(96) <= 1, "{} beats at {bpm} BPM", beats.len());
+    }
+}
+
+#[test]
 fn beats_fall_on_clicks() {
     let take = clicks(&Grid::steady(107.0, 30.0).delayed(0.213), 48_000);
     let found = tag(&take).beats;

@@ -8,16 +8,7 @@ use super::trials::{Goal, Scope, Trials, with_settings};
 
 /// For each goal, its stages and the values that turn them off.
 const STAGES: [(Goal, &str, &[(&str, &str)]); 3] = [
-    (
-        Goal::Tag,
-        "Takes",
-        &[
-            ("The click", "click_cost=1e9"),
-            ("One octave throughout a song", "octave_slack=0"),
-            ("Fermatas", "hold_cost=1e9"),
-            ("A band's sharp onsets", "attack_weight=0"),
-        ],
-    ),
+    (Goal::Tag, "Takes", &[("The click", "click_cost=1e9"), ("Fermatas", "hold_cost=1e9")]),
     (
         Goal::Live,
         "Live",
