@@ -73,7 +73,7 @@ params! {
     /// The seconds over which a correction that may have gained or lost a beat is forgotten.
     shift_hold = 8.0,
     /// The probability that a bar needs for an unaided count to start at once.
-    bar_probability = 0.9,
+    bar_probability = 0.99,
     /// The seconds after which an unaided count starts, however unsure the bar is.
     bar_wait_seconds = 4.0,
 
@@ -201,6 +201,8 @@ params! {
     click_cost = 12.0,
 
     // Takes: the beats. Scores are in certain beats.
+    /// A tempo within this fraction of an octave of the song's is taken for that octave.
+    octave_slack = 0.25,
     /// The deviation of the window that gathers the posterior of a beat, in seconds.
     salience_seconds = 0.04,
     /// What every beat costs.

@@ -50,10 +50,12 @@ impl TempoPrior {
 
     pub fn weights(self, params: &Params) -> Weights {
         let penalties = SPACE.tempos.map(|bpm| self.penalty(bpm, params));
-        // Having no beat must not win merely by escaping the prior, so it pays what a tempo usually does. A count-in
-        // says that there is a beat, so then it pays in full.
-        let usual = dot(&penalties.map(|penalty| penalty.min(params.tempo_penalty)), &SPACE.tempo_prior);
-        let idle = if self.tapped_bpm.is_some() { params.tempo_penalty } else { usual };
+        // Having no beat must not win merely by escaping the prior, so it pays what the usual tempos do on
+        // average. A count-in says that there is a beat, so then it pays in full.
+        let usual = |row: usize| f32::from(TempoRange::FULL.distance(SPACE.tempos[row]) == 0.0);
+        let paid = std::array::from_fn(|row| usual(row) * penalties[row].min(params.tempo_penalty));
+        let idle =
+            if self.tapped_bpm.is_some() { params.tempo_penalty } else { dot(&paid, &SPACE.tempo_prior) };
         let weight = |penalty: f32| (-penalty * STEP_SECONDS as f32).exp();
         Weights { rows: penalties.map(weight), idle: weight(idle) }
     }

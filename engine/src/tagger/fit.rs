@@ -28,8 +28,8 @@ pub fn song(
 ) -> Result<Vec<(TaggedBeat, u8)>, PinError> {
     let (steps, meter) = (steps_of(&take.steps, &span), take.settings.meter);
     let click = take.clicks.iter().find(|click| steps.contains(&click.steps.start.midpoint(click.steps.end)));
-    let tracked = Song::new(take, attacks, &span, None);
-    let clicked = click.map(|click| Song::new(take, attacks, &span, Some(click)));
+    let tracked = Song::new(take, attacks, &span, None, params);
+    let clicked = click.map(|click| Song::new(take, attacks, &span, Some(click), params));
     let frame = |pin: &Pin| ((pin.time / FRAME_SECONDS).round() as isize - tracked.frames.start) as usize;
     let fixed: Vec<Fixed> = pins.iter().map(|pin| (frame(pin), pin.place.map(|place| place - 1))).collect();
     let interpreted = |song| (song, octave::interpret(song, take.settings.tempo, guide, &fixed, params));

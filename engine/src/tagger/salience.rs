@@ -19,10 +19,14 @@ const ON_BEAT_SECONDS: f64 = 0.07;
 /// How the user's beat lies against the posterior's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interpretation {
-    /// The user's tempo over the posterior's: a half, 1 or 2.
+    /// The user's tempo over the song's usual one: a half, 1 or 2.
     pub ratio: f32,
     /// The posterior's phase at the user's beats.
     pub phase: f32,
+}
+
+impl Interpretation {
+    pub const PLAIN: Self = Self { ratio: 1.0, phase: 0.0 };
 }
 
 /// The posterior over a song's beats: the click's where there is one, and elsewhere the HMM's.
@@ -39,8 +43,8 @@ pub struct Song<'a> {
     pub freedom: f32,
     /// Its first among `steps`, which are the whole take's.
     first: usize,
-    /// For each of its steps.
-    tempos: Vec<f32>,
+    /// For each of its steps, the tempo, and the power of two that brings that to the song's octave.
+    tempos: Vec<(f32, f32)>,
 }
 
 /// What the decoder knows of one frame.
@@ -55,7 +59,13 @@ pub struct Salience {
 }
 
 impl<'a> Song<'a> {
-    pub fn new(take: &'a Take, attacks: &'a [f64], span: &Range<f64>, click: Option<&'a Click>) -> Self {
+    pub fn new(
+        take: &'a Take,
+        attacks: &'a [f64],
+        span: &Range<f64>,
+        click: Option<&'a Click>,
+        params: &Params,
+    ) -> Self {
         let (steps, own) = (&take.steps[..], steps_of(&take.steps, span));
         let frames =
             (span.start / FRAME_SECONDS).round() as isize..(span.end / FRAME_SECONDS).round() as isize + 1;
@@ -66,6 +76,18 @@ impl<'a> Song<'a> {
                 .map_or_else(|| median(steps[near].iter().map(|step| step.bpm)), |click| click.bpm as f32)
         };
         let tempos: Vec<f32> = own.clone().map(tempo).collect();
+        // A band may come in at any tempo, so it has its own octave.
+        let is_band = |index: usize| steps[own.start + index].sound.band > 0.5;
+        let usual = [false, true].map(|band| {
+            median(
+                tempos.iter().enumerate().filter(|(index, _)| is_band(*index) == band).map(|(_, bpm)| *bpm),
+            )
+        });
+        let with_octave = |(index, &bpm): (usize, &f32)| {
+            let octaves = (usual[usize::from(is_band(index))] / bpm).log2();
+            let is_near = (octaves - octaves.round()).abs() < params.octave_slack;
+            (bpm, if is_near { octaves.round().exp2() } else { 1.0 })
+        };
         let freedoms =
             own.clone().filter(|index| click_at(index).is_none()).map(|index| steps[index].freedom);
         Self {
@@ -76,7 +98,7 @@ impl<'a> Song<'a> {
             bpm: median(tempos.iter().copied()),
             freedom: freedoms.sum::<f32>() / own.len() as f32,
             first: own.start,
-            tempos,
+            tempos: tempos.iter().enumerate().map(with_octave).collect(),
         }
     }
 
@@ -85,10 +107,11 @@ impl<'a> Song<'a> {
         (self.frames.start + frame as isize) as f64 * FRAME_SECONDS
     }
 
-    /// The step nearest to `time`, and the period there in seconds.
-    fn at(&self, time: f64) -> (usize, f64) {
+    /// The step nearest to `time`, the period there in seconds, and how many of the user's beats that holds.
+    fn at(&self, time: f64, interpretation: Interpretation) -> (usize, f64, f32) {
         let index = step_at(self.steps, time);
-        (index, 60.0 / f64::from(self.tempos[index.saturating_sub(self.first).min(self.tempos.len() - 1)]))
+        let (bpm, octave) = self.tempos[index.saturating_sub(self.first).min(self.tempos.len() - 1)];
+        (index, 60.0 / f64::from(bpm), octave * interpretation.ratio)
     }
 
     /// The posterior mass of beats around `time`, under a `window` of their distance in seconds, and their mean
@@ -99,9 +122,8 @@ impl<'a> Song<'a> {
         interpretation: Interpretation,
         window: impl Fn(f32) -> f32,
     ) -> (f32, f32) {
-        let (index, period) = self.at(time);
-        let (ahead, cycle) =
-            (((index + 1) as f64 * STEP_SECONDS - time) as f32, interpretation.ratio.max(1.0).recip());
+        let (index, period, divisions) = self.at(time, interpretation);
+        let (ahead, cycle) = (((index + 1) as f64 * STEP_SECONDS - time) as f32, divisions.max(1.0).recip());
         let (mut mass, mut moment) = (1e-9, 0.0);
         let mut add = |phase: f32, probability: f32| {
             let turns = (phase - interpretation.phase - ahead / period as f32) / cycle + 8.5;
@@ -124,7 +146,7 @@ impl<'a> Song<'a> {
 
     /// The likeliest phase at `time`.
     pub fn phase_at(&self, time: f64) -> f32 {
-        let (index, period) = self.at(time);
+        let (index, period, _) = self.at(time, Interpretation::PLAIN);
         let tracked =
             self.steps[index].likeliest_phase() - ((index + 1) as f64 * STEP_SECONDS - time) / period;
         wrap(self.click_at(index).map_or(tracked, |click| click.phase_at(time)), 1.0) as f32
@@ -140,7 +162,7 @@ impl<'a> Song<'a> {
     pub fn salience(&self, interpretation: Interpretation, params: &Params) -> Vec<Salience> {
         let salience = |frame: isize| {
             let time = frame as f64 * FRAME_SECONDS;
-            let (index, period) = self.at(time);
+            let (index, period, divisions) = self.at(time, interpretation);
             let posterior = self
                 .beats_near(time, interpretation, |distance| gaussian(distance / params.salience_seconds))
                 .0;
@@ -152,7 +174,7 @@ impl<'a> Song<'a> {
             let held = earlier.last().filter(|_| freedom < 0.5 && is_played);
             Salience {
                 beat: posterior - params.beat_cost,
-                period: (period / FRAME_SECONDS) as f32 / interpretation.ratio,
+                period: (period / FRAME_SECONDS) as f32 / divisions,
                 freedom,
                 held: held.map(|attack| ((time - attack) / FRAME_SECONDS) as f32),
             }

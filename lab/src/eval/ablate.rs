@@ -7,8 +7,9 @@ use super::Inputs;
 use super::trials::{Goal, Scope, Trials, with_settings};
 
 /// For each goal, its stages and the values that turn them off.
-const STAGES: [(Goal, &str, &[(&str, &str)]); 3] = [
+const STAGES: [(Goal, &str, &[(&str, &str)]); 4] = [
     (Goal::Tag, "Takes", &[("The click", "click_cost=1e9"), ("Fermatas", "hold_cost=1e9")]),
+    (Goal::Pins, "After five pins", &[("One octave throughout a song", "octave_slack=0")]),
     (
         Goal::Live,
         "Live",
