@@ -107,9 +107,7 @@ impl FilterLoss {
     }
 
     /// Turns one step's `outputs` into the gradient at them, were their evidence `gain` times as strong and all
-    /// that was heard.
-    #[doc(hidden)]
-    #[deprecated = "training no longer scores single steps"]
+    /// that was heard. Training does not use it.
     pub fn alone(&mut self, outputs: &mut Outputs, gain: f32, truth: Truth) {
         let scale =
             |outputs: &mut Outputs| outputs[EVIDENCE..BAR].iter_mut().for_each(|value| *value *= gain);

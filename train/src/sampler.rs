@@ -85,8 +85,7 @@ impl<'a> Sampler<'a> {
         Self { lenders: clips.filter(|clip| !is_steady(clip)).collect(), ..self }
     }
 
-    #[doc(hidden)]
-    #[deprecated = "renamed to `example`"]
+    /// An earlier name of [`Self::example`].
     pub fn scene(&self, rng: &mut Rng, frames: usize) -> Example {
         self.example(rng, frames)
     }
