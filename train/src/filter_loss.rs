@@ -169,7 +169,6 @@ mod tests {
     use crate::truth::Pulse;
 
     #[test]
-    #[expect(deprecated, reason = "released programs still call it")]
     fn a_step_against_the_lone_gradient_lowers_the_loss() {
         let truth = Truth::Pulse(Pulse { phase: 0.25, bpm: 120.0, bar: None });
         let (mut filter, mut gradient) = (FilterLoss::new(tactus_engine::hmm::SPACE.clone()), [0.0; OUTPUTS]);

@@ -67,9 +67,16 @@ impl TransitionModel {
         }
     }
 
+    /// The same, but nothing keeps its tempo or its phase.
+    pub fn starting_again(mut self) -> Self {
+        self.mode_change = 0.0;
+        self.modes.iter_mut().for_each(|gates| gates[4] = 1.0 - self.ending);
+        self
+    }
+
     /// The share of a mode that stays in it, near its tempo.
     fn staying(&self, mode: usize) -> f32 {
-        1.0 - self.modes[mode][4] - self.ending - self.mode_change
+        (1.0 - self.modes[mode][4] - self.ending - self.mode_change).max(0.0)
     }
 
     /// Moves `before` on to `step`.

@@ -19,8 +19,9 @@ pub(super) const DELAY_SECONDS: f64 = 0.024;
 const CREDIBLE_BPM: std::ops::RangeInclusive<f64> = 10.0..=1000.0;
 /// A count that is further from the forecast than this many beats is another one, and is not caught up with.
 const FURTHEST_BEATS: f64 = 1.5;
-/// The speeds at which a phase error is closed, as multiples of the tempo. Drum machines lose a faster clock.
-const BENDS: std::ops::RangeInclusive<f64> = 0.25..=1.48;
+/// The speeds at which a phase error is closed, as multiples of the tempo. Drum machines lose a faster clock, and a
+/// slower one would pause for a tenth of a beat.
+const BENDS: std::ops::RangeInclusive<f64> = 0.42..=1.48;
 /// An error under this many beats is spread over up to a beat. Nobody would hear it on the next one, but a follower
 /// of the clock would see the ticks jump.
 const SLIGHT_ERROR: f64 = 0.02;

@@ -15,6 +15,10 @@ use crate::{Settings, Timing};
 const HELD_STEPS: usize = 1200;
 /// Steps that the backward pass hears before it reaches those.
 const AHEAD_STEPS: usize = 500;
+/// A band that joins a voice after this many steps, twelve seconds, brings a tempo of its own.
+const INTRODUCTION_STEPS: usize = 300;
+/// The network hears such a band this many steps before the detector reports it.
+const FORESEEN_STEPS: usize = 160;
 /// Both passes add up to about 1 over all states; this brings their products clear of the smallest floats.
 const SCALE: f32 = 1e12;
 
@@ -26,6 +30,10 @@ pub struct Smoother {
     /// The outputs of the steps that are not smoothed yet, which are the last of `steps`.
     waiting: Vec<Outputs>,
     steps: Vec<Step>,
+    /// The steps for which a voice has been alone.
+    unaccompanied: usize,
+    /// The steps at which an introduction ends.
+    restarts: Vec<usize>,
     support: Vec<Support>,
     kept: Option<Vec<Outputs>>,
     /// The forward posterior before the first waiting step.
@@ -44,6 +52,8 @@ impl Smoother {
             weights: TempoPrior::of(settings.tempo).weights(&params),
             waiting: Vec::new(),
             steps: Vec::new(),
+            unaccompanied: 0,
+            restarts: Vec::new(),
             support: Vec::new(),
             kept: None,
             start: Posterior::prior(),
@@ -60,6 +70,11 @@ impl Smoother {
     pub fn push(&mut self, outputs: &Outputs, sound: Sound) {
         self.kept.iter_mut().for_each(|kept| kept.push(*outputs));
         self.waiting.push(prior::informed(outputs, self.timing, self.tightness, &self.params));
+        if sound.band <= 0.5 {
+            self.unaccompanied += usize::from(sound.is_present);
+        } else if std::mem::take(&mut self.unaccompanied) > INTRODUCTION_STEPS {
+            self.restarts.push(self.steps.len() - FORESEEN_STEPS);
+        }
         self.steps.push(Step::new(outputs, sound));
         self.support.push(Support::new(outputs));
         if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {
@@ -103,7 +118,9 @@ impl Smoother {
     /// Sets the likelihood to that of the waiting step of this `index`, and gives its transitions.
     fn prepare(&mut self, index: usize) -> TransitionModel {
         observation::likelihood(&self.waiting[index], 1.0, &mut self.likelihood);
-        TransitionModel::new(&self.waiting[index], &Default::default())
+        let transition = TransitionModel::new(&self.waiting[index], &Default::default());
+        let step = self.steps.len() - self.waiting.len() + index;
+        if self.restarts.contains(&step) { transition.starting_again() } else { transition }
     }
 
     /// Multiplies by the prepared step's likelihood and prior, and gives the total before normalising.

@@ -212,12 +212,7 @@ fn a_free_introduction_is_tagged_as_it_is_alone() {
     intros.iter().zip(bands).par_bridge().for_each(|(intro, band)| {
         let samples = &intro.samples[..20 * RATE];
         let joined = count(&[samples, &band.samples].concat());
-        // One of them has either octave alone, by where it starts.
-        let alone = [0, 1, 2].map(|delay| count(&samples[delay * RATE / 100..]));
-        assert!(
-            alone.iter().any(|alone| alone.abs_diff(joined) <= 1),
-            "{}: {joined} for {alone:?}",
-            intro.name
-        );
+        let alone = count(samples);
+        assert!(alone.abs_diff(joined) <= 1, "{}: {joined} beats for {alone}", intro.name);
     });
 }

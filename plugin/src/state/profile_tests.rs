@@ -58,7 +58,8 @@ fn a_profile_swaps_in_and_moves_the_beats_without_losing_a_tick() {
     second.chunks(512).for_each(|block| rehearsal.process(block, Bounce));
     assert!((lateness(&rehearsal) - 0.25).abs() < 0.1, "{}", lateness(&rehearsal));
     let ticks = rehearsal.samples_of(0xF8);
-    assert!(ticks.windows(2).all(|pair| pair[1] - pair[0] <= BEAT / 10), "the clock paused");
+    let pauses: Vec<_> = ticks.windows(2).filter(|pair| pair[1] - pair[0] > BEAT / 10).collect();
+    assert!(pauses.is_empty(), "the clock paused: {pauses:?}");
     assert!(rehearsal.output == music.samples);
 }
 
