@@ -181,7 +181,7 @@ fn best_stretch(gains: impl ExactSizeIterator<Item = f32>, cost: f32) -> (Range<
         sum += gain;
         let total = match count - 1 - index {
             0 => sum,
-            ..PHRASE_STEPS => sum - RITARDANDO_COST,
+            1..PHRASE_STEPS => sum - RITARDANDO_COST,
             _ => sum - cost,
         };
         if total > best.1 {
