@@ -27,6 +27,8 @@ pub mod math;
 pub mod network;
 #[doc(hidden)]
 pub mod params;
+#[doc(hidden)]
+pub mod song;
 
 pub use error::Error;
 pub use frontend::{BANDS, Downmix, Resampler};

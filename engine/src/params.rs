@@ -239,4 +239,30 @@ params! {
     free_bar_break = 4.0,
     /// The further cost of another meter.
     meter_change_cost = 4.0,
+
+    // A rehearsed song.
+    /// The power to which the network's likelihood is raised, beside the melody's.
+    align_network_weight = 0.8,
+    /// The power to which the likelihood of the pitch is raised.
+    align_pitch_weight = 0.12,
+    /// The power to which the likelihood of the key is raised.
+    align_key_weight = 0.2,
+    /// The cost of the squared difference between two rises in level, in nats.
+    align_rise_weight = 1.5,
+    /// What the same vowel gains, in nats a step.
+    align_colour_weight = 0.12,
+    /// The probability of moving to each neighbouring tempo in a step.
+    align_drift = 0.015,
+    /// The probability of a jump to anywhere in a step.
+    align_jump = 3e-5,
+    /// How many times as likely a far place has to be to take over.
+    align_hysteresis = 5.0,
+    /// The deviation, in beats, within which the trackers' phase is taken for the finer one.
+    align_agreement = 0.25,
+    /// The nats a step that her pitch has to gain over any other, to speak for the song.
+    support_bias = 0.35,
+    /// The nats against the song at which she is lost.
+    lost_support = 15.0,
+    /// The nats for the song at which she is found again.
+    found_support = 15.0,
 }

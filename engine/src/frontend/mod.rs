@@ -3,6 +3,7 @@
 mod agc;
 mod downmix;
 mod mel;
+pub mod melody;
 pub(crate) mod onsets;
 mod resample;
 mod stationarity;

@@ -1,8 +1,11 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
+use std::sync::Arc;
+
 use super::{Control, Controller, Cue, Estimate, Flywheel, Forecast, Observer};
 use crate::frontend::Frame;
 use crate::network::STEP_SAMPLES;
+use crate::song::Rehearsal;
 use crate::{Error, Model, Resampler, Settings, Timing, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
@@ -47,6 +50,13 @@ impl Follower {
     /// Says how the music keeps time. A count that is running carries on.
     pub fn set_timing(&mut self, timing: Timing) {
         self.controller.set_timing(timing);
+    }
+
+    /// Follows the next song through a rehearsal of it.
+    #[doc(hidden)]
+    pub fn set_rehearsal(&mut self, rehearsal: Option<Arc<Rehearsal>>) {
+        self.observer.read_melody(rehearsal.is_some());
+        self.controller.set_rehearsal(rehearsal);
     }
 
     /// Changes the tracker. A count that is running carries on.

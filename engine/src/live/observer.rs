@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use crate::accents::{self, Timbre};
 use crate::detector::{Detector, Presence};
+use crate::frontend::melody::{MelodyReader, Sung};
 use crate::frontend::onsets::{self, OnsetDetector};
-use crate::frontend::{Agc, Frame, HOP, MelAnalyser, Stationarity};
-use crate::network::{Outputs, STEP_FRAMES, STEP_SECONDS};
+use crate::frontend::{Agc, Frame, HOP, MelAnalyser, Stationarity, tame};
+use crate::network::{Outputs, STEP_FRAMES, STEP_SAMPLES, STEP_SECONDS};
 use crate::{Error, Runtime};
 
 /// Frames kept to bring a new network up to date: more than the shipped ones can remember.
@@ -28,6 +29,8 @@ pub struct Observation {
     /// The time of the step's first sharp onset, in seconds.
     pub onset: Option<f64>,
     pub timbre: Timbre,
+    /// Only if the observer has been asked for it.
+    pub sung: Option<Sung>,
 }
 
 /// What is known of a frame besides its bands.
@@ -47,6 +50,9 @@ pub struct Observer {
     network: Box<dyn Runtime>,
     detector: Detector,
     onsets: OnsetDetector,
+    melody: Option<MelodyReader>,
+    /// Those of steps that have not been observed yet.
+    samples: Vec<f32>,
     steps: u64,
     /// Frames that wait for their step to fill.
     frames: Vec<Frame>,
@@ -63,11 +69,17 @@ impl Observer {
             network,
             detector: Detector::new()?,
             onsets: OnsetDetector::default(),
+            melody: None,
+            samples: Vec::new(),
             steps: 0,
             frames: Vec::new(),
             levels: Vec::new(),
             remembered: VecDeque::new(),
         })
+    }
+
+    pub fn read_melody(&mut self, is_wanted: bool) {
+        self.melody = is_wanted.then(|| self.melody.take().unwrap_or_default());
     }
 
     pub fn replace(&mut self, network: Box<dyn Runtime>) {
@@ -82,6 +94,7 @@ impl Observer {
         on_step: &mut dyn FnMut(&Observation),
     ) {
         self.onsets.feed(samples);
+        self.samples.extend(samples);
         self.analyser.feed(samples, |power| {
             let frame = self.agc.level(power);
             show(&frame);
@@ -110,6 +123,9 @@ impl Observer {
             }
             let presence = if is_stationary { Presence::default() } else { presences[last] };
             let power = timbre.iter().sum::<f32>() / STEP_FRAMES as f32;
+            let samples = self.samples[..(step + 1) * STEP_SAMPLES as usize].last_chunk();
+            let sung =
+                self.melody.as_mut().zip(samples).map(|(own, samples)| own.next(&samples.map(tame), &timbre));
             on_step(&Observation {
                 outputs,
                 presence,
@@ -119,9 +135,11 @@ impl Observer {
                 has_dipped,
                 onset,
                 timbre,
+                sung,
             });
         }
         self.levels.drain(..ready);
+        self.samples.drain(..ready * HOP);
         self.remembered.extend(self.frames.drain(..ready));
         self.remembered.drain(..self.remembered.len().saturating_sub(REMEMBERED_FRAMES));
     }

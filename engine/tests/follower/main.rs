@@ -6,6 +6,7 @@ mod free_time;
 mod imports;
 mod music;
 mod properties;
+mod rehearsed;
 mod room;
 mod run;
 mod signal;

@@ -2,8 +2,10 @@
 
 use fastrand::Rng;
 use tactus_engine::detector::Presence;
+use tactus_engine::frontend::melody::Sung;
 use tactus_engine::live::{Controller, Event, Observation};
 use tactus_engine::params::Params;
+use tactus_engine::song::Rehearsal;
 use tactus_engine::{
     Control, Cue, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, Timing,
     TrackerKind,
@@ -54,6 +56,7 @@ fn any_sound(rng: &mut Rng) -> Observation {
         timbre: std::array::from_fn(|band| outputs[band].abs()),
         outputs,
         presence,
+        sung: Some(Sung { pitch: 12.0 * rng.f32(), voicing: rng.f32(), rise: rng.f32(), ..Sung::default() }),
         power: outputs[0].abs(),
         too_quiet: rng.bool(),
         is_distant: rng.bool(),
@@ -64,6 +67,9 @@ fn any_sound(rng: &mut Rng) -> Observation {
 
 #[test]
 fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
+    let take = tactus_synth::sung_take(&tactus_synth::Grid::steady(100.0, 10.0), RATE, 0);
+    let beats: Vec<_> = take.beats.iter().map(|beat| (beat.time, beat.place)).collect();
+    let rehearsal = std::sync::Arc::new(Rehearsal::new(&take.samples, &beats).unwrap());
     let mut ticks = 0;
     for seed in 0..40 {
         let rng = &mut Rng::with_seed(seed);
@@ -83,6 +89,7 @@ fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
                     [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..3)],
                 ),
                 36 => controller.set_timing([Timing::Auto, Timing::Click, Timing::Free][rng.usize(..3)]),
+                37 => controller.set_rehearsal(rng.bool().then(|| rehearsal.clone())),
                 _ => {}
             }
             let forecast = controller.forecast(sample, RATE.into());

@@ -6,8 +6,11 @@ use tactus_engine::params::Params;
 use super::Inputs;
 use super::trials::{Goal, Scope, Trials, with_settings};
 
-/// For each goal, its stages and the values that turn them off.
-const STAGES: [(Goal, &str, &[(&str, &str)]); 4] = [
+/// A name, and the values that turn it off.
+type Stage = (&'static str, &'static str);
+
+/// For each goal, its title and its stages.
+const STAGES: [(Goal, &str, &[Stage]); 4] = [
     (Goal::Tag, "Takes", &[("The click", "click_cost=1e9"), ("Fermatas", "hold_cost=1e9")]),
     (Goal::Pins, "After five pins", &[("One octave throughout a song", "octave_slack=0")]),
     (

@@ -8,6 +8,7 @@ mod live;
 mod outcome;
 mod paired;
 pub mod recording;
+mod rehearsed;
 pub mod song;
 mod stage;
 pub mod takes;
@@ -42,6 +43,8 @@ enum Table {
     /// The same after a count-in
     #[value(alias = "seeded")]
     CountIn,
+    /// Live, with a rehearsal by another singer
+    Rehearsed,
     /// Whether talk gets beats
     #[value(alias = "speech")]
     Talk,
@@ -184,6 +187,7 @@ pub fn run(args: &Args) -> Result<()> {
             }
             Table::Live => live::print_unaided(&sets, &inputs.live_model()?)?,
             Table::CountIn => live::print_counted_in(&sets, &inputs.live_model()?)?,
+            Table::Rehearsed => rehearsed::print(&sets, &inputs.live_model()?)?,
             Table::Talk => print_talk(args)?,
             Table::Trackers => live::print_trackers(&sets, &inputs.live_model()?)?,
             Table::Detector => crate::detector::report(&xtask::workspace().join("models"), &dev)?,

@@ -14,7 +14,7 @@ use super::outcome::{Outcome, Summary};
 use super::paired::{Difference, Interval};
 use super::recording::{Recording, seconds, sent, tagged};
 use super::stage::{self, Scene};
-use super::{Inputs, Set, takes};
+use super::{Inputs, Set, rehearsed, takes};
 
 /// What downbeat F counts for beside beat F, and what each slip a minute costs live, in points.
 const DOWNBEAT_WEIGHT: f64 = 0.5;
@@ -32,6 +32,10 @@ pub enum Goal {
     JumpBack,
     /// Live after four taps, with a singer who does not listen
     CountIn,
+    /// Live, with a rehearsal by another singer
+    Rehearsed,
+    /// Live, with a rehearsal of another tune
+    WrongSong,
     /// On the simulated stage
     Stage,
     /// The same with the drums in the microphone
@@ -85,14 +89,24 @@ pub struct Trial(Vec<Vec<Outcome>>);
 impl Trials {
     pub fn new(goal: Goal, scope: &Scope, inputs: &Inputs) -> Result<Self> {
         let is_on_stage = matches!(goal, Goal::Stage | Goal::Bleed);
+        let is_rehearsed = matches!(goal, Goal::Rehearsed | Goal::WrongSong);
         let is_wanted = |name: &str| {
             let is_named = scope.sets.is_empty() || scope.sets.iter().any(|part| name.contains(part));
-            is_named && (!is_on_stage || super::is_lone_voice(name))
+            is_named
+                && (!is_on_stage || super::is_lone_voice(name))
+                && (!is_rehearsed || rehearsed::has_tunes(name))
         };
         let mut sets = inputs.dev_sets(is_wanted)?;
         sets.extend(inputs.validation_sets(is_wanted)?);
         for (_, recordings) in &mut sets {
             recordings.retain(|own| own.has_places() || !is_on_stage);
+            if goal == Goal::Rehearsed {
+                let mut is_paired = Vec::from_iter(
+                    recordings.iter().map(|own| rehearsed::partner(own, recordings, true).is_some()),
+                )
+                .into_iter();
+                recordings.retain(|_| is_paired.next() == Some(true));
+            }
             let shifts = SHIFTS[..scope.shifts.into()].iter();
             let copies = shifts
                 .flat_map(|&(delay, speed)| recordings.iter().map(move |own| own.shifted(delay, speed)));
@@ -101,7 +115,7 @@ impl Trials {
         let is_take = matches!(goal, Goal::Tag | Goal::Pins);
         let model = if is_take { inputs.take_model()? } else { inputs.live_model()? };
         let hear = |recording: &Recording| match () {
-            () if is_on_stage => Ok(Heard::Nothing),
+            () if is_on_stage || is_rehearsed => Ok(Heard::Nothing),
             () if is_take => Ok(Heard::Take(takes::hear(recording, &model)?.into())),
             () => observe(recording, &model).map(Heard::Live),
         };
@@ -116,7 +130,11 @@ impl Trials {
 
     pub fn run(&self, params: &Params) -> Result<Trial> {
         let scene = if self.goal == Goal::Bleed { Scene::Bleed } else { Scene::Duet };
-        let outcome = |(recording, heard): (&Recording, &Heard)| match heard {
+        let outcome = |takes: &[Recording], recording: &Recording, heard: &Heard| match heard {
+            Heard::Nothing if matches!(self.goal, Goal::Rehearsed | Goal::WrongSong) => {
+                let rehearsal = rehearsed::partner(recording, takes, self.goal == Goal::Rehearsed);
+                rehearsed::follow(recording, rehearsal, &self.model.with_params(*params))
+            }
             Heard::Nothing => stage::perform(recording, scene, &self.model.with_params(*params), &[]),
             Heard::Live(steps) => {
                 Ok(Outcome::of(&recording.beats, &replay(recording, steps, self.goal, self.timing, params)))
@@ -133,8 +151,9 @@ impl Trials {
             }
         };
         let sets = self.sets.iter().zip(&self.heard);
-        let outcomes =
-            sets.map(|((_, recordings), heard)| recordings.par_iter().zip(heard).map(outcome).collect());
+        let outcomes = sets.map(|((_, recordings), heard)| {
+            recordings.par_iter().zip(heard).map(|(own, heard)| outcome(recordings, own, heard)).collect()
+        });
         outcomes.collect::<Result<_>>().map(Trial)
     }
 

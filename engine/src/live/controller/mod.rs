@@ -1,6 +1,7 @@
 //! Decides what to count and when, from the tracker's readings, the user's presses, and rests.
 
 mod cues;
+mod rehearsed;
 mod songs;
 
 use super::bars::{self, Bars};
@@ -24,6 +25,7 @@ use crate::math::{lerp, wrap};
 use crate::network::{BAR, STEP_SECONDS};
 use crate::params::Params;
 use crate::prior::{self, RANGE_SLACK, TempoPrior};
+use crate::song::Aligner;
 use crate::tracker::{Context, CountIn, Drums, Reading, Tracker};
 use crate::{Estimate, Settings, State, Timing, TrackerKind};
 
@@ -40,6 +42,12 @@ struct Home {
     recent_bpm: f64,
 }
 
+struct Rehearsed {
+    aligner: Aligner,
+    /// The count's number for the rehearsal's first beat, while she is being followed through it.
+    origin: Option<f64>,
+}
+
 pub struct Controller {
     params: Params,
     settings: Settings,
@@ -49,6 +57,7 @@ pub struct Controller {
     tracker: (TrackerKind, Box<dyn Tracker>),
     /// The tracker's count, as of the last step.
     tracked: Count,
+    rehearsed: Option<Rehearsed>,
     tempo_fit: TempoFit,
     bars: Bars,
     transport: Transport,
@@ -82,6 +91,7 @@ impl Controller {
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
             tracker: (TrackerKind::Auto, Box::new(Ensemble::default())),
             tracked: Count { time: 0.0, beats: 0.0, bpm: DEFAULT_BPM },
+            rehearsed: None,
             tempo_fit: TempoFit::default(),
             bars: Bars::new(settings.meter),
             transport: Transport::Listening,
@@ -202,11 +212,20 @@ impl Controller {
         let outputs =
             prior::informed(&observation.outputs, self.timing, self.settings.tightness, &self.params);
         let reading = self.tracker.1.step(&outputs, &context);
-        self.confidence.step(reading, &self.params);
         let before = self.sent().at(self.now());
-        self.follow(reading);
-        if !is_resting && !matches!(self.overrides.hold, Hold::On(_)) && self.overrides.halt.is_none() {
-            self.count_bars(observation, reading, before);
+        let place = self.align(observation, presence, reading);
+        let reading = place.map_or(reading, |own| Reading {
+            probability: own.probability,
+            idle: 0.0,
+            jumped: false,
+            ..reading
+        });
+        self.confidence.step(reading, &self.params);
+        if place.is_none() {
+            self.follow(reading);
+            if !is_resting && !matches!(self.overrides.hold, Hold::On(_)) && self.overrides.halt.is_none() {
+                self.count_bars(observation, reading, before);
+            }
         }
         if let Some(onset) = observation.onset.filter(|_| is_counting && !is_resting) {
             self.trim.push(wrap(self.tracked.at(onset).beats, 1.0) * self.tracked.period());

@@ -169,5 +169,6 @@ impl Controller {
         self.activity.reset();
         self.bars.reopen();
         self.tracker.1.reset();
+        self.forget_place();
     }
 }
