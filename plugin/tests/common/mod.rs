@@ -40,7 +40,8 @@ pub fn start_standalone(settings: &str, display: Option<&str>) -> (Process, Temp
     (Process::spawn(&mut command), config)
 }
 
-/// A singer on the port `voice`, and a drum machine on the port `in`.
+/// A singer on the port `voice`, and a drum machine on the port `in`. The song begins once both are connected, so the
+/// standalone hears all of it however slowly it starts.
 pub struct Peer {
     client: AsyncClient<(), Ports>,
     incoming: Receiver<(u64, u8)>,
@@ -58,7 +59,10 @@ struct Ports {
 
 impl ProcessHandler for Ports {
     fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
-        self.voice.as_mut_slice(scope).fill_with(|| self.song.next().unwrap_or(0.0));
+        let is_heard =
+            [self.voice.connected_count(), self.drums.connected_count()].map(|count| count != Ok(0));
+        let mut song = self.song.by_ref().take(if is_heard == [true; 2] { usize::MAX } else { 0 });
+        self.voice.as_mut_slice(scope).fill_with(|| song.next().unwrap_or(0.0));
         for message in self.drums.iter(scope) {
             _ = self.received.send((self.now + u64::from(message.time), message.bytes[0]));
         }
