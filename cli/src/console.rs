@@ -35,7 +35,12 @@ impl Console {
 
     /// What [`Self::warning`] would print.
     pub fn warning_line(&self, path: &Path, text: impl Display) -> Option<String> {
-        (!self.is_quiet).then(|| printable(format_args!("warning: {}: {text}", path.display())))
+        self.note_line(format_args!("warning: {}: {text}", path.display()))
+    }
+
+    /// A line for standard error, unless that is to be quiet.
+    pub fn note_line(&self, text: impl Display) -> Option<String> {
+        (!self.is_quiet).then(|| printable(text))
     }
 
     /// Prints an error, and makes the exit status say so in the end.

@@ -15,6 +15,9 @@ use crate::settings::{Music, Recipe, Tracking};
 
 const SUFFIX: &str = "beats";
 
+/// The samples between two checks of whether it is lost.
+const LOST_SAMPLES: usize = 1 << 17;
+
 const EXAMPLES: &str = "\
 Examples:
   tactus follow song.wav --out beats                       writes beats/song.beats
@@ -52,11 +55,11 @@ struct Stage {
 impl Follow {
     pub fn run(self, console: &Console) -> Result<()> {
         let Stage { ref taps, block } = self.stage;
-        let recipe = self.tracking.prepare(&self.music, console)?;
+        let recipe = self.tracking.prepare(&self.music, console)?.with_song(&self.music.song()?, console)?;
         let taps = taps.as_ref().map(|path| read_beats(path, console)).transpose()?.unwrap_or_default();
         let takes = self.batch.takes(&[SUFFIX], console)?;
         let results = Results::new(
-            takes.iter().map(|take| &take.path).chain(&self.stage.taps).chain(&self.music.profile),
+            takes.iter().map(|take| &take.path).chain(&self.stage.taps).chain(self.music.files()),
         );
         let host = Host { recipe, taps, block: block as usize, results };
         self.batch.run(&takes, console, |take, progress| host.play(take, progress, console));
@@ -80,7 +83,7 @@ impl Host {
             self.recipe.follower(reader.sample_rate()).with_context(|| take.path.display().to_string())?;
         let live = Live::with_follower(follower, reader.sample_rate());
         let taps = self.taps.iter().rev().map(|tap| (tap.time * rate).round() as u64).collect();
-        let mut run = Run { live, taps, fed: 0, beats: Vec::new() };
+        let mut run = Run { live, taps, fed: 0, beats: Vec::new(), lost_at: None };
 
         let mut pending = Vec::new();
         while let Some(samples) = reader.next_block()? {
@@ -94,6 +97,13 @@ impl Host {
 
         if let Some(damage) = reader.damage() {
             console.warning(&take.path, damage);
+        }
+        if let Some(sample) = run.lost_at {
+            let time = sample as f64 / rate;
+            console.warning(
+                &take.path,
+                format_args!("lost in the song by {time:.0} s, and following without it"),
+            );
         }
         let beat =
             |beat: &tactus_engine::Beat| Beat { time: beat.sample as f64 / rate, place: Some(beat.place) };
@@ -112,6 +122,8 @@ struct Run {
     taps: Vec<u64>,
     fed: u64,
     beats: Vec<tactus_engine::Beat>,
+    /// The sample by which it was first lost in a rehearsed song.
+    lost_at: Option<u64>,
 }
 
 impl Run {
@@ -119,12 +131,21 @@ impl Run {
         let end = self.fed + block.len() as u64;
         while let Some(tap) = self.taps.pop_if(|tap| *tap <= end) {
             let (before, after) = block.split_at((tap - self.fed) as usize);
-            self.live.feed(before, |beat| self.beats.push(beat));
+            self.play(before);
             self.live.control(Control::Tap);
-            (self.fed, block) = (tap, after);
+            block = after;
         }
-        self.live.feed(block, |beat| self.beats.push(beat));
-        self.fed = end;
+        self.play(block);
+    }
+
+    fn play(&mut self, samples: &[f32]) {
+        for piece in samples.chunks(LOST_SAMPLES) {
+            self.live.feed(piece, |beat| self.beats.push(beat));
+            self.fed += piece.len() as u64;
+            if self.live.forecast().is_some_and(|forecast| forecast.is_lost) {
+                self.lost_at.get_or_insert(self.fed);
+            }
+        }
     }
 
     fn usual_meter(&self) -> u8 {

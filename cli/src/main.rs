@@ -7,8 +7,10 @@ mod eval;
 mod follow;
 mod inputs;
 mod listen;
+mod rehearse;
 mod results;
 mod settings;
+mod song;
 mod tag;
 mod teach;
 
@@ -28,6 +30,7 @@ Examples:
   tactus follow song.wav --out beats                  the beats that the plugin would send
   tactus listen --midi-port TR-8S --clock             follow the microphone, with no screen
   tactus tag takes --out tagged --format midi --plot  a tempo map and a picture for each take
+  tactus rehearse take.wav --out ballad.song          a song that it can follow from her first note
   tactus teach song.wav --beats taps.txt --out anna   a profile from ten seconds of taps
   tactus eval tapped.txt tagged/song.beats            how well two sets of beats agree
 
@@ -49,6 +52,8 @@ enum Command {
     Follow(follow::Follow),
     Listen(listen::Listen),
     Tag(tag::Tag),
+    Rehearse(rehearse::Rehearse),
+    Song(song::Edit),
     Teach(teach::Teach),
     Eval(eval::Eval),
     /// Print a script that completes Tactus's commands and flags in a shell
@@ -75,6 +80,8 @@ fn main() -> ExitCode {
         Command::Follow(follow) => follow.run(&console),
         Command::Listen(listen) => listen.run(&console),
         Command::Tag(tag) => tag.run(&console),
+        Command::Rehearse(rehearse) => rehearse.run(&console),
+        Command::Song(song) => song.run(&console),
         Command::Teach(teach) => teach.run(&console),
         Command::Eval(eval) => eval.run(&console),
         Command::Completions { shell } => print_completions(shell),

@@ -6,9 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use tactus_engine::{Model, Tagger};
 use tactus_takes::{CLICK_SUFFIX, Format, TaggedFile, export, export_click, plot_take, tag_file_by};
-use tactus_train::teach::Profile;
 
 use crate::batch::{Batch, summary};
 use crate::console::Console;
@@ -76,7 +74,7 @@ fn format_parser() -> impl TypedValueParser<Value = Output> {
 
 impl Tag {
     pub fn run(self, console: &Console) -> Result<()> {
-        let (settings, model) = self.music.prepare(Model::take()?, Profile::take_model, console)?;
+        let mut known = self.music.for_takes(console)?;
         // All suffixes, so that a take's results have the same name whichever formats are asked for.
         let suffixes: Vec<_> = Output::all().map(|output| output.facts()[1]).chain([PLOT_SUFFIX]).collect();
         let takes = self.batch.takes(&suffixes, console)?;
@@ -90,16 +88,25 @@ impl Tag {
             "--pins belong to one take, and {} were given",
             takes.len()
         );
-        let model = self.depth.apply(model, console)?;
+        known.model = self.depth.apply(known.model, console)?;
         let results =
-            Results::new(takes.iter().map(|take| &take.path).chain(&self.pins).chain(&self.music.profile));
+            Results::new(takes.iter().map(|take| &take.path).chain(&self.pins).chain(self.music.files()));
         self.batch.run(&takes, console, |take, progress| {
-            let tagger =
-                |rate| Ok(Tagger::with_model(rate, settings, &model)?.with_timing(self.music.timing()));
-            let (tagged, _) = tag_file_by(&take.path, tagger, &pins, |share| {
-                progress.set(share);
-                ControlFlow::Continue(())
-            })?;
+            let (tagged, evidence) = tag_file_by(
+                &take.path,
+                |rate| known.tagger(rate),
+                &pins,
+                |share| {
+                    progress.set(share);
+                    ControlFlow::Continue(())
+                },
+            )?;
+            if known.is_rehearsed() && !evidence.is_of_song() {
+                console.warning(
+                    &take.path,
+                    "it does not sound like the song, so it was tagged without its rehearsals",
+                );
+            }
             self.write(take, tagged, &results, console)
         });
         Ok(())

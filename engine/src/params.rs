@@ -245,8 +245,26 @@ params! {
     align_network_weight = 0.8,
     /// The power to which the likelihood of the pitch is raised.
     align_pitch_weight = 0.12,
-    /// The power to which the likelihood of the key is raised.
-    align_key_weight = 0.2,
+    /// The deviation of a sung note from the rehearsed one, in quarters of a semitone.
+    pitch_scatter = 2.6,
+    /// The probability of the key drifting by one of those each way in a step.
+    key_drift = 0.03,
+    /// The seconds without a voice after which a note may be the song's first.
+    pause_seconds = 0.3,
+    /// The probability that it is, when she has only just come in.
+    restart_share = 0.5,
+    /// The seconds of singing over which that falls by a factor of e.
+    restart_seconds = 1.5,
+    /// The seconds of singing under which an entry may be a false start.
+    false_start_seconds = 2.0,
+    /// The seconds of the song's notes that she then has to leave out.
+    false_start_silence = 0.7,
+    /// The detector's probability of singing at which she has come in.
+    entry_singing = 0.5,
+    /// The share of talk in what has lately sounded, over which she has not.
+    entry_talk = 0.3,
+    /// The steps for which she has to keep to one pitch to have come in.
+    entry_steps = 4.0,
     /// The cost of the squared difference between two rises in level, in nats.
     align_rise_weight = 1.5,
     /// What the same vowel gains, in nats a step.
@@ -254,15 +272,31 @@ params! {
     /// The probability of moving to each neighbouring tempo in a step.
     align_drift = 0.015,
     /// The probability of a jump to anywhere in a step.
-    align_jump = 3e-5,
+    align_jump = 3e-6,
     /// How many times as likely a far place has to be to take over.
     align_hysteresis = 5.0,
     /// The deviation, in beats, within which the trackers' phase is taken for the finer one.
-    align_agreement = 0.25,
+    align_agreement = 0.15,
     /// The nats a step that her pitch has to gain over any other, to speak for the song.
-    support_bias = 0.35,
+    support_bias = 0.2,
+    /// The nats that a jump of two beats or more takes from that.
+    jump_support = 25.0,
+    /// The nats for the song beyond which no more are kept.
+    most_support = 80.0,
     /// The nats against the song at which she is lost.
     lost_support = 15.0,
     /// The nats for the song at which she is found again.
-    found_support = 15.0,
+    found_support = 40.0,
+    /// The power to which the network's likelihood is raised in a whole take's path.
+    path_network_weight = 0.5,
+    /// The same for the likelihood of the pitch.
+    path_pitch_weight = 0.15,
+    /// What a step costs that path if it stands still, or goes twice as fast as usual, in nats.
+    path_stiffness = 0.3,
+    /// What a jump costs it, in nats.
+    path_jump_cost = 20.0,
+    /// What the phase of that path gains in a take's posterior, in nats a step.
+    path_phase_weight = 0.3,
+    /// What its place in the bar gains, in nats a beat.
+    path_place_weight = 8.0,
 }

@@ -38,7 +38,7 @@ impl Instance {
         recordings_folder: PathBuf,
     ) -> Self {
         let params = Arc::new(TactusParams::default());
-        let (state, scores) = State::new(Arc::clone(&params), recordings_folder);
+        let (state, feeds) = State::new(Arc::clone(&params), recordings_folder);
         let project = Project { params: Arc::clone(&params), state: Arc::new(state) };
         let (pressed, presses) = HeapRb::new(WAITING_PRESSES).split();
         let (readings, read) = triple_buffer::triple_buffer(&Reading::default());
@@ -56,7 +56,7 @@ impl Instance {
             has_system_dialogs: !cfg!(test),
         };
         let processor =
-            ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system };
+            ProcessorParts { params, status, presses, readings, feeds, worker, ports, midi_system };
         Self { project, processor: Some(processor), remote }
     }
 }

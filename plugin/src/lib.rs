@@ -6,7 +6,6 @@
 //! ```
 //! No module imports one that imports it. `ARCHITECTURE.md` gives their order.
 
-mod action;
 mod analysis;
 mod audio;
 mod chunk;
@@ -30,7 +29,7 @@ mod take;
 mod testing;
 
 use nice_plug::prelude::*;
-use tactus_rig::{host, midi, outputs, ports, routing, thread};
+use tactus_rig::{action, host, midi, outputs, ports, routing, selection, thread};
 
 pub use self::clap_entry::clap_entry;
 pub use self::plugin::Tactus;

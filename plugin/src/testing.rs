@@ -284,6 +284,10 @@ impl Rehearsal {
         self.outcome(|snapshot| &snapshot.profiles.job)
     }
 
+    pub fn song_outcome(&self) -> Result<String, String> {
+        self.outcome(|snapshot| &snapshot.songs.job)
+    }
+
     fn outcome(&self, job: fn(&Snapshot) -> &JobStatus) -> Result<String, String> {
         eventually("a job begins", || !matches!(job(&self.snapshot()), JobStatus::Idle));
         loop {

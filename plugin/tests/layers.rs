@@ -3,11 +3,10 @@
 use std::path::Path;
 
 /// What comes from the `rig` crate, which cannot import the plugin.
-const RIG: [&str; 6] = ["host", "midi", "outputs", "ports", "routing", "thread"];
-const LOWEST_FIRST: [&str; 16] = [
+const RIG: [&str; 8] = ["action", "host", "midi", "outputs", "ports", "routing", "selection", "thread"];
+const LOWEST_FIRST: [&str; 15] = [
     "layouts",
     "take",
-    "action",
     "devices",
     "clap_host",
     "params",

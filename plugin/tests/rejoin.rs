@@ -29,7 +29,7 @@ fn it_plays_through_a_longer_buffer_rejoins_a_new_server_and_stops_the_drums_at_
     peer.client().set_buffer_size(4096).unwrap();
     let ticks = peer.samples_of(TICK).len();
     eventually("the clock runs on", || (peer.samples_of(TICK).len() > ticks + 96).then_some(()));
-    assert_eq!(peer.samples_of(STOP), []);
+    assert_eq!(peer.samples_of(STOP), [0_u64; 0]);
 
     drop((server, peer));
     let (_server, client) = start_jack("peer");

@@ -3,6 +3,7 @@
 //! The plugin and the command line share this. It may change from release to release.
 #![doc(hidden)]
 
+pub mod action;
 #[cfg(feature = "devices")]
 pub mod card;
 pub mod host;
@@ -10,5 +11,6 @@ pub mod midi;
 pub mod outputs;
 pub mod ports;
 pub mod routing;
+pub mod selection;
 pub mod signals;
 pub mod thread;

@@ -46,6 +46,10 @@ impl Midi {
     }
 
     pub fn bytes(&self) -> &[u8] {
-        if self.0[0] >= Self::TICK.0[0] { &self.0[..1] } else { &self.0 }
+        match self.kind() {
+            _ if self.0[0] >= Self::TICK.0[0] => &self.0[..1],
+            PROGRAM_CHANGE => &self.0[..2],
+            _ => &self.0,
+        }
     }
 }

@@ -47,7 +47,7 @@ fn describe(error: &io::Error) -> String {
 }
 
 /// Names the file that a failure concerns.
-pub(crate) trait InFile<T> {
+pub trait InFile<T> {
     fn in_file(self, path: &Path) -> Result<T>;
 }
 

@@ -14,6 +14,8 @@ pub mod limits;
 mod plot;
 mod riff;
 pub mod score;
+#[doc(hidden)]
+pub mod smf;
 mod tagging;
 mod tags;
 mod waveform;
@@ -23,6 +25,8 @@ pub use audio::{AudioReader, is_audio_file, read_analysis_audio};
 pub use backup::with_backup;
 pub use beats::{Beat, read_beats, read_beats_with_remark, read_spans, tempo, write_beats};
 pub use damage::Damage;
+#[doc(hidden)]
+pub use error::InFile;
 pub use error::{Cause, Error, Result};
 #[doc(hidden)]
 pub use export::click::{CLICK_SECONDS, CLICK_SUFFIX, click, export_click};

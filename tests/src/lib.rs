@@ -4,7 +4,10 @@
 #![allow(unsafe_code)]
 
 mod clap;
+pub mod gig;
 mod microphone;
+#[path = "../../engine/tests/follower/talk.rs"]
+mod talk;
 mod tempo;
 mod tools;
 mod vst3;

@@ -1,9 +1,13 @@
 //! `tactus listen`: the live path on a sound card or a pipe, for rigs with no screen.
 
+mod destinations;
+mod player;
 mod printer;
 mod source;
+mod switches;
 
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,16 +15,21 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use tactus_engine::{Beat, Live};
+use crossbeam_channel::Receiver;
+use tactus_engine::Beat;
 use tactus_rig::host::{Host, HostBar, Transport};
 use tactus_rig::midi::Midi;
-use tactus_rig::outputs::{Block, OutputSettings, Outputs};
+use tactus_rig::outputs::Block;
 use tactus_rig::ports::{Health, MidiSystem, PortHealth, PortStatus, Ports, SystemPorts};
-use tactus_rig::routing::{OscTarget, PortChoice, Routing};
+use tactus_rig::routing::PortChoice;
 use tactus_rig::signals::{self, SIGINT, SIGTERM};
+use tactus_songs::{SetList, Song};
 
+use self::destinations::{Destinations, Notes};
+use self::player::{News, Player, Programme};
 use self::printer::Printer;
 use self::source::{Source, SourceArgs};
+use self::switches::SwitchArgs;
 use crate::console::Console;
 use crate::settings::{Music, Tracking};
 
@@ -28,6 +37,7 @@ const EXAMPLES: &str = "\
 Examples:
   tactus listen                                            a line of JSON for each beat
   tactus listen --channel 3 --midi-port TR-8S --clock      drive a drum machine
+  tactus listen --set gig.set --midi-in FCB --switch next=cc80,start-stop=cc81 --midi-port TR-8S
   arecord -t raw -f S16_LE -r 48000 | tactus listen --stdin --osc 127.0.0.1:7000";
 
 /// Follow a sound card or a pipe as it plays, and give each beat as a line of JSON, by MIDI or by OSC
@@ -37,80 +47,21 @@ pub struct Listen {
     /// Print the sound cards and MIDI ports, and end
     #[arg(long)]
     list_devices: bool,
+    /// A set list, which begins at its first song
+    #[arg(long, value_name = "FILE", conflicts_with = "song")]
+    set: Option<PathBuf>,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
     destinations: Destinations,
     #[command(flatten)]
+    notes: Notes,
+    #[command(flatten)]
+    switches: SwitchArgs,
+    #[command(flatten)]
     music: Music,
     #[command(flatten)]
     tracking: Tracking,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Outputs")]
-struct Destinations {
-    /// Send a note on each beat to the port with this in its name; `virtual` makes a port, except on Windows
-    #[arg(long, value_name = "NAME")]
-    midi_port: Option<String>,
-    /// Send MIDI clock there too
-    #[arg(long, requires = "midi_port")]
-    clock: bool,
-    /// Send a moved downbeat as Stop and Start, for machines that ignore a song position
-    #[arg(long, requires = "clock")]
-    clock_restarts: bool,
-    /// Send no notes there
-    #[arg(long, requires = "clock")]
-    no_notes: bool,
-    /// The notes' channel
-    #[arg(long, value_name = "N", default_value_t = OutputSettings::default().channel, value_parser = clap::value_parser!(u8).range(1..=16))]
-    midi_channel: u8,
-    /// Send /tactus/beat, /tactus/bar and /tactus/tempo here
-    #[arg(long, value_name = "HOST:PORT", value_parser = parse_target)]
-    osc: Option<OscTarget>,
-    /// Send the tempo here, as a DAW takes it
-    #[arg(long, value_name = "HOST:PORT", value_parser = parse_target)]
-    tempo_osc: Option<OscTarget>,
-    /// Its OSC address
-    #[arg(long, value_name = "ADDRESS", default_value_t = Routing::default().tempo_address)]
-    tempo_address: String,
-}
-
-fn parse_target(text: &str) -> Result<OscTarget, String> {
-    let parts = text
-        .rsplit_once(':')
-        .and_then(|(host, port)| Some((host.trim_matches(['[', ']']), port.parse().ok()?)));
-    match parts {
-        Some((host, port @ 1..)) if !host.is_empty() => {
-            Ok(OscTarget { enabled: true, host: host.into(), port })
-        }
-        _ => Err("give a computer and a port, as in 127.0.0.1:7000".into()),
-    }
-}
-
-impl Destinations {
-    fn routing(&self, ports: &mut SystemPorts) -> Result<Routing> {
-        let midi_port = match self.midi_port.as_deref() {
-            None => PortChoice::None,
-            Some("virtual") => PortChoice::Virtual,
-            Some(part) => PortChoice::Named(find_port(part, ports.names())?),
-        };
-        let (usual, tempo_address) = (Routing::default(), self.tempo_address.clone());
-        let (lights, tempo) =
-            (self.osc.clone().unwrap_or(usual.lights), self.tempo_osc.clone().unwrap_or(usual.tempo));
-        Ok(Routing { midi_port, lights, tempo, tempo_address, tempo_preset: usual.tempo_preset })
-    }
-
-    fn settings(&self) -> OutputSettings {
-        let Self { clock, clock_restarts, midi_channel: channel, .. } = *self;
-        OutputSettings {
-            port_notes: !self.no_notes,
-            clock,
-            clock_restarts,
-            channel,
-            ..OutputSettings::default()
-        }
-    }
 }
 
 fn find_port(part: &str, mut names: Vec<String>) -> Result<String> {
@@ -124,6 +75,33 @@ fn find_port(part: &str, mut names: Vec<String>) -> Result<String> {
 }
 
 impl Listen {
+    /// A song of the set that cannot be read is reported, and keeps its place: the others can still be played.
+    fn programme(&self, console: &Console) -> Result<Programme> {
+        let mut songs = Vec::new();
+        match &self.set {
+            None => songs.push(self.music.song()?),
+            Some(path) => {
+                for (entry, number) in SetList::read(path)?.entries.iter().zip(1..) {
+                    let report =
+                        |cause| console.error(&anyhow::anyhow!("{}: song {number}: {cause}", path.display()));
+                    let song = entry.song().map_err(report);
+                    songs.push(song.map_or_else(|()| Song::named(entry.name()), |song| Song::clone(song)));
+                }
+            }
+        }
+        // Without a song, Next and Previous do nothing.
+        songs.retain(|song| *song != Song::default() || self.set.is_some());
+        let recipe = self.tracking.prepare(&self.music, console)?;
+        let prepare = |song: Song| recipe.with_song(&song, console).map(|recipe| (song, recipe));
+        Ok(Programme {
+            songs: songs.into_iter().chain([Song::default()]).map(prepare).collect::<Result<_>>()?,
+            drums: self.notes.drums()?,
+            settings: self.notes.added_to(self.destinations.settings()),
+            bindings: self.switches.bindings()?,
+            song_cc: self.switches.song_cc,
+        })
+    }
+
     pub fn run(self, console: &Console) -> Result<()> {
         let mut system = SystemPorts::default();
         if self.list_devices {
@@ -132,12 +110,16 @@ impl Listen {
                 .iter()
                 .for_each(|name| console.result(format_args!("input: {name}")));
             system.names().iter().for_each(|name| console.result(format_args!("MIDI port: {name}")));
+            #[cfg(feature = "devices")]
+            switches::input_names()
+                .iter()
+                .for_each(|name| console.result(format_args!("MIDI input: {name}")));
             return Ok(());
         }
-        let (routing, settings) = (self.destinations.routing(&mut system)?, self.destinations.settings());
+        let routing = self.destinations.routing(&mut system)?;
         let has_ports =
             routing.midi_port != PortChoice::None || routing.lights.enabled || routing.tempo.enabled;
-        let recipe = self.tracking.prepare(&self.music, console)?;
+        let (programme, (switches, _input)) = (self.programme(console)?, self.switches.open()?);
         let is_over = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
             signals::watch(signal, &is_over)?;
@@ -145,12 +127,11 @@ impl Listen {
         signals::watch_hangup(&is_over)?;
 
         let mut source = Source::open(self.source)?;
-        let mut live = Live::with_follower(recipe.follower(source.sample_rate())?, source.sample_rate());
         let beats = Printer::new(io::stdout(), has_ports || !source.can_run_ahead(), &is_over);
         let warnings = Printer::new(io::stderr(), true, &is_over);
         let status = Arc::new(PortStatus::default());
-        let mut outputs =
-            Outputs::new(Ports::spawn(move || routing.clone(), Arc::clone(&status), Box::new(system)));
+        let ports = Ports::spawn(move || routing.clone(), Arc::clone(&status), Box::new(system));
+        let mut player = Player::new(programme, ports, source.sample_rate())?;
         let (sample_rate, began, mut start) = (f64::from(source.sample_rate()), Instant::now(), 0);
         let mut health = Arc::<PortHealth>::default();
         // A reader that leaves must not stop the drums.
@@ -171,14 +152,17 @@ impl Listen {
                 now: Instant::now(),
                 is_live: true,
                 channels: &mut [],
-                host: &mut NoHost,
+                host: &mut NoHost(&switches),
             };
-            outputs.begin(&mut block, settings, false);
-            live.play(&mono, |event| {
-                outputs.play(&mut block, event, None);
-                event.beat().into_iter().for_each(|beat| beats.print(json(beat, sample_rate)));
-            });
-            outputs.finish(&mut block);
+            let note =
+                |line: String| console.note_line(line).into_iter().for_each(|line| warnings.print(line));
+            player.play(&mono, &mut block, |news| match news {
+                News::Beat(beat) => beats.print(json(beat, sample_rate)),
+                News::Picked(_, song) if *song == Song::default() => note("song: none".into()),
+                News::Picked(index, song) => note(format!("song {}: {}", index + 1, song.name)),
+                News::Lost(true) => note("warning: lost, so following without the song".into()),
+                News::Lost(false) => note("found again".into()),
+            })?;
             if start as f64 > sample_rate {
                 let now = status.health();
                 warn_of_changes(&health, &now, console, &warnings);
@@ -188,7 +172,7 @@ impl Listen {
         }
         // The last block's events are still due. Closing the port then ends any note and stops the clock.
         std::thread::sleep(Duration::from_millis(if has_ports { 100 } else { 0 }));
-        drop(outputs);
+        drop(player);
         // There is nowhere left to report a failure of standard error.
         _ = warnings.finish();
         beats.finish().context("standard output")
@@ -215,11 +199,12 @@ fn warn_of_changes(before: &PortHealth, now: &PortHealth, console: &Console, war
     }
 }
 
-struct NoHost;
+/// All goes out by the ports, and only foot switches come in.
+struct NoHost<'a>(&'a Receiver<Midi>);
 
-impl Host for NoHost {
+impl Host for NoHost<'_> {
     fn receive(&mut self) -> Option<(u32, Midi)> {
-        None
+        Some((0, self.0.try_recv().ok()?))
     }
 
     fn send(&mut self, _: u32, _: Midi) -> bool {
@@ -237,7 +222,74 @@ impl Host for NoHost {
 
 #[cfg(test)]
 mod tests {
+    use clap::Parser;
+    use tactus_tests::gig::{self, Gig};
+
     use super::*;
+
+    #[derive(Parser)]
+    struct Command {
+        #[command(flatten)]
+        listen: Listen,
+    }
+
+    /// Stands for the two MIDI ports, which a build machine lacks.
+    struct Cables {
+        now: u64,
+        switches: std::collections::VecDeque<(u64, [u8; 3])>,
+        sent: Vec<(u64, [u8; 3])>,
+    }
+
+    impl Host for Cables {
+        fn receive(&mut self) -> Option<(u32, Midi)> {
+            self.switches.pop_front_if(|press| press.0 <= self.now).map(|press| (0, Midi(press.1)))
+        }
+
+        fn send(&mut self, timing: u32, message: Midi) -> bool {
+            self.sent.push((self.now + u64::from(timing), message.0));
+            true
+        }
+
+        fn transport(&self) -> Transport {
+            Transport::Stopped
+        }
+
+        fn bar(&self) -> Option<HostBar> {
+            None
+        }
+    }
+
+    #[test]
+    fn a_set_is_played_from_foot_switches_alone() {
+        let (gig, folder) = (Gig::default(), tempfile::tempdir().unwrap());
+        let set = folder.path().join("gig.set");
+        gig.set.write(&set).unwrap();
+        let switches = gig::SWITCHES.map(|(control, number)| format!("{control}=cc{number}")).join(",");
+        let flags =
+            ["listen", "--midi-port", "out", "--clock", "--midi-in", "in", "--switch", &switches, "--set"];
+        let Command { listen } = Command::parse_from(flags.into_iter().chain(set.to_str()));
+        let ports = Ports::spawn(Default::default, Arc::default(), Box::new(SystemPorts::default()));
+        let mut player =
+            Player::new(listen.programme(&Console::new(true)).unwrap(), ports, gig::RATE).unwrap();
+
+        let (mut host, mut picked) =
+            (Cables { now: 0, switches: gig.presses.clone().into(), sent: Vec::new() }, Vec::new());
+        for mono in gig.samples.chunks(480) {
+            let (start, end, sample_rate) = (host.now, host.now + mono.len() as u64, gig::RATE.into());
+            let (now, channels) = (Instant::now(), &mut []);
+            let mut block = Block { start, end, sample_rate, now, is_live: true, channels, host: &mut host };
+            let tell = |news: News| {
+                if let News::Picked(_, song) = news {
+                    picked.push(song.name.clone());
+                }
+            };
+            player.play(mono, &mut block, tell).unwrap();
+            host.now = end;
+        }
+        assert_eq!(picked, ["Ballad", "Waltz", "In five", "Shuffle"]);
+        assert_eq!(host.sent[0], (0, [0xC9, 10, 0]));
+        gig.check(&host.sent);
+    }
 
     #[test]
     fn a_port_is_found_by_a_part_of_its_name_that_no_other_has() {

@@ -4,6 +4,7 @@ mod batches;
 mod eval;
 mod follow;
 mod listen;
+mod songs;
 #[path = "../../../takes/tests/takes/support.rs"]
 mod support;
 mod tag;

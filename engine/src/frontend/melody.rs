@@ -1,7 +1,10 @@
 //! What is sung at each step, in terms that two singers of one song share. No model has a part in it.
 
+use super::{HOP, MelAnalyser, tame};
 use crate::SAMPLE_RATE;
-use crate::math::{dot, ln, sum};
+use crate::accents::{self, Timbre};
+use crate::math::{add_scaled, dot, ln, sum};
+use crate::network::{STEP_FRAMES, STEP_SAMPLES};
 
 /// Pitch is found at half the analysis rate.
 const RATE: f32 = SAMPLE_RATE as f32 / 2.0;
@@ -10,7 +13,7 @@ const SPAN: usize = 192;
 /// The periods of 1,000 Hz and 70 Hz.
 const LAGS: std::ops::Range<usize> = 8..115;
 /// The wide bands of a timbre.
-pub const COLOURS: usize = 9;
+pub const COLOURS: usize = size_of::<Timbre>() / size_of::<f32>();
 /// The steps over which the singer's usual timbre is averaged, and her level forgotten.
 const MEMORY: f32 = 500.0;
 
@@ -39,7 +42,7 @@ impl MelodyReader {
     pub const SAMPLES: usize = 2 * (SPAN + LAGS.end + 1);
 
     /// `bands` is the step's power in each wide band.
-    pub fn next(&mut self, samples: &[f32; Self::SAMPLES], bands: &[f32; COLOURS]) -> Sung {
+    pub fn next(&mut self, samples: &[f32; Self::SAMPLES], bands: &Timbre) -> Sung {
         let power = sum(bands);
         self.loudest = power.max((1.0 - MEMORY.recip()) * self.loudest).max(1e-9);
         let (pitch, periodicity) = pitch(samples);
@@ -58,6 +61,40 @@ impl MelodyReader {
         });
         let length = dot(&colour, &colour).sqrt() + 1.0;
         Sung { pitch, voicing, rise: (rise / COLOURS as f32).tanh(), colour: colour.map(|own| own / length) }
+    }
+}
+
+/// Reads the melody of a whole take, from blocks of any length.
+pub struct MelodyStream {
+    analyser: MelAnalyser,
+    reader: MelodyReader,
+    /// Those of the step that has not ended.
+    samples: Vec<f32>,
+    timbres: Vec<Timbre>,
+    pub steps: Vec<Sung>,
+}
+
+impl Default for MelodyStream {
+    fn default() -> Self {
+        let (samples, timbres, steps) = Default::default();
+        Self { analyser: MelAnalyser::new(HOP), reader: MelodyReader::default(), samples, timbres, steps }
+    }
+}
+
+impl MelodyStream {
+    pub fn feed(&mut self, samples: &[f32]) {
+        self.samples.extend(samples.iter().copied().map(tame));
+        self.analyser.feed(samples, |power| self.timbres.push(accents::timbre(power)));
+        let steps = self.samples.as_chunks::<{ STEP_SAMPLES as usize }>().0;
+        let frames = self.timbres.as_chunks::<STEP_FRAMES>().0;
+        for (samples, frames) in steps.iter().zip(frames) {
+            let mut bands = Timbre::default();
+            frames.iter().for_each(|frame| add_scaled(&mut bands, frame, 1.0));
+            self.steps.extend(samples.last_chunk().map(|samples| self.reader.next(samples, &bands)));
+        }
+        let count = steps.len().min(frames.len());
+        self.samples.drain(..count * STEP_SAMPLES as usize);
+        self.timbres.drain(..count * STEP_FRAMES);
     }
 }
 

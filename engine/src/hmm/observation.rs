@@ -123,6 +123,18 @@ pub fn band_log_likelihood(outputs: &Outputs, band: usize, freedom: f32) -> Cell
     weighted_sum(band_coefficients(&mixed, band).as_flattened().iter().copied().zip(&*BASIS))
 }
 
+/// Adds evidence that the beat is at about this `phase` and tempo: so many `nats` there, and as many against it half a
+/// beat away.
+pub fn add_phase(outputs: &mut Outputs, phase: f64, bpm: f64, nats: f32) {
+    let (age, anchors) = VIEWS[0];
+    let (sin, cos) = ((TAU * (phase - age * bpm / 60.0)) as f32).sin_cos();
+    for mode in outputs[EVIDENCE..].as_chunks_mut::<MODE_CHANNELS>().0.iter_mut().take(MODES) {
+        for [even, odd] in &mut mode[HARMONIC_CHANNELS..].as_chunks_mut().0[..anchors] {
+            (*even, *odd) = (*even + nats / GAIN * cos, *odd + nats / GAIN * sin);
+        }
+    }
+}
+
 /// The weight of one of `anchors`, evenly spread from 0 to 1, in a linear interpolation at `height`.
 pub fn interpolation_weight(anchor: usize, anchors: usize, height: f64) -> f32 {
     (1.0 - (height.clamp(0.0, 1.0) * (anchors - 1) as f64 - anchor as f64).abs()).max(0.0) as f32
@@ -158,6 +170,14 @@ fn projection(harmonic: u8) -> Projection {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn added_evidence_peaks_at_its_phase() {
+        let mut outputs = [0.0; crate::network::OUTPUTS];
+        add_phase(&mut outputs, 0.25, 100.0, 2.0);
+        let logs = band_log_likelihood(&outputs, Space::band_of(100.0), 0.5);
+        assert!(crate::math::argmax(&logs) == CELLS / 4 && (logs[CELLS / 4] - 2.0).abs() < 0.01, "{logs:?}");
+    }
 
     #[test]
     fn both_paths_sum_the_same_fourier_series() {

@@ -13,7 +13,7 @@ use crate::network::STEP_SECONDS;
 use crate::params::Params;
 
 /// A bar moves only in this part of a beat, when the last beat has left the flywheel and the next has not.
-const MOVING_PHASES: std::ops::Range<f64> = 0.45..0.85;
+pub const MOVING_PHASES: std::ops::Range<f64> = 0.45..0.85;
 const STEP: f32 = STEP_SECONDS as f32;
 /// The probability of four under which music is plainly in two.
 const LEAST_FOUR: f32 = 0.02;
@@ -53,6 +53,8 @@ pub struct Bars {
     /// The number of the downbeat from which the bars have been regular.
     downbeat: f64,
     meter: u8,
+    /// The length of a rehearsed bar, which may be a single beat, until the filter has the bars again.
+    imposed: Option<u8>,
     origin: Origin,
     /// The nats of evidence for a bar that the user gave, until they suffice or the count may have slipped.
     support: Option<f32>,
@@ -76,6 +78,7 @@ impl Bars {
             beat: 0.0,
             downbeat: 0.0,
             meter: fixed.unwrap_or(4),
+            imposed: None,
             origin: Origin::Open,
             support: None,
             shift: 0.0,
@@ -87,12 +90,12 @@ impl Bars {
     }
 
     pub fn meter(&self) -> u8 {
-        self.meter
+        self.imposed.unwrap_or(self.meter)
     }
 
     /// Beats since the last downbeat, where the count is at `beats`.
     pub fn position(&self, beats: f64) -> f64 {
-        let meter = f64::from(self.meter);
+        let meter = f64::from(self.meter());
         // A tiny negative remainder rounds up to the modulus itself.
         (beats - self.downbeat).rem_euclid(meter) % meter
     }
@@ -129,6 +132,12 @@ impl Bars {
         self.place(downbeat, meter);
     }
 
+    /// A rehearsal has this bar, whatever meter the user has set.
+    pub fn impose(&mut self, downbeat: f64, meter: u8) {
+        self.tell(downbeat, meter);
+        self.imposed = Some(meter);
+    }
+
     /// The count has been renumbered, so that this is the `downbeat`.
     pub fn renumber(&mut self, downbeat: f64) {
         self.place(downbeat, self.meter);
@@ -149,7 +158,8 @@ impl Bars {
     }
 
     fn place(&mut self, downbeat: f64, meter: u8) {
-        (self.beat, self.downbeat, self.meter) = (downbeat, downbeat, self.fixed.unwrap_or(meter));
+        let meter = self.fixed.unwrap_or(meter.max(*Settings::METERS.start()));
+        (self.beat, self.downbeat, self.meter, self.imposed) = (downbeat, downbeat, meter, None);
         let prior = self.prior;
         self.posterior = prior.map(|prior| if self.origin == Origin::Open { prior } else { 1e-4 * prior });
         for meter in Settings::METERS.filter(|_| self.origin != Origin::Open) {
@@ -160,6 +170,7 @@ impl Bars {
     }
 
     pub fn step(&mut self, count: Count, evidence: &Evidence, params: &Params) {
+        self.imposed = None;
         // Every meter divides this.
         let advance = (count.beats.floor() - self.beat).rem_euclid(420.0);
         bars::advance(&mut self.posterior, advance as i32);

@@ -1,6 +1,7 @@
 //! What the follower believes at one moment.
 
 use super::Cue;
+use crate::song::Position;
 
 /// The follower's state, as users see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,6 +55,8 @@ pub struct Forecast {
     pub estimate: Estimate,
     /// With none, the count runs while the estimate's state says so, and keeps to the estimate's nearest beat.
     pub(super) course: Option<Course>,
+    /// Whether what she sings is not in the rehearsed song.
+    pub is_lost: bool,
 }
 
 /// Where a running count stands, and which of its beats sound. The others only keep the clock running.
@@ -63,8 +66,12 @@ pub(super) struct Course {
     pub run: u32,
     /// At the estimate's sample. Unlike its position, this never wraps, so no correction gains or loses a beat.
     pub beats: f64,
+    /// The beats from here to `from` are a count-in.
+    pub count_in: f64,
     pub from: f64,
     pub until: f64,
+    /// Of the estimate's downbeat.
+    pub song: Option<Position>,
 }
 
 impl Forecast {
@@ -78,6 +85,6 @@ impl Forecast {
 
 impl From<Estimate> for Forecast {
     fn from(estimate: Estimate) -> Self {
-        Self { estimate, course: None }
+        Self { estimate, course: None, is_lost: false }
     }
 }

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use super::estimate::{Course, Estimate, Forecast};
 use super::ramp::Ramp;
+use crate::song::Position;
 
 /// As in MIDI clock.
 pub const TICKS_PER_BEAT: u8 = 24;
@@ -61,6 +62,13 @@ pub enum Event {
     Break {
         sample: u64,
     },
+    /// Where in the song the beat is that follows on this sample.
+    Position {
+        sample: u64,
+        position: Position,
+    },
+    /// A beat of a count-in that Tactus plays.
+    CountIn(Beat),
 }
 
 impl Event {
@@ -68,7 +76,9 @@ impl Event {
         match self {
             Self::Pulse(Pulse::Tick { beat: Beat { sample, .. }, .. } | Pulse::Halt { sample })
             | Self::IdleTick { sample }
-            | Self::Break { sample } => sample,
+            | Self::Break { sample }
+            | Self::Position { sample, .. }
+            | Self::CountIn(Beat { sample, .. }) => sample,
         }
     }
 
@@ -126,8 +136,17 @@ impl Flywheel {
 
     /// Beats since the last downbeat, while counting.
     pub fn position(&self) -> Option<f64> {
+        let count = self.count.as_ref()?;
+        let phase = count.ramp.phase_at(self.now);
+        (count.is_sounding || count.is_counting_in(phase))
+            .then(|| (phase - count.downbeat as f64).rem_euclid(f64::from(count.meter)))
+    }
+
+    /// Of the present beat, while counting in a known song.
+    #[doc(hidden)]
+    pub fn song_position(&self) -> Option<Position> {
         let count = self.count.as_ref().filter(|count| count.is_sounding)?;
-        Some((count.ramp.phase_at(self.now) - count.downbeat as f64).rem_euclid(f64::from(count.meter)))
+        count.song_position(count.ramp.phase_at(self.now).floor() as i64)
     }
 
     /// Queues an estimate. One that comes too late takes effect at once.
@@ -140,7 +159,7 @@ impl Flywheel {
     /// Like [`Self::schedule`].
     #[doc(hidden)]
     pub fn follow(&mut self, forecast: Forecast) {
-        let Forecast { estimate, course } = forecast;
+        let Forecast { estimate, course, .. } = forecast;
         let credible = estimate.position.abs() < 256.0 && CREDIBLE_BPM.contains(&estimate.bpm);
         if credible || (course.is_none() && !estimate.state.is_counting()) {
             if self.waiting.len() == MAX_WAITING {
@@ -187,21 +206,33 @@ impl Flywheel {
                     break;
                 }
                 self.last_tick = Some(sample);
-                let Some((index, place)) = count.take_tick() else {
+                let (number, index) = count.take_tick();
+                let place = (number - count.downbeat).rem_euclid(count.meter.into()) as u8 + 1;
+                let beat = Beat { sample, place, meter: count.meter, bpm, confidence };
+                if !count.is_sounding {
+                    if index == 0 && count.is_counting_in(number as f64) {
+                        on_event(Event::CountIn(beat));
+                    }
                     on_event(Event::IdleTick { sample });
                     continue;
-                };
+                }
                 if index == 0 {
                     self.last_beat = Some(sample);
+                    if let Some(position) = count.song_position(number) {
+                        on_event(Event::Position { sample, position });
+                    }
                 }
-                let beat = Beat { sample, place, meter: count.meter, bpm, confidence };
                 on_event(Event::Pulse(Pulse::Tick { index, beat }));
             }
         }
         self.now = self.now.max(end);
     }
 
-    fn obey(&mut self, forecast @ Forecast { estimate, course }: Forecast, on_event: &mut impl FnMut(Event)) {
+    fn obey(
+        &mut self,
+        forecast @ Forecast { estimate, course, .. }: Forecast,
+        on_event: &mut impl FnMut(Event),
+    ) {
         let (now, rate) = (self.now, estimate.bpm / 60.0 / self.sample_rate);
         self.forecast = Some(forecast);
         if course.is_none() && !estimate.state.is_counting() {
@@ -219,7 +250,8 @@ impl Flywheel {
                 on_event(Event::Break { sample: now });
                 // Even this tick must not come too soon after the last.
                 let early = (1.0 / f64::from(TICKS_PER_BEAT) - since(self.last_tick) * *BENDS.end()).max(0.0);
-                *count = Count::new(Ramp::straight(now, course.from - early, rate), course.from, course);
+                let first = course.from.min(beats);
+                *count = Count::new(Ramp::straight(now, first - early, rate), first, course);
                 count
             }
             // A stop and a quick restart must not give the same beat twice.
@@ -239,7 +271,15 @@ impl Course {
     /// For an estimate that came alone: the beat that is nearest to the `count`'s.
     fn nearest(estimate: Estimate, rate: f64, count: Option<&Count>, now: u64) -> Self {
         let Some(count) = count else {
-            return Self { run: 0, beats: estimate.position, from: f64::NEG_INFINITY, until: f64::INFINITY };
+            let (from, never) = (f64::NEG_INFINITY, f64::INFINITY);
+            return Self {
+                run: 0,
+                beats: estimate.position,
+                count_in: never,
+                from,
+                until: never,
+                song: None,
+            };
         };
         let then = count.ramp.phase_at(now) - (now - estimate.heard) as f64 * rate;
         Self { beats: estimate.position + (then - estimate.position).round(), ..count.course }
@@ -285,8 +325,19 @@ impl Count {
         self.ramp = Ramp { start: now, phase, rate, bend, bent_for };
     }
 
-    /// The next tick's index in its beat, and that beat's place in the bar, if it sounds.
-    fn take_tick(&mut self) -> Option<(u8, u8)> {
+    fn is_counting_in(&self, beats: f64) -> bool {
+        (self.course.count_in..self.course.from).contains(&beats)
+    }
+
+    fn song_position(&self, beat: i64) -> Option<Position> {
+        let (first, since) = (self.course.song?, (beat - self.downbeat) as i32);
+        let position =
+            Position { beat: first.beat + since, bar: first.bar + since.div_euclid(self.meter.into()) };
+        (position.beat >= 0).then_some(position)
+    }
+
+    /// The next tick's beat, and its index there.
+    fn take_tick(&mut self) -> (i64, u8) {
         let (beat, index) = (self.next_tick.div_euclid(Self::TICKS), self.next_tick.rem_euclid(Self::TICKS));
         let phase = self.next_tick as f64 / Self::TICKS as f64;
         self.next_tick += 1;
@@ -294,8 +345,7 @@ impl Count {
         self.is_sounding = phase < self.course.until
             && self.course.from < f64::INFINITY
             && (self.is_sounding || (index == 0 && phase >= self.course.from));
-        self.is_sounding
-            .then(|| (index as u8, (beat - self.downbeat).rem_euclid(i64::from(self.meter)) as u8 + 1))
+        (beat, index as u8)
     }
 }
 

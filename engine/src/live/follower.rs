@@ -1,11 +1,9 @@
 //! Audio in, estimates out: the one path behind the plugin, the command line and every score.
 
-use std::sync::Arc;
-
 use super::{Control, Controller, Cue, Estimate, Flywheel, Forecast, Observer};
 use crate::frontend::Frame;
 use crate::network::STEP_SAMPLES;
-use crate::song::Rehearsal;
+use crate::song::Plan;
 use crate::{Error, Model, Resampler, Settings, Timing, TrackerKind};
 
 /// Input is taken this many samples at a time, so that a long block needs no more memory than a short one.
@@ -52,11 +50,11 @@ impl Follower {
         self.controller.set_timing(timing);
     }
 
-    /// Follows the next song through a rehearsal of it.
+    /// Ends any song, and waits for this one, even after [`Control::Stop`].
     #[doc(hidden)]
-    pub fn set_rehearsal(&mut self, rehearsal: Option<Arc<Rehearsal>>) {
-        self.observer.read_melody(rehearsal.is_some());
-        self.controller.set_rehearsal(rehearsal);
+    pub fn set_song(&mut self, plan: Plan) {
+        self.observer.read_melody(plan.reference.is_some());
+        self.controller.set_song(plan);
     }
 
     /// Changes the tracker. A count that is running carries on.

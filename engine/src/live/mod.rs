@@ -81,6 +81,17 @@ impl Live {
         flywheel.play_to(*fed, on_event);
     }
 
+    /// To change its model or its song. Audio and cues have to go through `self`.
+    #[doc(hidden)]
+    pub fn follower(&mut self) -> &mut Follower {
+        &mut self.follower
+    }
+
+    #[doc(hidden)]
+    pub fn forecast(&self) -> Option<Forecast> {
+        self.flywheel.forecast()
+    }
+
     /// The newest estimate that has taken effect.
     pub fn estimate(&self) -> Option<Estimate> {
         self.flywheel.estimate()

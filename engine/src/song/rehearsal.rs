@@ -1,140 +1,139 @@
-//! A take with its beats, laid out on a grid of cells that another take can be aligned with.
+//! A take of a song with its beats. No model has a part in it, so it outlasts them all.
 
-use super::key;
-use crate::accents;
-use crate::frontend::melody::{COLOURS, MelodyReader, Sung};
-use crate::frontend::{HOP, MelAnalyser, tame};
-use crate::hmm::CELLS;
-use crate::math::add_scaled;
-use crate::network::{STEP_FRAMES, STEP_SAMPLES, STEP_SECONDS};
+use std::ops::Range;
+use std::sync::Arc;
 
-/// Cells that are worked on together: a quarter of a beat.
-pub const BLOCK: usize = CELLS / 4;
-/// A beat this many times as long as the usual one was held on purpose. Shorter ones differ from night to night.
-const HELD: f64 = 1.6;
-/// The beats of cells before the first beat, and after the last.
-const MARGINS: (usize, usize) = (1, 3);
+use super::{Path, Reference};
+use crate::Settings;
+use crate::frontend::melody::{MelodyStream, Sung};
+use crate::network::STEP_SECONDS;
+use crate::params::Params;
 
+/// The seconds that a beat may last.
+const BEAT_SECONDS: Range<f64> = 0.1..30.0;
+/// A beat that aligns within this many beats of one of the form's is that one.
+const SAME_BEAT: f64 = 0.35;
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rehearsal {
-    /// The usual tempo.
-    pub(super) bpm: f64,
-    /// For each beat, the number of its bar's downbeat, and the bar's length.
-    bars: Vec<(f64, u8)>,
-    /// For each block, the beats from the first to its start, and the beats that it spans.
-    blocks: Vec<(f64, f64)>,
-    /// The rest have a value for each cell.
-    pub(super) pitches: Vec<u8>,
-    pub(super) voicings: Vec<f32>,
-    pub(super) rises: Vec<f32>,
-    pub(super) colours: [Vec<f32>; COLOURS],
+    steps: Vec<Sung>,
+    beats: Vec<(f64, u8)>,
+    numbers: Vec<Option<u32>>,
+    /// The median length of a beat, in seconds.
+    pub(super) period: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RehearsalError {
+    #[error("a rehearsal needs from {least} to {most} beats, and this has {0}", least = Rehearsal::BEATS.start(), most = Rehearsal::BEATS.end())]
+    Beats(usize),
+    #[error("a rehearsal may last {} minutes at most", Rehearsal::LONGEST_SECONDS / 60.0)]
+    TooLong,
+    #[error("the beat at {0:.3} s does not last from 0.1 to 30 s")]
+    Length(f64),
+    #[error("the beat at {0:.3} s is not from 1 to 7 in its bar, in turn")]
+    Place(f64),
+    #[error("the beat at {0:.3} s lies outside the audio")]
+    Outside(f64),
+    #[error("nothing is sung among its beats")]
+    NothingSung,
+    #[error("it does not sound like the song's first rehearsal")]
+    OtherSong,
 }
 
 impl Rehearsal {
-    pub const FEWEST_BEATS: usize = 8;
+    pub const BEATS: std::ops::RangeInclusive<usize> = 8..=4000;
+    pub const LONGEST_SECONDS: f64 = 1200.0;
 
-    /// `samples` are at the analysis rate, and each of `beats` is a time and a place from 1. It gives `None` unless
-    /// there are enough beats, in order, and something is sung.
-    pub fn new(samples: &[f32], beats: &[(f64, u8)]) -> Option<Self> {
-        let mut lengths: Vec<f64> = beats.array_windows().map(|[one, next]| next.0 - one.0).collect();
-        if beats.len() < Self::FEWEST_BEATS || !lengths.iter().all(|length| (0.1..30.0).contains(length)) {
-            return None;
+    /// `samples` are at the analysis rate, and each of `beats` is a time and a place from 1.
+    pub fn new(samples: &[f32], beats: Vec<(f64, u8)>) -> Result<Self, RehearsalError> {
+        let mut melody = MelodyStream::default();
+        melody.feed(samples);
+        let numbers = (0..beats.len() as u32).map(Some).collect();
+        Self::from_parts(melody.steps, beats, numbers)
+    }
+
+    /// From what [`Self::parts`] gave.
+    pub fn from_parts(
+        steps: Vec<Sung>,
+        beats: Vec<(f64, u8)>,
+        mut numbers: Vec<Option<u32>>,
+    ) -> Result<Self, RehearsalError> {
+        let seconds = steps.len() as f64 * STEP_SECONDS;
+        if seconds > Self::LONGEST_SECONDS {
+            return Err(RehearsalError::TooLong);
+        }
+        if !Self::BEATS.contains(&beats.len()) {
+            return Err(RehearsalError::Beats(beats.len()));
+        }
+        let mut lengths = Vec::new();
+        for (index, &(time, place)) in beats.iter().enumerate() {
+            let before = index.checked_sub(1).map(|before| beats[before]);
+            let is_in_turn = before.is_none_or(|before| place == 1 || place == before.1 + 1);
+            if !(-1.0..seconds + 1.0).contains(&time) {
+                return Err(RehearsalError::Outside(time));
+            }
+            if !is_in_turn || !(1..=*Settings::METERS.end()).contains(&place) {
+                return Err(RehearsalError::Place(time));
+            }
+            match before {
+                Some((start, _)) if !BEAT_SECONDS.contains(&(time - start)) => {
+                    return Err(RehearsalError::Length(start));
+                }
+                before => lengths.extend(before.map(|(start, _)| time - start)),
+            }
         }
         lengths.sort_by(f64::total_cmp);
-        let (period, steps) = (lengths[lengths.len() / 2], melody(samples));
-        let time = |beat: isize| {
-            let nearest = beat.clamp(0, beats.len() as isize - 1);
-            beats[nearest as usize].0 + (beat - nearest) as f64 * period
-        };
-        let (mut blocks, mut cells) = (Vec::new(), Vec::new());
-        for beat in -(MARGINS.0 as isize)..(beats.len() + MARGINS.1) as isize {
-            let (start, length) = (time(beat), time(beat + 1) - time(beat));
-            let count = if length > HELD * period { (4.0 * length / period).round() as usize } else { 4 };
-            blocks.extend(
-                (0..count).map(|block| (beat as f64 + block as f64 / count as f64, 1.0 / count as f64)),
-            );
-            cells.extend((0..count * BLOCK).map(|cell| {
-                let ends = (start + length * cell as f64 / (count * BLOCK) as f64) / STEP_SECONDS;
-                steps.get((ends.round() as isize - 1) as usize).copied().unwrap_or_default()
-            }));
+        numbers.resize(beats.len(), None);
+        let own = Self { period: lengths[lengths.len() / 2], steps, beats, numbers };
+        let is_sung = |beat: isize| own.at(own.span(beat).start + own.period / 2.0).voicing > 0.5;
+        if !(0..own.beats.len() as isize).any(is_sung) {
+            return Err(RehearsalError::NothingSung);
         }
-        let each = |value: &dyn Fn(&Sung) -> f32| cells.iter().map(value).collect();
-        let rehearsal = Self {
-            bpm: 60.0 / period,
-            bars: bars(beats),
-            blocks,
-            pitches: cells.iter().map(|cell| key::bin(cell.pitch) as u8).collect(),
-            voicings: each(&|cell| cell.voicing),
-            rises: each(&|cell| cell.rise),
-            colours: std::array::from_fn(|band| each(&|cell| cell.colour[band])),
+        Ok(own)
+    }
+
+    /// What is sung at each step; each beat's time and place; and which beat of the song's first rehearsal each is.
+    #[expect(clippy::type_complexity, reason = "they are the arguments of `from_parts`")]
+    pub fn parts(&self) -> (&[Sung], &[(f64, u8)], &[Option<u32>]) {
+        (&self.steps, &self.beats, &self.numbers)
+    }
+
+    /// Numbers its beats by those of a song's earlier rehearsals, so that it can join them.
+    pub fn joining(mut self, earlier: &Arc<Reference>) -> Result<Self, RehearsalError> {
+        let path =
+            Path::find(earlier, &self.steps, None, &Params::SHIPPED).ok_or(RehearsalError::OtherSong)?;
+        let number = |&(time, _): &(f64, u8)| {
+            let beats = path.beats_at(time).filter(|beats| (beats - beats.round()).abs() < SAME_BEAT)?;
+            u32::try_from(beats.round() as i64).ok()
         };
-        rehearsal.first_note().map(|_| rehearsal)
+        self.numbers = self.beats.iter().map(number).collect();
+        Ok(self)
     }
 
-    pub(super) fn first_note(&self) -> Option<usize> {
-        self.voicings.array_windows::<4>().position(|cells| cells.iter().all(|&voicing| voicing > 0.5))
+    pub fn bpm(&self) -> f64 {
+        60.0 / self.period
     }
 
-    /// The beats from the first to a `cell`, and the speed of the count there against that of the cells.
-    pub(super) fn beats_at(&self, cell: f64) -> (f64, f64) {
-        let block = ((cell / BLOCK as f64) as usize).min(self.blocks.len() - 1);
-        let (start, span) = self.blocks[block];
-        (start + span * (cell / BLOCK as f64 - block as f64), 4.0 * span)
+    /// The seconds of a beat. Before the first and after the last, they go on at the usual tempo.
+    pub(super) fn span(&self, beat: isize) -> Range<f64> {
+        let time = |beat: isize| {
+            let nearest = beat.clamp(0, self.beats.len() as isize - 1);
+            self.beats[nearest as usize].0 + (beat - nearest) as f64 * self.period
+        };
+        time(beat)..time(beat + 1)
     }
 
-    /// For each block, which quarter of its beat it is, unless that is held.
-    pub(super) fn quarters(&self) -> impl Iterator<Item = Option<usize>> {
-        self.blocks
-            .iter()
-            .map(|&(start, span)| (span == 0.25).then_some((4.0 * start.rem_euclid(1.0)) as usize))
+    /// Its own beat that lasts from the form's beat of this `number` to the next.
+    pub(super) fn beat_numbered(&self, number: isize) -> Option<isize> {
+        let number = u32::from(u16::try_from(number).ok()?);
+        let is_it = |pair: &[Option<u32>; 2]| *pair == [Some(number), Some(number + 1)];
+        self.numbers.array_windows().position(is_it).map(|beat| beat as isize)
     }
 
-    /// The number of the last beat.
-    pub(crate) fn last_beat(&self) -> f64 {
-        (self.bars.len() - 1) as f64
-    }
-
-    /// The number of the downbeat of the bar that holds so many `beats`, and that bar's length.
-    pub(crate) fn bar_at(&self, beats: f64) -> (f64, u8) {
-        self.bars[(beats as usize).min(self.bars.len() - 1)]
-    }
-}
-
-fn melody(samples: &[f32]) -> Vec<Sung> {
-    let (mut timbres, mut reader) = (Vec::new(), MelodyReader::default());
-    MelAnalyser::new(HOP).feed(samples, |power| timbres.push(accents::timbre(power)));
-    let steps = timbres.as_chunks::<STEP_FRAMES>().0.iter().zip(samples.chunks(STEP_SAMPLES as usize));
-    let sung = |(frames, samples): (&[accents::Timbre; STEP_FRAMES], &[f32])| {
-        let mut bands = accents::Timbre::default();
-        frames.iter().for_each(|frame| add_scaled(&mut bands, frame, 1.0));
-        Some(reader.next(&samples.last_chunk()?.map(tame), &bands))
-    };
-    steps.map_while(sung).collect()
-}
-
-/// The first and last bars may be parts of bars, and then have their neighbours' length.
-fn bars(beats: &[(f64, u8)]) -> Vec<(f64, u8)> {
-    let bars: Vec<&[(f64, u8)]> = beats.chunk_by(|one, next| next.1 > one.1).collect();
-    let length = |bar: usize| bars[bar][bars[bar].len() - 1].1.max(1);
-    let mut numbered = Vec::new();
-    for (index, bar) in bars.iter().enumerate() {
-        let downbeat = numbered.len() as f64 + 1.0 - f64::from(bar[0].1);
-        let is_last = index + 1 == bars.len();
-        let meter = if is_last { length(index).max(length(index.saturating_sub(1))) } else { length(index) };
-        numbered.extend(bar.iter().map(|_| (downbeat, meter)));
-    }
-    numbered
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_pickup_an_odd_bar_and_a_last_part_bar_are_numbered() {
-        let beats = [4, 1, 2, 1, 2, 3, 4, 1].map(|place| (0.0, place));
-        assert_eq!(
-            bars(&beats),
-            [(-3.0, 4), (1.0, 2), (1.0, 2), (3.0, 4), (3.0, 4), (3.0, 4), (3.0, 4), (7.0, 4)]
-        );
+    /// The step that ends nearest to `time`.
+    pub(super) fn at(&self, time: f64) -> Sung {
+        self.steps.get(((time / STEP_SECONDS).round() as isize - 1) as usize).copied().unwrap_or_default()
     }
 }

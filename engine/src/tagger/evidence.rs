@@ -59,6 +59,12 @@ impl Evidence {
         self.take.duration
     }
 
+    /// Whether it was found to be a take of the song that the tagger was given.
+    #[doc(hidden)]
+    pub fn is_of_song(&self) -> bool {
+        self.take.path.is_some()
+    }
+
     /// When a voice begins a note, or a band has a sharp onset, in seconds.
     #[doc(hidden)]
     pub fn onsets(&self) -> Vec<f64> {

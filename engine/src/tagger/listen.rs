@@ -1,7 +1,9 @@
 //! Runs the front end, the networks and the smoother over a take, block by block.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::rehearsed::Rehearsed;
 use super::smoother::Smoother;
 use super::step::Sound;
 use super::take::Take;
@@ -11,6 +13,7 @@ use crate::detector::{ActivityGate, Detector, Presence};
 use crate::frontend::onsets::OnsetDetector;
 use crate::frontend::{Agc, FRAME_SECONDS, Frame, HOP, MelAnalyser, Stationarity};
 use crate::network::{BranchStream, PackedKernel, Pass, STEP_FRAMES};
+use crate::song::Reference;
 use crate::{Error, Model, Resampler, SAMPLE_RATE, Settings, Timing};
 
 /// Steps that the network runs over at a time, besides the context on either side.
@@ -46,6 +49,7 @@ pub struct Tagger {
     activity: ActivityGate,
     onsets: OnsetDetector,
     smoother: Smoother,
+    rehearsed: Option<Rehearsed>,
     /// For each frame so far.
     levels: Vec<Level>,
     /// For each step so far.
@@ -79,6 +83,7 @@ impl Tagger {
             activity: ActivityGate::default(),
             onsets: OnsetDetector::default(),
             smoother: Smoother::new(settings, Timing::Auto, model.params()),
+            rehearsed: None,
             levels: Vec::new(),
             timbres: Vec::new(),
             singing: Vec::new(),
@@ -89,6 +94,13 @@ impl Tagger {
     #[must_use]
     pub fn with_timing(mut self, timing: Timing) -> Self {
         self.smoother.timing = timing;
+        self
+    }
+
+    /// Tags it as a take of this song, if it sounds like one, for 3 MB more a minute. Give it before any audio.
+    #[doc(hidden)]
+    pub fn with_song(mut self, reference: Option<Arc<Reference>>) -> Self {
+        self.rehearsed = reference.map(Rehearsed::new);
         self
     }
 
@@ -122,6 +134,7 @@ impl Tagger {
         self.branch.iter_mut().for_each(|branch| branch.finish());
         self.run_network(self.steps_ready() - self.context);
 
+        let path = self.rehearsed.and_then(|own| own.finish(&mut self.smoother, &self.model.params()));
         let duration = self.fed as f64 / self.sample_rate;
         let take = Take {
             settings: self.settings,
@@ -129,6 +142,7 @@ impl Tagger {
             duration,
             steps: Vec::new(),
             clicks: Vec::new(),
+            path,
             timbres: self.timbres,
             onsets: self.onsets.found.into(),
         };
@@ -137,6 +151,7 @@ impl Tagger {
 
     fn analyse(&mut self) {
         self.onsets.feed(&self.resampled);
+        self.rehearsed.iter_mut().for_each(|own| own.feed(&self.resampled));
         self.analyser.feed(&self.resampled, |power| {
             let step = self.levels.len() / STEP_FRAMES;
             self.timbres.resize(step + 1, Timbre::default());
@@ -191,7 +206,10 @@ impl Tagger {
                 talk: self.activity.talk(),
                 band: self.activity.band(),
             };
-            self.smoother.push(outputs, sound);
+            match &mut self.rehearsed {
+                Some(rehearsed) => rehearsed.push(outputs, sound),
+                None => self.smoother.push(outputs, sound),
+            }
         }
         self.frames.drain(..(end - kept) * STEP_FRAMES);
         self.context = kept;

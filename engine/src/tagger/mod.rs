@@ -12,6 +12,7 @@ mod octave;
 mod path;
 mod pins;
 mod places;
+mod rehearsed;
 mod rounded;
 mod salience;
 mod smoother;

@@ -108,5 +108,11 @@ fn log_likelihood(song: &Song, times: &[f64], index: usize, share: f32, params: 
     for (total, (_, beat)) in total.iter_mut().zip(bars::places()) {
         *total += params.take_downbeat_exponent * if beat == 0 { share.ln() } else { (1.0 - share).ln() };
     }
+    let rehearsed = song.path.and_then(|path| {
+        let beats = (path.beats_at(start + length / 2.0)? - 0.5).round();
+        let bar = path.reference.bar_at(beats);
+        bars::places().position(|slot| slot == (bar.meter, (beats - bar.downbeat) as u8))
+    });
+    rehearsed.into_iter().for_each(|slot| total[slot] += params.path_place_weight);
     total
 }

@@ -10,6 +10,7 @@ use crate::hmm::CELLS;
 use crate::math::{gaussian, wrap};
 use crate::network::{ACTIVATION_DELAY, STEP_FRAMES, STEP_SECONDS};
 use crate::params::Params;
+use crate::song::Path;
 
 /// Steps on each side over which the tempo's median is taken.
 const TEMPO_REACH: usize = 12;
@@ -34,7 +35,8 @@ pub struct Song<'a> {
     pub steps: &'a [Step],
     /// As [`Take::attacks`] gives them.
     attacks: &'a [f64],
-    pub click: Option<&'a Click>,
+    click: Option<&'a Click>,
+    pub path: Option<&'a Path>,
     /// Frame `n` of the take stands for the time `n` hops from its start.
     pub frames: Range<isize>,
     /// The median tempo.
@@ -94,6 +96,7 @@ impl<'a> Song<'a> {
             steps,
             attacks,
             click,
+            path: take.path.as_ref(),
             frames,
             bpm: median(tempos.iter().copied()),
             freedom: freedoms.sum::<f32>() / own.len() as f32,

@@ -5,6 +5,7 @@ use super::step::{Step, step_at};
 use crate::accents::Timbre;
 use crate::frontend::FRAME_SECONDS;
 use crate::network::{NOTE_DELAY, STEP_FRAMES};
+use crate::song::Path;
 use crate::{Settings, Timing};
 
 #[derive(Clone)]
@@ -16,6 +17,8 @@ pub struct Take {
     pub steps: Vec<Step>,
     /// Those that are likelier than the HMM, each under one song.
     pub clicks: Vec<Click>,
+    /// Its way through a rehearsed song.
+    pub path: Option<Path>,
     /// For each step.
     pub timbres: Vec<Timbre>,
     /// The times of sharp onsets.

@@ -4,7 +4,8 @@ use tactus_engine::{Control, Settings, State, TempoRange, TrackerKind};
 use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_loop};
 
 use crate::run::{RATE, Run, SETTLED, follow, follow_set_up, follow_with};
-use crate::sounds::{drum_machine, f_measure, free_grid, steady_sounds, talk};
+use crate::sounds::{drum_machine, f_measure, free_grid, steady_sounds};
+use crate::talk::talk;
 
 const TRACKERS: [TrackerKind; 3] = [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack];
 
@@ -150,7 +151,7 @@ fn a_steady_sound_is_no_music_alone_or_after_a_song() {
 
 #[test]
 fn talk_before_a_song_gets_no_beats() {
-    let take = talk(6.0, 0).then(&room_noise(2.0, RATE, 0)).then(&the_loop(RATE));
+    let take = talk(6.0, RATE, 0).then(&room_noise(2.0, RATE, 0)).then(&the_loop(RATE));
     let run = follow(&take);
     assert_eq!(run.within(0.0..8.0), []);
     run.matched(&take.beats, 8.0 + SETTLED..37.5);

@@ -12,3 +12,4 @@ mod run;
 mod signal;
 mod sounds;
 mod tagging;
+mod talk;

@@ -5,7 +5,7 @@ use tactus_engine::detector::Presence;
 use tactus_engine::frontend::melody::Sung;
 use tactus_engine::live::{Controller, Event, Observation};
 use tactus_engine::params::Params;
-use tactus_engine::song::Rehearsal;
+use tactus_engine::song::{Plan, Reference, Rehearsal};
 use tactus_engine::{
     Control, Cue, Flywheel, LongRest, Pulse, Settings, Source, TICKS_PER_BEAT, TempoRange, Timing,
     TrackerKind,
@@ -69,7 +69,7 @@ fn any_sound(rng: &mut Rng) -> Observation {
 fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
     let take = tactus_synth::sung_take(&tactus_synth::Grid::steady(100.0, 10.0), RATE, 0);
     let beats: Vec<_> = take.beats.iter().map(|beat| (beat.time, beat.place)).collect();
-    let rehearsal = std::sync::Arc::new(Rehearsal::new(&take.samples, &beats).unwrap());
+    let reference = Reference::new(&[Rehearsal::new(&take.samples, beats).unwrap()]).map(std::sync::Arc::new);
     let mut ticks = 0;
     for seed in 0..40 {
         let rng = &mut Rng::with_seed(seed);
@@ -89,7 +89,11 @@ fn estimates_make_sense_and_ticks_run_forward_24_a_beat() {
                     [TrackerKind::Auto, TrackerKind::Hmm, TrackerKind::JumpBack][rng.usize(..3)],
                 ),
                 36 => controller.set_timing([Timing::Auto, Timing::Click, Timing::Free][rng.usize(..3)]),
-                37 => controller.set_rehearsal(rng.bool().then(|| rehearsal.clone())),
+                37 => controller.set_song(Plan {
+                    reference: reference.clone().filter(|_| rng.bool()),
+                    bpm: rng.bool().then_some(90.0),
+                    count_in: rng.u8(..3),
+                }),
                 _ => {}
             }
             let forecast = controller.forecast(sample, RATE.into());

@@ -4,7 +4,8 @@ use tactus_engine::{Evidence, Pin, Settings, Tagged, Tagger, TempoRange, Timing}
 use tactus_synth::{Grid, Groove, Take, band, clicks, room_noise, sung_take, the_loop};
 
 use crate::run::RATE;
-use crate::sounds::{drum_machine, f_measure, free_grid, steady_sounds, talk};
+use crate::sounds::{drum_machine, f_measure, free_grid, steady_sounds};
+use crate::talk::talk;
 
 fn tag_in_blocks(take: &Take, block: usize) -> Tagged {
     let mut tagger = Tagger::new(take.rate, Settings::default()).unwrap();
@@ -162,14 +163,14 @@ fn a_fermata_is_one_long_beat_and_later_bars_keep_their_numbers() {
 
 #[test]
 fn talk_before_a_song_gets_no_beats() {
-    assert_all_found(&talk(6.0, 0).then(&room_noise(2.0, RATE, 0)).then(&the_loop(RATE)));
+    assert_all_found(&talk(6.0, RATE, 0).then(&room_noise(2.0, RATE, 0)).then(&the_loop(RATE)));
 }
 
 #[test]
 fn two_songs_each_have_their_own_beats_and_meter() {
     let first = band(&Grid::steady(120.0, 20.0), Groove::Rock, RATE);
     let second = band(&Grid::steady(144.0, 20.0).with_meter(3), Groove::Waltz, RATE);
-    let words = room_noise(1.0, RATE, 0).then(&talk(6.0, 1)).then(&room_noise(1.0, RATE, 1));
+    let words = room_noise(1.0, RATE, 0).then(&talk(6.0, RATE, 1)).then(&room_noise(1.0, RATE, 1));
     for between in [words, room_noise(6.0, RATE, 0).amplified(-10.0), room_noise(25.0, RATE, 0)] {
         assert_all_found(&first.clone().then(&between).then(&second));
     }

@@ -145,7 +145,8 @@ fn a_delay_or_a_crowd_costs_a_free_singer_little() {
 #[test]
 fn a_steady_singer_keeps_her_bars_in_a_pub_and_the_drums_stop() {
     let (Some(takes), Some(talk)) = (dev("same-song", |_| true), dev("talk", |_| true)) else { return };
-    let perform = |take| stage::perform(take, Scene::Pub, &Model::live().unwrap(), &talk).unwrap();
+    let perform =
+        |take| stage::perform(take, Scene::Pub, &Model::live().unwrap(), &talk, Default::default()).unwrap();
     let summary = Summary::of(&takes.par_iter().map(perform).collect::<Vec<_>>());
     assert!(summary.beat_f > 92.0 && summary.downbeat_f > 91.0, "{summary}");
     let Summary { slips_a_minute, worst_drift, longest_overrun, .. } = summary;

@@ -43,7 +43,7 @@ enum Table {
     /// The same after a count-in
     #[value(alias = "seeded")]
     CountIn,
-    /// Live, with a rehearsal by another singer
+    /// Songs that another singer has rehearsed
     Rehearsed,
     /// Whether talk gets beats
     #[value(alias = "speech")]
@@ -187,7 +187,10 @@ pub fn run(args: &Args) -> Result<()> {
             }
             Table::Live => live::print_unaided(&sets, &inputs.live_model()?)?,
             Table::CountIn => live::print_counted_in(&sets, &inputs.live_model()?)?,
-            Table::Rehearsed => rehearsed::print(&sets, &inputs.live_model()?)?,
+            Table::Rehearsed => {
+                let models = [&inputs.live_model()?, &inputs.take_model()?];
+                rehearsed::print(&sets, models, &inputs.talk(args.validation)?)?
+            }
             Table::Talk => print_talk(args)?,
             Table::Trackers => live::print_trackers(&sets, &inputs.live_model()?)?,
             Table::Detector => crate::detector::report(&xtask::workspace().join("models"), &dev)?,

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use tactus_takes::Beat;
-use tactus_takes::score::{f_measure, trim};
+use tactus_takes::score::{TOLERANCE, f_measure, trim};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Outcome {
@@ -11,12 +11,16 @@ pub struct Outcome {
     pub beat_f: f64,
     /// Likewise, if the reference has downbeats.
     pub downbeat_f: Option<f64>,
+    /// The same within 200 ms: whether the count is in the right bar, however tight it is.
+    pub bar_f: Option<f64>,
     /// Beats whose place is not the next one in the usual meter.
     pub slips: usize,
     pub minutes: f64,
     /// On a stage: the fraction by which the singer's tempo has moved, and the seconds that the drums went on after her.
     pub drift: f64,
     pub overrun: f64,
+    /// Whether it passed what is asked of a rehearsed song: ending in time, or finding her after a jump.
+    pub has_passed: bool,
 }
 
 impl Outcome {
@@ -27,9 +31,12 @@ impl Outcome {
         };
         let (downbeats, meter) = (times(reference, true), usual_meter(estimate));
         let is_slip = |[one, next]: &&[Beat; 2]| next.place != one.place.map(|place| place % meter + 1);
+        let narrowed = |times: &[f64]| Vec::from_iter(times.iter().map(|time| time * TOLERANCE / 0.2));
         Self {
             beat_f: f_measure(&times(reference, false), &times(estimate, false)),
             downbeat_f: (!downbeats.is_empty()).then(|| f_measure(&downbeats, &times(estimate, true))),
+            bar_f: (!downbeats.is_empty())
+                .then(|| f_measure(&narrowed(&downbeats), &narrowed(&times(estimate, true)))),
             slips: estimate.array_windows().filter(is_slip).count(),
             minutes: reference.last().map_or(0.0, |last| last.time / 60.0),
             ..Self::default()
@@ -51,9 +58,11 @@ pub struct Summary {
     /// Means over clips, in percent.
     pub beat_f: f64,
     pub downbeat_f: f64,
+    pub bar_f: f64,
     pub slips_a_minute: f64,
     pub worst_drift: f64,
     pub longest_overrun: f64,
+    pub passes: f64,
 }
 
 impl Summary {
@@ -66,9 +75,11 @@ impl Summary {
         Self {
             beat_f: 100.0 * mean(|outcome| Some(outcome.beat_f)),
             downbeat_f: 100.0 * mean(|outcome| outcome.downbeat_f),
+            bar_f: 100.0 * mean(|outcome| outcome.bar_f),
             slips_a_minute: mean(|outcome| Some(outcome.slips as f64 / outcome.minutes)),
             worst_drift: most(|outcome| outcome.drift),
             longest_overrun: most(|outcome| outcome.overrun),
+            passes: 100.0 * mean(|outcome| Some(f64::from(outcome.has_passed))),
         }
     }
 

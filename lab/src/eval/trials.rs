@@ -5,14 +5,16 @@
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use rayon::prelude::*;
-use tactus_engine::live::{Controller, Observation, Observer};
+use tactus_engine::live::{Controller, Event, Observation, Observer};
 use tactus_engine::network::STEP_SAMPLES;
 use tactus_engine::params::Params;
+use tactus_engine::song::Plan;
 use tactus_engine::{Control, Cue, Evidence, Flywheel, Model, SAMPLE_RATE, Settings, Timing, TrackerKind};
 
 use super::outcome::{Outcome, Summary};
 use super::paired::{Difference, Interval};
-use super::recording::{Recording, seconds, sent, tagged};
+use super::recording::{Recording, seconds, tagged};
+use super::rehearsed::{Check, Partners};
 use super::stage::{self, Scene};
 use super::{Inputs, Set, rehearsed, takes};
 
@@ -34,6 +36,12 @@ pub enum Goal {
     CountIn,
     /// Live, with a rehearsal by another singer
     Rehearsed,
+    /// The same with a section skipped or repeated
+    Spliced,
+    /// On the simulated stage, with a rehearsal by another singer
+    RehearsedStage,
+    /// Whole takes, with a rehearsal by another singer
+    RehearsedTag,
     /// Live, with a rehearsal of another tune
     WrongSong,
     /// On the simulated stage
@@ -45,6 +53,15 @@ pub enum Goal {
     Tag,
     /// The same after five pins
     Pins,
+}
+
+impl Goal {
+    fn is_rehearsed(self) -> bool {
+        matches!(
+            self,
+            Self::Rehearsed | Self::Spliced | Self::RehearsedStage | Self::RehearsedTag | Self::WrongSong
+        )
+    }
 }
 
 #[derive(clap::Args)]
@@ -70,8 +87,8 @@ enum TimingName {
 
 /// What is kept of a recording between trials.
 enum Heard {
-    Nothing,
-    Live(Vec<Observation>),
+    Nothing(Plan),
+    Live(Vec<Observation>, Plan, Option<Check>),
     Take(Box<Evidence>),
 }
 
@@ -88,8 +105,8 @@ pub struct Trial(Vec<Vec<Outcome>>);
 
 impl Trials {
     pub fn new(goal: Goal, scope: &Scope, inputs: &Inputs) -> Result<Self> {
-        let is_on_stage = matches!(goal, Goal::Stage | Goal::Bleed);
-        let is_rehearsed = matches!(goal, Goal::Rehearsed | Goal::WrongSong);
+        let is_on_stage = matches!(goal, Goal::Stage | Goal::Bleed | Goal::RehearsedStage);
+        let is_rehearsed = goal.is_rehearsed();
         let is_wanted = |name: &str| {
             let is_named = scope.sets.is_empty() || scope.sets.iter().any(|part| name.contains(part));
             is_named
@@ -100,9 +117,9 @@ impl Trials {
         sets.extend(inputs.validation_sets(is_wanted)?);
         for (_, recordings) in &mut sets {
             recordings.retain(|own| own.has_places() || !is_on_stage);
-            if goal == Goal::Rehearsed {
+            if is_rehearsed && goal != Goal::WrongSong {
                 let mut is_paired = Vec::from_iter(
-                    recordings.iter().map(|own| rehearsed::partner(own, recordings, true).is_some()),
+                    recordings.iter().map(|own| !rehearsed::partners(own, recordings, true).is_empty()),
                 )
                 .into_iter();
                 recordings.retain(|_| is_paired.next() == Some(true));
@@ -112,14 +129,30 @@ impl Trials {
                 .flat_map(|&(delay, speed)| recordings.iter().map(move |own| own.shifted(delay, speed)));
             *recordings = copies.collect();
         }
-        let is_take = matches!(goal, Goal::Tag | Goal::Pins);
+        let is_take = matches!(goal, Goal::Tag | Goal::Pins | Goal::RehearsedTag);
         let model = if is_take { inputs.take_model()? } else { inputs.live_model()? };
-        let hear = |recording: &Recording| match () {
-            () if is_on_stage || is_rehearsed => Ok(Heard::Nothing),
-            () if is_take => Ok(Heard::Take(takes::hear(recording, &model)?.into())),
-            () => observe(recording, &model).map(Heard::Live),
+        let partners = match goal {
+            Goal::WrongSong => Partners::OtherTune,
+            _ if is_rehearsed => Partners::Next(1),
+            _ => Partners::None,
         };
-        let heard = sets.iter().map(|(_, recordings)| recordings.par_iter().map(hear).collect());
+        let hear = |(recording, plan): (&mut Recording, Plan)| {
+            let mut check = None;
+            if goal == Goal::Spliced {
+                let (spliced, own) = rehearsed::spliced(recording, recording.rng().fork().bool());
+                (*recording, check) = (spliced, Some(own));
+            }
+            match () {
+                () if is_on_stage || goal == Goal::RehearsedTag => Ok(Heard::Nothing(plan)),
+                () if is_take => Ok(Heard::Take(takes::hear(recording, &model)?.into())),
+                () => Ok(Heard::Live(observe(recording, &model)?, plan, check)),
+            }
+        };
+        let heard = sets.iter_mut().map(|(_, takes)| {
+            let plans = takes.par_iter().map(|take| rehearsed::plan(take, takes, partners));
+            let plans: Vec<Plan> = plans.collect::<Result<_>>()?;
+            takes.par_iter_mut().zip(plans).map(hear).collect()
+        });
         let timing = match scope.timing {
             TimingName::Auto => Timing::Auto,
             TimingName::Click => Timing::Click,
@@ -130,14 +163,15 @@ impl Trials {
 
     pub fn run(&self, params: &Params) -> Result<Trial> {
         let scene = if self.goal == Goal::Bleed { Scene::Bleed } else { Scene::Duet };
-        let outcome = |takes: &[Recording], recording: &Recording, heard: &Heard| match heard {
-            Heard::Nothing if matches!(self.goal, Goal::Rehearsed | Goal::WrongSong) => {
-                let rehearsal = rehearsed::partner(recording, takes, self.goal == Goal::Rehearsed);
-                rehearsed::follow(recording, rehearsal, &self.model.with_params(*params))
+        let model = self.model.with_params(*params);
+        let outcome = |recording: &Recording, heard: &Heard| match heard {
+            Heard::Nothing(plan) if self.goal == Goal::RehearsedTag => {
+                rehearsed::tag(recording, plan.clone(), &model)
             }
-            Heard::Nothing => stage::perform(recording, scene, &self.model.with_params(*params), &[]),
-            Heard::Live(steps) => {
-                Ok(Outcome::of(&recording.beats, &replay(recording, steps, self.goal, self.timing, params)))
+            Heard::Nothing(plan) => stage::perform(recording, scene, &model, &[], plan.clone()),
+            Heard::Live(steps, plan, check) => {
+                let events = replay(recording, steps, plan.clone(), self.goal, self.timing, params);
+                Ok(rehearsed::outcome(recording, *check, &events))
             }
             Heard::Take(evidence) => {
                 let (evidence, pins) = (
@@ -152,7 +186,7 @@ impl Trials {
         };
         let sets = self.sets.iter().zip(&self.heard);
         let outcomes = sets.map(|((_, recordings), heard)| {
-            recordings.par_iter().zip(heard).map(|(own, heard)| outcome(recordings, own, heard)).collect()
+            recordings.par_iter().zip(heard).map(|(own, heard)| outcome(own, heard)).collect()
         });
         outcomes.collect::<Result<_>>().map(Trial)
     }
@@ -182,7 +216,9 @@ impl Trials {
         let cell = |outcomes: &Vec<Outcome>| {
             let summary @ Summary { slips_a_minute, worst_drift, .. } = Summary::of(outcomes);
             match self.goal {
-                Goal::Tag | Goal::Pins => summary.to_string(),
+                Goal::Tag | Goal::Pins | Goal::RehearsedTag => summary.to_string(),
+                Goal::Rehearsed => format!("{summary}, {:.1}, {slips_a_minute:.1}", summary.bar_f),
+                Goal::Spliced | Goal::RehearsedStage => format!("{summary}, {:.0}% pass", summary.passes),
                 Goal::Stage | Goal::Bleed => {
                     format!("{summary}, {slips_a_minute:.1}, {:.0}%", 100.0 * worst_drift)
                 }
@@ -204,27 +240,30 @@ pub fn with_settings(mut params: Params, settings: &str) -> Result<Params> {
 
 fn observe(recording: &Recording, model: &Model) -> Result<Vec<Observation>> {
     let mut steps = Vec::new();
-    Observer::new(Box::new(model.stream()?))?
-        .feed(&recording.samples, &mut |_| {}, &mut |step| steps.push(step.clone()));
+    let mut observer = Observer::new(Box::new(model.stream()?))?;
+    observer.read_melody(true);
+    observer.feed(&recording.samples, &mut |_| {}, &mut |step| steps.push(step.clone()));
     Ok(steps)
 }
 
 fn replay(
     recording: &Recording,
     steps: &[Observation],
+    plan: Plan,
     goal: Goal,
     timing: Timing,
     params: &Params,
-) -> Vec<tactus_takes::Beat> {
+) -> Vec<Event> {
     let (mut controller, mut flywheel) =
         (Controller::new(Settings::default(), *params), Flywheel::new(SAMPLE_RATE));
     controller.set_timing(timing);
+    controller.set_song(plan);
     controller.set_tracker(match goal {
         Goal::JumpBack => TrackerKind::JumpBack,
         Goal::Hmm => TrackerKind::Hmm,
         _ => TrackerKind::Auto,
     });
-    let (rate, mut beats) = (f64::from(SAMPLE_RATE), Vec::new());
+    let (rate, mut events) = (f64::from(SAMPLE_RATE), Vec::new());
     let mut taps = recording.count_in().into_iter().filter(|_| goal == Goal::CountIn).peekable();
     for (step, observation) in (1..).zip(steps) {
         let sample = step * STEP_SAMPLES;
@@ -232,12 +271,12 @@ fn replay(
             controller.cue(Cue::Control(Control::Tap), tap);
             flywheel.follow(controller.forecast((tap * rate) as u64, rate));
         }
-        flywheel.run_to(sample, |beat| {
-            controller.note_sent(seconds(&beat));
-            beats.push(beat);
+        flywheel.play_to(sample, |event| {
+            event.beat().inspect(|beat| controller.note_sent(seconds(beat)));
+            events.push(event);
         });
         controller.step(observation);
         flywheel.follow(controller.forecast(sample, rate));
     }
-    sent(&beats)
+    events
 }

@@ -1,6 +1,7 @@
 //! The follower's thread, and the audio thread's end of the rings to and from it.
 
 mod analyser;
+mod briefing;
 mod monitor;
 mod sleep;
 mod worker;
@@ -22,6 +23,7 @@ pub use self::worker::{Report, WorkerContext};
 use crate::chunk::{Arrival, AudioChunk, Latched, Press};
 use crate::host::Transport;
 use crate::params::Setup;
+use crate::selection::Pick;
 use crate::thread::Thread;
 
 /// How far the worker can fall behind before audio is lost.
@@ -98,6 +100,14 @@ impl Analysis {
         if (setup, transport) != (self.filling.setup, self.filling.transport.after(self.filling.len)) {
             self.send();
             (self.filling.setup, self.filling.transport) = (setup, transport);
+        }
+    }
+
+    /// From the end of the audio fed so far.
+    pub fn set_song(&mut self, song: Pick) {
+        if song != self.filling.setup.song {
+            self.send();
+            self.filling.setup.song = song;
         }
     }
 

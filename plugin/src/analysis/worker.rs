@@ -8,14 +8,14 @@ use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
 use tactus_engine::frontend::{FRAME_SECONDS, Frame};
 use tactus_engine::live::Forecast;
-use tactus_engine::{Control, Cue, Error, Model};
+use tactus_engine::{Control, Cue, Error};
 
 use super::analyser::{Analyser, NewAnalyser};
+use super::briefing::Briefing;
 use super::monitor::Monitor;
 use super::sleep;
 use crate::chunk::{AudioChunk, Latched, Press};
-use crate::params::Setup;
-use crate::state::{Command, LoadedProfile, State};
+use crate::state::{Command, State};
 
 /// What every worker of one instance is started with.
 #[derive(Clone)]
@@ -51,8 +51,7 @@ struct Run {
     /// Samples from activation to the end of what it has been fed.
     end: u64,
     frames: u64,
-    setup: Option<Setup>,
-    profile: Option<Arc<LoadedProfile>>,
+    briefing: Briefing,
     latched: Latched,
 }
 
@@ -73,7 +72,7 @@ impl WorkerLoop {
         self.last = *chunk;
         let Self { context, reports, run: Some(run), .. } = self else { return };
         let result = guarded(|| {
-            run.configure(chunk.setup, context.state.snapshot().profile())?;
+            run.briefing.update(run.analyser.follower(), chunk.setup, &context.state.snapshot())?;
             run.analyse(chunk, reports, &context.monitor);
             Ok(())
         });
@@ -112,8 +111,7 @@ impl WorkerLoop {
             missed,
             end: start,
             frames: (missed as f64 / f64::from(chunk.sample_rate) / FRAME_SECONDS) as u64,
-            setup: None,
-            profile: None,
+            briefing: Briefing::new(chunk.setup.song),
             latched: Latched::default(),
         });
     }
@@ -125,24 +123,6 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, String> {
 }
 
 impl Run {
-    fn configure(&mut self, setup: Setup, profile: Option<&Arc<LoadedProfile>>) -> Result<(), Error> {
-        let follower = self.analyser.follower();
-        if profile.map(Arc::as_ptr) != self.profile.as_ref().map(Arc::as_ptr) {
-            let models = profile.and_then(|loaded| loaded.models.as_ref());
-            follower.set_model(&models.map_or_else(Model::live, |models| Ok(models.live.clone()))?)?;
-            (self.profile, self.setup) = (profile.cloned(), None);
-        }
-        if self.setup.replace(setup) != Some(setup) {
-            follower.set_settings(
-                profile.map_or(setup.settings, |loaded| loaded.profile.settings(setup.settings)),
-            );
-            follower.set_timing(setup.timing);
-            follower.set_tracker(setup.tracker);
-            follower.set_longest_rest(setup.longest_rest);
-        }
-        Ok(())
-    }
-
     fn analyse(&mut self, chunk: &AudioChunk, reports: &mut HeapProd<Report>, monitor: &Monitor) {
         let Self { analyser, missed, frames, .. } = self;
         let mut publish = |mut forecast: Forecast, latched, nudge_ms| {

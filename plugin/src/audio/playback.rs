@@ -1,5 +1,6 @@
-//! Plays a take's tags against the host's timeline, as the pulses that the flywheel would give.
+//! Plays a take's tags against the host's timeline, as the events that the flywheel would give.
 
+use tactus_engine::live::Event;
 use tactus_engine::{Beat, Pulse, TICKS_PER_BEAT};
 
 use crate::take::Score;
@@ -22,14 +23,14 @@ impl Playback {
         self.cursor = None;
     }
 
-    /// Plays our samples `block`, which begin at `timeline` seconds, with each beat's number in the song.
+    /// Plays our samples `block`, which begin at `timeline` seconds.
     /// Gives whether the take covers them; if not, the live beats are to be sent.
     pub fn play(
         &mut self,
         timeline: Option<f64>,
         block: std::ops::Range<u64>,
         sample_rate: f64,
-        mut on_pulse: impl FnMut(Pulse, Option<u32>),
+        mut on_event: impl FnMut(Event),
     ) -> bool {
         let is_edited = self.scores.updated();
         let (score, length) = (self.scores.read(), (block.end - block.start) as f64 / sample_rate);
@@ -37,7 +38,7 @@ impl Playback {
         let former = self.cursor.take();
         let unbroken = former.filter(|(end, _)| from.is_some_and(|from| (from - end).abs() < SLIP_SECONDS));
         if unbroken.is_none() && (former.is_some() || from.is_some()) {
-            on_pulse(Pulse::Halt { sample: block.start }, None);
+            on_event(Event::Pulse(Pulse::Halt { sample: block.start }));
         }
         let Some(from) = from else { return false };
         let mut tick = match unbroken {
@@ -50,11 +51,12 @@ impl Playback {
                 break;
             }
             match score.beat(tick, sample) {
-                Some((beat, number)) => {
+                Some((beat, position)) => {
                     let index = (tick % usize::from(TICKS_PER_BEAT)) as u8;
-                    on_pulse(Pulse::Tick { index, beat }, Some(number));
+                    on_event(Event::Position { sample, position });
+                    on_event(Event::Pulse(Pulse::Tick { index, beat }));
                 }
-                None => on_pulse(Pulse::Halt { sample }, None),
+                None => on_event(Event::Pulse(Pulse::Halt { sample })),
             }
             tick += 1;
         }

@@ -7,22 +7,24 @@ use std::time::{Duration, Instant};
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 use tactus_engine::live::Event;
-use tactus_engine::{Beat, Cue, Downmix, Estimate, Flywheel, State};
+use tactus_engine::{Beat, Control, Cue, Downmix, Estimate, Flywheel, State};
+use tactus_songs::{Part, SetList, Style};
 
 use super::audition::AuditionPlayer;
 use super::latch::{self, Latch};
 use super::offline::{Mode, OfflineDetector};
 use super::playback::Playback;
 use super::reading::{AudioStatus, Reading};
-use super::switches::{self, Automation, EditorPress};
-use crate::action::Action;
+use super::switches::{Automation, EditorPress};
+use crate::action::{Action, Request};
 use crate::analysis::{Analysis, WorkerContext};
 use crate::chunk::Press;
 use crate::host::Host;
-use crate::outputs::{Block, Outputs};
-use crate::params::TactusParams;
+use crate::outputs::{Block, OutputSettings, Outputs};
+use crate::params::{Setup, TactusParams};
 use crate::ports::{MidiSystem, PortStatus, Ports};
-use crate::take::Score;
+use crate::selection::Pick;
+use crate::state::Feeds;
 
 /// The editor needs a reading no more often than this, however short the blocks.
 const READING_SECONDS: f64 = 0.008;
@@ -37,7 +39,7 @@ pub struct ProcessorParts {
     pub status: Arc<AudioStatus>,
     pub presses: HeapCons<EditorPress>,
     pub readings: triple_buffer::Input<Reading>,
-    pub scores: triple_buffer::Output<Score>,
+    pub feeds: Feeds,
     pub worker: WorkerContext,
     pub ports: Arc<PortStatus>,
     pub midi_system: Box<dyn MidiSystem>,
@@ -60,6 +62,9 @@ pub struct Processor {
     automation: Automation,
     presses: HeapCons<EditorPress>,
     latch: Latch,
+    set: triple_buffer::Output<SetList>,
+    /// The pick that has been obeyed.
+    song: Pick,
     analysis: Analysis,
     flywheel: Flywheel,
     /// The sample before which the flywheel may still be counting a take that has stopped playing.
@@ -77,7 +82,7 @@ pub struct Processor {
 
 impl Processor {
     pub fn new(parts: ProcessorParts, Activation { sample_rate, max_block, mode }: Activation) -> Self {
-        let ProcessorParts { params, status, presses, readings, scores, worker, ports, midi_system } = parts;
+        let ProcessorParts { params, status, presses, readings, feeds, worker, ports, midi_system } = parts;
         let sample_rate = sample_rate.max(1);
         let state = Arc::clone(&worker.state);
         let ports = Ports::spawn(move || state.snapshot().routing.clone(), ports, midi_system);
@@ -87,10 +92,12 @@ impl Processor {
             automation: Automation::new(&params),
             presses,
             latch: Latch::default(),
+            set: feeds.set,
+            song: params.setup().song,
             analysis: Analysis::spawn(worker.clone(), sample_rate, max_block, params.setup()),
             flywheel: Flywheel::new(sample_rate),
             live_from: 0,
-            playback: Playback::new(scores),
+            playback: Playback::new(feeds.scores),
             audition: AuditionPlayer::default(),
             offline: OfflineDetector::new(mode),
             outputs: Outputs::new(ports),
@@ -150,7 +157,15 @@ impl Processor {
 
     /// Hands the audio to the worker, with each press on its own sample.
     fn feed(&mut self, channels: &[&mut [f32]], len: usize, now: Instant, host: &mut dyn Host) {
-        self.analysis.begin_block(len, now, self.params.setup(), host.transport());
+        self.analysis.begin_block(
+            len,
+            now,
+            Setup { song: self.song, ..self.params.setup() },
+            host.transport(),
+        );
+        let songs = self.set.read().entries.len();
+        self.params.current_song.obey_parameter(self.params.song.number.value() as u8, songs);
+        self.obey_pick();
         for (action, is_down) in self.automation.presses(&self.params, self.latch.pressed().is_held()) {
             if is_down {
                 self.press(action, Duration::ZERO)
@@ -174,10 +189,14 @@ impl Processor {
             }
             fed = until;
             let Some((_, message)) = event else { break };
-            if let Some(action) = self.params.bindings.action_for(message) {
-                self.press(action, Duration::ZERO);
-            } else if self.params.bindings.releases(Action::Wait, message) {
-                self.cue(Cue::Wait(false), Duration::ZERO);
+            match self.params.bindings.request(message, self.params.song.controller()) {
+                Some(Request::Press(action)) => self.press(action, Duration::ZERO),
+                Some(Request::ReleaseWait) => self.cue(Cue::Wait(false), Duration::ZERO),
+                Some(Request::Pick(index)) => {
+                    self.params.current_song.selection.pick(index.into(), songs);
+                    self.obey_pick();
+                }
+                None => {}
             }
         }
 
@@ -195,7 +214,22 @@ impl Processor {
         let is_counting = self.flywheel.estimate().is_some_and(|estimate| estimate.state.is_counting());
         // Only a tap is placed in the past: the other presses act on what is being sent now.
         let age = if action == Action::Tap { age } else { Duration::ZERO };
-        self.cue(switches::cue(action, self.latch.pressed().is_held(), is_counting), age);
+        match action.cue(self.latch.pressed().is_held(), is_counting) {
+            Some(cue) => self.cue(cue, age),
+            None => {
+                self.params.current_song.selection.step(action, self.set.output_buffer().entries.len());
+                self.obey_pick();
+            }
+        }
+    }
+
+    /// Passes a new pick on to the worker. Stop goes first, since that acts on time however long the worker takes.
+    fn obey_pick(&mut self) {
+        let pick = self.params.current_song.selection.get();
+        if std::mem::replace(&mut self.song, pick).count != pick.count {
+            self.cue(Cue::Control(Control::Stop), Duration::ZERO);
+        }
+        self.analysis.set_song(pick);
     }
 
     fn cue(&mut self, cue: Cue, age: Duration) {
@@ -216,6 +250,8 @@ impl Processor {
             reading,
             beats_sent,
             live_from,
+            set,
+            song: pick,
             ..
         } = self;
         let (start, end, sample_rate) = (block.start, block.end, block.sample_rate);
@@ -224,8 +260,15 @@ impl Processor {
         let offset = f64::from(params.following.offset.value()) / 1000.0;
         let in_take = reading.timeline.filter(|_| params.outputs.play_tags.value()).map(|time| time - offset);
 
-        outputs.begin(block, params.output_settings(), is_silent || self.offline.was_paused());
-        let mut send = |event: Event, song_beat| {
+        let (song, groove) = (set.output_buffer().song(pick.index), params.song.style().map(Style::groove));
+        let part = song.map_or(groove.map(Part::looped), |song| song.part(groove));
+        let program = song.and_then(|song| song.program).map(|number| (number, pick.count));
+        outputs.begin(
+            block,
+            OutputSettings { program, ..params.output_settings() },
+            is_silent || self.offline.was_paused(),
+        );
+        let mut send = |event: Event| {
             if is_silent {
                 return;
             }
@@ -233,10 +276,9 @@ impl Processor {
                 *beats_sent = (*beats_sent + 1) % reading.past_beats.len();
                 reading.past_beats[*beats_sent] = Some((beat.sample as f64 / sample_rate, beat.place));
             }
-            outputs.play(block, event, song_beat);
+            outputs.play(block, event, part);
         };
-        let plays_tags = playback
-            .play(in_take, start..end, sample_rate, |pulse, song_beat| send(Event::Pulse(pulse), song_beat));
+        let plays_tags = playback.play(in_take, start..end, sample_rate, &mut send);
         if reading.plays_tags && !plays_tags {
             // The follower has heard the take, and would count on after it.
             analysis.press(Press { cue: Cue::Forget, age: 0.0 }, latch.pressed());
@@ -244,7 +286,7 @@ impl Processor {
         }
         let mut send_live = |event: Event| {
             if !plays_tags && event.sample() >= *live_from {
-                send(event, None);
+                send(event);
             }
         };
         while let Some(report) = analysis.next_report() {
@@ -272,6 +314,8 @@ impl Processor {
         reading.position = reading.position.filter(|_| !is_silent);
         reading.plays_tags = plays_tags;
         reading.halt = flywheel.forecast().and_then(|forecast| forecast.halt());
+        reading.bar = flywheel.song_position().filter(|_| !plays_tags).map(|position| position.bar);
+        reading.is_lost = flywheel.forecast().is_some_and(|forecast| forecast.is_lost);
     }
 
     fn publish(&mut self, now: f64) {

@@ -25,6 +25,9 @@ pub struct Reading {
     pub held: bool,
     /// The Wait or End that is in force.
     pub halt: Option<Cue>,
+    /// In a rehearsed song, from 0.
+    pub bar: Option<i32>,
+    pub is_lost: bool,
     pub nudge_ms: i16,
     pub lag: Option<Lag>,
     pub clock_is_running: bool,

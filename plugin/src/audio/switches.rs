@@ -1,8 +1,6 @@
-//! Presses, from automation, the editor and foot switches, turned into the follower's controls.
+//! Presses from automation and from the editor.
 
 use std::time::Instant;
-
-use tactus_engine::{Control, Cue};
 
 use crate::action::Action;
 use crate::params::TactusParams;
@@ -44,23 +42,4 @@ impl Automation {
         });
         pressed.into_iter().flatten()
     }
-}
-
-/// What a press of `action` asks of the follower, given whether Hold is on and whether beats are being sent.
-pub fn cue(action: Action, is_held: bool, is_counting: bool) -> Cue {
-    Cue::Control(match action {
-        Action::Tap => Control::Tap,
-        Action::One => Control::One,
-        Action::Hold => Control::Hold(!is_held),
-        Action::Halve => Control::Halve,
-        Action::Double => Control::Double,
-        Action::Shift => Control::Shift,
-        Action::Earlier => Control::NudgeEarlier,
-        Action::Later => Control::NudgeLater,
-        Action::StartStop if is_counting => Control::Stop,
-        Action::Start | Action::StartStop => Control::Start,
-        Action::Stop => Control::Stop,
-        Action::Wait => return Cue::Wait(true),
-        Action::End => return Cue::End,
-    })
 }

@@ -200,7 +200,7 @@ fn wait_lasts_while_a_foot_switch_or_its_parameter_is_down() {
     for switch in switches {
         let mut rehearsal = Rehearsal::counting(&[("clock", 1.0)]);
         rehearsal.params.bindings.learn(Some(Action::Wait));
-        rehearsal.params.bindings.action_for(Midi([0x90, 5, 1]));
+        rehearsal.params.bindings.request(Midi([0x90, 5, 1]), None);
         for (sample, is_down) in [(5 * BEAT + 9000, true), (9 * BEAT + 7848, false)] {
             rehearsal.run_to(sample, 512, Bounce);
             switch(&mut rehearsal, is_down);
@@ -255,7 +255,7 @@ fn trampled(seed: u64, mut block: impl FnMut() -> usize) -> Rehearsal {
     let (mut rehearsal, mut rng) = (Rehearsal::new(metronome, &[]), fastrand::Rng::with_seed(seed));
     for (action, key) in [Action::Start, Action::Stop, Action::Shift, Action::Hold].into_iter().zip(0..) {
         rehearsal.params.bindings.learn(Some(action));
-        rehearsal.params.bindings.action_for(Midi([0x90, key, 1]));
+        rehearsal.params.bindings.request(Midi([0x90, key, 1]), None);
     }
     // A bounce is noticed only after half a second, so the first count is not compared.
     rehearsal.set("bypass", 1.0);

@@ -29,6 +29,8 @@ pub fn look(action: Action) -> Look {
             ("Wait", "W", "A fermata: halt before the next beat, until her next note or a second press.")
         }
         Action::End => ("End", "E", "Finish with a last hit on the next downbeat."),
+        Action::Previous => ("Previous", "[", "Stop, and wait for the song before this one."),
+        Action::Next => ("Next", "]", "Stop, and wait for the next song of the set list."),
     };
     Look { name, key, help }
 }

@@ -151,7 +151,11 @@ impl Knobs<'_> {
     pub fn number(&self, ui: &mut Ui, param: &IntParam) -> Response {
         let mut value = param.value();
         let range = param.preview_plain(0.0)..=param.preview_plain(1.0);
-        let response = ui.add(DragValue::new(&mut value).range(range).speed(0.2).update_while_editing(false));
+        let field = DragValue::new(&mut value).range(range).speed(0.2).update_while_editing(false);
+        let name =
+            |value: f64, _| param.normalized_value_to_string(param.preview_normalized(value as i32), false);
+        let parse = |text: &str| Some(param.preview_plain(param.string_to_normalized_value(text)?).into());
+        let response = ui.add(field.custom_formatter(name).custom_parser(parse));
         self.report(&response, param, param.preview_normalized(value));
         response
     }
@@ -188,6 +192,19 @@ impl Knobs<'_> {
             }
         };
         ui.scope(buttons).response
+    }
+
+    /// Like [`Self::choice`], for more steps than fit in a row.
+    pub fn menu(&self, ui: &mut Ui, param: &impl Param) -> Response {
+        let (steps, mut picked) = (param.step_count().unwrap_or(1), None);
+        let values = (0..=steps).map(|step| step as f32 / steps as f32);
+        let options = values.map(|value| (param.normalized_value_to_string(value, false), value)).collect();
+        let mut response = menu(ui, &param.to_string(), options, |value| picked = Some(value));
+        if let Some(value) = picked {
+            response.mark_changed();
+            self.report(&response, param, value);
+        }
+        response
     }
 
     fn report(&self, response: &Response, param: &impl Param, normalized: f32) {

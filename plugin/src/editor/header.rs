@@ -20,7 +20,8 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
     ui.horizontal_centered(|ui| {
         mark(ui);
         ui.label(RichText::new("TACTUS").font(bold(19.0)).extra_letter_spacing(2.5));
-        ui.add_space(14.0);
+        ui.add_space(6.0);
+        ui.spacing_mut().item_spacing.x = 0.0;
         for tab in Page::ALL {
             let is_open = *page == tab;
             let name =
@@ -35,6 +36,7 @@ pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
             }
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            ui.spacing_mut().item_spacing.x = 8.0;
             level(ui, if view.is_running { view.remote.audio.level.load(Relaxed) } else { 0.0 });
             if let Some(trouble) = trouble(view) {
                 ui.add(
@@ -74,6 +76,7 @@ fn trouble(view: &View) -> Option<String> {
         (view.state.has_unused_profile() && !view.state.profiles.job.is_running())
             .then(|| "Profile not in use: see Teach".into())
     })
+    .or_else(|| view.state.songs.current.problem().map(|_| "Set list not in use: see Songs".into()))
 }
 
 /// A light for each output: an outline while it is off, and solid while it is sending.

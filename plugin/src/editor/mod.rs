@@ -12,6 +12,8 @@ mod outputs;
 mod pages;
 mod picker;
 mod setup;
+mod song_strip;
+mod songs;
 mod spectrogram;
 mod stage;
 mod take;

@@ -94,6 +94,9 @@ fn notes(ui: &mut Ui, view: &View) {
             beside(ui, "Channel", "The MIDI channel of the notes and the tempo CC.", &knobs, &params.channel);
             response
         });
+        row(ui, "Groove", "It is played in place of the notes below. A song may have its own.", |ui| {
+            knobs.menu(ui, &view.params.song.groove)
+        });
         row(ui, "Downbeat note", "The note on the first beat of a bar. 36 is a General MIDI kick.", |ui| {
             let response = knobs.number(ui, &params.downbeat_note);
             beside(ui, "Beat", "The note on the other beats. 37 is a side stick.", &knobs, &params.beat_note);

@@ -7,14 +7,15 @@ use nice_plug::prelude::ParamSetter;
 use ringbuf::traits::Producer;
 
 use super::keys::Keys;
+use super::songs::SongsPage;
 use super::spectrogram::Spectrogram;
-use super::take::TakePage;
+use super::take::{Handover, TakePage};
 use super::teach::TeachPage;
 use super::theme::{self, GAP};
 use super::view::{Page, Remote, View};
 use super::{header, outputs, setup, stage};
 use crate::audio::Reading;
-use crate::state::Command;
+use crate::state::{Command, SongCommand};
 
 const HEADER_HEIGHT: f32 = 40.0;
 /// With no new block for this many seconds, the host has stopped running the plugin.
@@ -25,6 +26,7 @@ pub struct Pages {
     pub page: Page,
     pub teach: TeachPage,
     spectrogram: Spectrogram,
+    songs: SongsPage,
     take: TakePage,
     keys: Keys,
     /// The audio's time when it last moved, and the editor's time then.
@@ -82,14 +84,20 @@ impl Pages {
         ui.scope_builder(UiBuilder::new().max_rect(top), |ui| header::show(ui, view, &mut self.page));
         ui.scope_builder(UiBuilder::new().max_rect(body), |ui| match self.page {
             Page::Stage => stage::show(ui, view, &mut self.spectrogram),
+            Page::Songs => self.songs.show(ui, view),
             Page::Outputs => outputs::show(ui, view),
             Page::Setup => setup::show(ui, view),
-            Page::Take => {
-                if let Some(first) = self.take.show(ui, view) {
+            Page::Take => match self.take.show(ui, view) {
+                Some(Handover::Lesson(first)) => {
                     self.teach.teach_take(view, first);
                     self.page = Page::Teach;
                 }
-            }
+                Some(Handover::Rehearsal) => {
+                    view.song_command(SongCommand::Rehearse);
+                    self.page = Page::Songs;
+                }
+                None => {}
+            },
             Page::Teach => self.teach.show(ui, view),
         });
     }

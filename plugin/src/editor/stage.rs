@@ -3,7 +3,6 @@
 use egui::{Align2, Button, Color32, Painter, Pos2, Rect, RichText, Shadow, Shape, Stroke, Ui, vec2};
 use tactus_engine::{Cue, Estimate, State};
 
-use super::actions;
 use super::form::describe;
 use super::spectrogram::Spectrogram;
 use super::theme::{
@@ -11,10 +10,21 @@ use super::theme::{
     regular,
 };
 use super::view::View;
+use super::{actions, song_strip};
 use crate::action::Action;
 
 pub fn show(ui: &mut Ui, view: &View, spectrogram: &mut Spectrogram) {
-    let [top, lamps, past, buttons] = split(ui.max_rect(), 1, &[33.0, 17.0, 25.0, 20.5])[..] else { return };
+    let (mut rest, mut shares) = (ui.max_rect(), [33.0, 17.0, 25.0, 20.5]);
+    if !view.state.set().is_empty() {
+        let [strip, below] = split(rest, 1, &[22.0, 78.0])[..] else { return };
+        let [previous, songs, next] = split(strip, 0, &[1.0, 9.0, 1.0])[..] else { return };
+        song_strip::show(ui, songs, view);
+        for (place, action) in [(previous, Action::Previous), (next, Action::Next)] {
+            show_button(ui, place, (strip.width() / 62.0).round(), action, view);
+        }
+        (rest, shares) = (below, [27.0, 14.0, 13.0, 20.5]);
+    }
+    let [top, lamps, past, buttons] = split(rest, 1, &shares)[..] else { return };
     let [left, right] = split(top, 0, &[55.0, 45.0])[..] else { return };
     tempo(ui, left, view);
     state(ui, right, view);
@@ -81,7 +91,7 @@ fn state(ui: &Ui, rect: Rect, view: &View) {
         _ if is_bypassed => (State::Stopped, "BYPASSED", DIM, "Nothing is sent"),
         _ if view.reading.plays_tags => (State::Locked, "TAGGED", MINT, "Playing the take's tags"),
         _ if view.reading.halt == Some(Cue::End) => {
-            (State::Stopped, "ENDING", AMBER, "The next downbeat is the last")
+            (State::Stopped, "ENDING", AMBER, "The last beat is coming")
         }
         _ if view.reading.halt.is_some() => (State::Held, "WAITING", AMBER, "Sing on, or press Wait again"),
         State::Listening if estimate.is_some_and(|estimate| estimate.too_quiet) => {
@@ -89,6 +99,9 @@ fn state(ui: &Ui, rect: Rect, view: &View) {
         }
         State::Listening if view.reading.held => {
             (state, "LISTENING", DIM, "Hold will freeze the first count")
+        }
+        State::Listening if view.song().is_some_and(|song| !song.rehearsals.is_empty()) => {
+            (state, "READY", DIM, "Sing, or press Start")
         }
         State::Listening => (state, "LISTENING", DIM, "Sing, or tap four to count in"),
         State::Locked => (state, "LOCKED", MINT, "Following the beat"),
@@ -180,7 +193,7 @@ fn confidence(ui: &Ui, rect: Rect, size: f32, confidence: Option<f32>) {
 }
 
 fn show_lamps(ui: &Ui, rect: Rect, view: &View) {
-    let fixed = view.params.setup().settings.meter;
+    let fixed = view.song().and_then(|song| song.meter).or(view.params.setup().settings.meter);
     let meter = counting(view).map(|estimate| estimate.meter).or(fixed).unwrap_or(4);
     let lit = view.reading.position.map(|position| (position as u8 + 1, position.fract() as f32));
     for (lamp, place) in split(rect, 0, &vec![1.0; meter.into()]).into_iter().zip(1..) {
@@ -212,7 +225,6 @@ const BUTTON_ROWS: [&[Action]; 2] = {
 };
 
 fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
-    ui.spacing_mut().button_padding.x = 2.0;
     for (actions, row) in BUTTON_ROWS.into_iter().zip(split(rect, 1, &[1.15, 1.0])) {
         let shares: Vec<f32> =
             actions.iter().map(|&action| if action == Action::Tap { 2.07 } else { 1.0 }).collect();
@@ -224,6 +236,7 @@ fn show_buttons(ui: &mut Ui, rect: Rect, view: &View) {
 }
 
 fn show_button(ui: &mut Ui, place: Rect, size: f32, action: Action, view: &View) {
+    ui.spacing_mut().button_padding.x = 2.0;
     let (look, reading) = (actions::look(action), &view.reading);
     let ink = match action {
         Action::Tap => AMBER,

@@ -20,7 +20,7 @@ use crate::action::Action;
 use crate::midi::Midi;
 use crate::ports::Health;
 use crate::routing::{PortChoice, Routing};
-use crate::state::Project;
+use crate::state::{Command, Project, SongCommand};
 use crate::testing::Speed::{Bounce, Pretend, RealTime};
 use crate::testing::{BEAT, Rehearsal, deaf_osc_receiver, eventually, metronome};
 
@@ -127,6 +127,7 @@ fn the_stage_page_says_in_words_what_it_shows() {
 fn every_control_acts_once_by_pointer_and_by_key() {
     let rehearsal = Rehearsal::new(metronome, &[]);
     let mut presses = watch_presses(&rehearsal);
+    rehearsal.send(Command::Song(SongCommand::New));
     for action in Action::ALL {
         let mut harness = open(Page::Stage, &rehearsal);
         let look = actions::look(action);
@@ -261,17 +262,50 @@ fn an_unplugged_port_and_an_unreachable_osc_address_show_on_the_stage_page() {
 fn nothing_sticks_out_of_the_smallest_window() {
     let rehearsal = Rehearsal::counting(&[]);
     rehearsal.load_take(&crate::take::tests::steady_take());
+    rehearsal.send(Command::Song(SongCommand::New));
     for page in Page::ALL {
         let mut harness = open_pages(MIN_SIZE, at(page), &rehearsal);
         harness.run_steps(2);
         for role in [Role::Button, Role::SpinButton, Role::TextInput, Role::ComboBox] {
             for control in harness.query_all_by_role(role) {
                 let rect = control.rect();
-                let straddles = matches!(page, Page::Outputs | Page::Setup | Page::Teach)
+                let straddles = matches!(page, Page::Songs | Page::Outputs | Page::Setup | Page::Teach)
                     && rect.top() > 80.0
                     && rect.x_range().contains(MIN_SIZE.x / 2.0);
                 assert!(rect.right() <= MIN_SIZE.x && !straddles, "{control:?}");
             }
         }
+    }
+}
+
+#[test]
+fn a_set_list_is_edited_saved_and_opened_on_the_songs_page_and_shows_on_stage() {
+    use crate::state::song_tests::{names, three_songs};
+
+    let rehearsal = Rehearsal::new(metronome, &[]);
+    rehearsal.load("set", &three_songs());
+    let (mut harness, path) = (open(Page::Songs, &rehearsal), rehearsal.folder.path().join("gig.set"));
+    harness.get_by_label_contains("3  Three").click();
+    harness.run_steps(3);
+    click(&mut harness, Role::Button, "Up");
+    click(&mut harness, Role::CheckBox, "Tempo");
+    click(&mut harness, Role::ComboBox, "Groove");
+    harness.get_by_label("Shuffle").click();
+    harness.run_steps(3);
+    let mut stage = open(Page::Stage, &rehearsal);
+    stage.step();
+    ["2  Three", "Next: Two", "Bar: –, Not rehearsed"].iter().for_each(|label| _ = stage.get_by_label(label));
+
+    for (button, verb) in [("Save…", "Save"), ("Open…", "Open")] {
+        click(&mut harness, Role::Button, button);
+        type_path(&mut harness, &path);
+        click(&mut harness, Role::Button, verb);
+        rehearsal.song_outcome().unwrap();
+        harness.run_steps(2);
+        assert_eq!(names(&rehearsal), ["One", "Three", "Two"]);
+        let song = rehearsal.snapshot().song(1).unwrap().clone();
+        assert_eq!((song.tempo, song.drums.as_ref().unwrap().id()), (Some(120.0), "shuffle"));
+        click(&mut harness, Role::Button, "Clear");
+        assert!(names(&rehearsal).is_empty());
     }
 }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use nice_plug::prelude::ParamSetter;
 use ringbuf::HeapProd;
+use tactus_songs::Song;
 
 use crate::action::Action;
 use crate::analysis::Monitor;
@@ -13,7 +14,7 @@ use crate::audio::{AudioStatus, EditorPress, Reading};
 use crate::params::TactusParams;
 use crate::ports::{PortHealth, PortStatus};
 use crate::session::Session;
-use crate::state::{Command, ProfileCommand, Project, Snapshot, TakeCommand};
+use crate::state::{Command, ProfileCommand, Project, Snapshot, SongCommand, TakeCommand};
 use crate::take::Edit;
 
 /// The editor's ends of an instance.
@@ -33,6 +34,7 @@ pub struct Remote {
 pub enum Page {
     #[default]
     Stage,
+    Songs,
     Outputs,
     Setup,
     Take,
@@ -40,7 +42,8 @@ pub enum Page {
 }
 
 impl Page {
-    pub const ALL: [Self; 5] = [Self::Stage, Self::Outputs, Self::Setup, Self::Take, Self::Teach];
+    pub const ALL: [Self; 6] =
+        [Self::Stage, Self::Songs, Self::Outputs, Self::Setup, Self::Take, Self::Teach];
 }
 
 /// One frame's view of an instance.
@@ -77,6 +80,19 @@ impl View<'_> {
 
     pub fn profile_command(&self, command: ProfileCommand) {
         self.send(Command::Profile(command));
+    }
+
+    pub fn song_command(&self, command: SongCommand) {
+        self.send(Command::Song(command));
+    }
+
+    /// Of the current song in the set list.
+    pub fn song_index(&self) -> usize {
+        self.params.current_song.selection.get().index
+    }
+
+    pub fn song(&self) -> Option<&Arc<Song>> {
+        self.state.song(self.song_index())
     }
 
     pub fn sets_host_tempo(&self) -> bool {

@@ -1,14 +1,19 @@
 //! The parameters. Projects and automation refer to their IDs, so those never change.
 
 pub mod by_id;
+mod fields;
+mod song;
 
 use std::sync::Arc;
 
 use nice_plug::prelude::*;
 use tactus_engine::{LongRest, Settings, Source, TempoRange, Timing, TrackerKind};
 
-use crate::action::{Action, Bindings};
+use self::fields::{CurrentSong, Switches};
+pub use self::song::SongParams;
+use crate::action::Action;
 use crate::outputs::OutputSettings;
+use crate::selection::Pick;
 
 /// Some hosts number parameters in this order, so new ones go last.
 #[derive(Params, Default)]
@@ -28,7 +33,9 @@ pub struct TactusParams {
     #[nested(group = "Song")]
     pub song: SongParams,
     #[persist = "switches"]
-    pub bindings: Bindings,
+    pub bindings: Switches,
+    #[persist = "song"]
+    pub current_song: CurrentSong,
 }
 
 /// All that the parameters tell the follower.
@@ -39,6 +46,7 @@ pub struct Setup {
     pub tracker: TrackerKind,
     /// In seconds.
     pub longest_rest: f32,
+    pub song: Pick,
 }
 
 impl TactusParams {
@@ -66,6 +74,8 @@ impl TactusParams {
             Action::StartStop => &cues.start_stop,
             Action::Wait => &cues.wait,
             Action::End => &cues.end,
+            Action::Previous => &self.song.previous,
+            Action::Next => &self.song.next,
         }
     }
 
@@ -86,6 +96,7 @@ impl TactusParams {
             tempo_cc: outputs.tempo_cc.value().then(|| number(&outputs.tempo_cc_number)),
             host_tempo: self.rig.host_tempo.value(),
             align_bars: outputs.align_bars.value(),
+            program: None,
         }
     }
 
@@ -111,12 +122,8 @@ impl TactusParams {
             TrackerChoice::JumpBack => TrackerKind::JumpBack,
             TrackerChoice::Hmm => TrackerKind::Hmm,
         };
-        let timing = match self.song.timing.value() {
-            TimingChoice::Auto => Timing::Auto,
-            TimingChoice::Click => Timing::Click,
-            TimingChoice::Free => Timing::Free,
-        };
-        Setup { settings, timing, tracker, longest_rest: self.tracking.longest_rest.value() }
+        let (timing, longest_rest) = (self.song.timing(), self.tracking.longest_rest.value());
+        Setup { settings, timing, tracker, longest_rest, song: self.current_song.selection.get() }
     }
 }
 
@@ -213,7 +220,7 @@ impl Default for FollowingParams {
             source: EnumParam::new("Source", SourceChoice::Auto),
             slowest: whole_units("Slowest Tempo", low, low, high, " BPM"),
             fastest: whole_units("Fastest Tempo", high, low, high, " BPM"),
-            meter: count_or("Meter", "Auto", i32::from(*Settings::METERS.end())),
+            meter: count_or("Meter", "Auto", 1..=i32::from(*Settings::METERS.end())),
             tightness: FloatParam::new("Tightness", Settings::default().tightness, unit)
                 .with_unit(" %")
                 .with_value_to_string(formatters::v2s_f32_percentage(0))
@@ -322,7 +329,7 @@ impl Default for OutputParams {
             velocity: number("Velocity", usual.velocity, 1, 127),
             downbeat_note: number("Downbeat Note", usual.downbeat_note, 0, 127),
             beat_note: number("Beat Note", usual.beat_note, 0, 127),
-            subdivision: count_or("Subdivision", "Off", 4),
+            subdivision: count_or("Subdivision", "Off", 1..=4),
             subdivision_note: number("Subdivision Note", usual.subdivision_note, 0, 127),
             click: BoolParam::new("Click", false),
             click_level: whole_units("Click Level", -12.0, -48.0, 0.0, " dB"),
@@ -372,28 +379,6 @@ impl Default for CueParams {
     }
 }
 
-#[derive(Enum, Clone, Copy, Debug, PartialEq)]
-pub enum TimingChoice {
-    #[id = "auto"]
-    Auto,
-    #[id = "click"]
-    Click,
-    #[id = "free"]
-    Free,
-}
-
-#[derive(Params)]
-pub struct SongParams {
-    #[id = "timing"]
-    pub timing: EnumParam<TimingChoice>,
-}
-
-impl Default for SongParams {
-    fn default() -> Self {
-        Self { timing: EnumParam::new("Timing", TimingChoice::Auto) }
-    }
-}
-
 fn whole_units(name: &str, default: f32, min: f32, max: f32, unit: &'static str) -> FloatParam {
     FloatParam::new(name, default, FloatRange::Linear { min, max })
         .with_step_size(1.0)
@@ -401,11 +386,14 @@ fn whole_units(name: &str, default: f32, min: f32, max: f32, unit: &'static str)
         .with_unit(unit)
 }
 
-/// A count from 2 to `max`, with 1 as its default, shown as `word`.
-fn count_or(name: &str, word: &'static str, max: i32) -> IntParam {
-    IntParam::new(name, 1, IntRange::Linear { min: 1, max })
-        .with_value_to_string(Arc::new(move |count| if count == 1 { word.into() } else { count.to_string() }))
+/// A number in a `range`, whose lowest is the default and is shown as `word`.
+fn count_or(name: &str, word: &'static str, range: std::ops::RangeInclusive<i32>) -> IntParam {
+    let (min, max) = range.into_inner();
+    IntParam::new(name, min, IntRange::Linear { min, max })
+        .with_value_to_string(Arc::new(
+            move |count| if count == min { word.into() } else { count.to_string() },
+        ))
         .with_string_to_value(Arc::new(move |text| {
-            if text.trim().eq_ignore_ascii_case(word) { Some(1) } else { text.trim().parse().ok() }
+            if text.trim().eq_ignore_ascii_case(word) { Some(min) } else { text.trim().parse().ok() }
         }))
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crossbeam_channel::Sender;
+use tactus_songs::Song;
 
 use crate::chunk::AudioChunk;
 use crate::routing::Routing;
@@ -12,6 +13,7 @@ use crate::take::{Edit, Export, Listen};
 pub enum Command {
     Take(TakeCommand),
     Profile(ProfileCommand),
+    Song(SongCommand),
     SetRouting(Routing),
     /// Whether takes are tagged with the speech model.
     SetDeep(bool),
@@ -73,5 +75,27 @@ pub enum ProfileCommand {
     Save(PathBuf),
     Remove,
     Undo,
+    Cancel,
+}
+
+/// Each names a song by the ID of its entry in the set list.
+pub enum SongCommand {
+    OpenSet(PathBuf),
+    SaveSet(PathBuf),
+    ClearSet,
+    /// Add a new song at the end.
+    New,
+    /// Add the song in this file.
+    Open(PathBuf),
+    Save(u64, PathBuf),
+    Edit(u64, Box<dyn FnOnce(&mut Song) + Send>),
+    OpenGroove(u64, PathBuf),
+    /// Move it by so many places.
+    Move(u64, isize),
+    Remove(u64),
+    /// Make the take a rehearsal of the current song, or else of a new one.
+    Rehearse,
+    Undo,
+    Redo,
     Cancel,
 }

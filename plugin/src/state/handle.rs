@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use arc_swap::{ArcSwap, Guard};
 use crossbeam_channel::Sender;
+use tactus_songs::SetList;
 
 use super::command::Command;
 use super::owner::Owner;
@@ -12,6 +13,12 @@ use super::snapshot::Snapshot;
 use crate::params::TactusParams;
 use crate::take::Score;
 use crate::thread::Thread;
+
+/// The audio thread's ends. What they held before is freed by the owner.
+pub struct Feeds {
+    pub scores: triple_buffer::Output<Score>,
+    pub set: triple_buffer::Output<SetList>,
+}
 
 /// The thread ends when this is dropped.
 pub struct State {
@@ -23,21 +30,18 @@ pub struct State {
 }
 
 impl State {
-    /// Also gives the audio thread's end of the take. Old scores are freed by the owner.
-    pub fn new(
-        params: Arc<TactusParams>,
-        recordings_folder: PathBuf,
-    ) -> (Self, triple_buffer::Output<Score>) {
+    pub fn new(params: Arc<TactusParams>, recordings_folder: PathBuf) -> (Self, Feeds) {
         let (commands, inbox) = crossbeam_channel::unbounded();
-        let (scores, reader) = triple_buffer::triple_buffer(&Score::default());
+        let (score_input, scores) = triple_buffer::triple_buffer(&Score::default());
+        let (set_input, set) = triple_buffer::triple_buffer(&SetList::default());
         let snapshot = Arc::new(ArcSwap::default());
         let published = Arc::clone(&snapshot);
         let start = move || {
             Thread::spawn("tactus-state", move |_| {
-                Owner::new(params, scores, published, recordings_folder).run(&inbox)
+                Owner::new(params, score_input, set_input, published, recordings_folder).run(&inbox)
             })
         };
-        (Self { commands, thread: LazyLock::new(Box::new(start)), snapshot }, reader)
+        (Self { commands, thread: LazyLock::new(Box::new(start)), snapshot }, Feeds { scores, set })
     }
 
     /// Returns at once. It allocates, so it is not for the audio thread.

@@ -1,4 +1,4 @@
-//! The take, the profile, the routing and the jobs. One thread owns them all: it takes [`Command`]s, and
+//! The take, the profile, the set list, the routing and the jobs. One thread owns them all: it takes [`Command`]s, and
 //! publishes [`Snapshot`]s that any thread reads without a lock.
 
 mod command;
@@ -13,12 +13,14 @@ mod project;
 mod recorder;
 mod refit;
 mod snapshot;
+mod song_profiles;
+mod songs;
 mod tagging;
 mod takes;
 mod tapping;
 
-pub use self::command::{Command, ProfileCommand, TakeCommand};
-pub use self::handle::State;
+pub use self::command::{Command, ProfileCommand, SongCommand, TakeCommand};
+pub use self::handle::{Feeds, State};
 pub use self::job::JobStatus;
 pub use self::profile::LoadedProfile;
 pub use self::project::Project;
@@ -30,5 +32,7 @@ mod correction_tests;
 mod mutation_tests;
 #[cfg(test)]
 pub mod profile_tests;
+#[cfg(test)]
+pub mod song_tests;
 #[cfg(test)]
 pub mod take_tests;

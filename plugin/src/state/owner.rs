@@ -8,10 +8,12 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use crossbeam_channel::{Receiver, Sender, select_biased};
+use tactus_songs::SetList;
 
 use super::command::Command;
 use super::profiles::Profiles;
 use super::snapshot::Snapshot;
+use super::songs::Songs;
 use super::tagging::TagOptions;
 use super::takes::Takes;
 use crate::params::{Setup, TactusParams};
@@ -23,6 +25,7 @@ pub const ROUTING: &str = "routing";
 pub const TAKE: &str = "take";
 pub const DEEP: &str = "deep";
 pub const PROFILE: &str = "profile";
+pub const SET: &str = "set";
 
 /// How often a recording is checked for the host having stopped calling.
 const POLL: Duration = Duration::from_millis(250);
@@ -31,6 +34,7 @@ pub struct Owner {
     params: Arc<TactusParams>,
     takes: Takes,
     profiles: Profiles,
+    songs: Songs,
     routing: Routing,
     deep: bool,
     is_edited: bool,
@@ -44,10 +48,12 @@ impl Owner {
     pub fn new(
         params: Arc<TactusParams>,
         scores: triple_buffer::Input<Score>,
+        set: triple_buffer::Input<SetList>,
         published: Arc<ArcSwap<Snapshot>>,
         recordings_folder: PathBuf,
     ) -> Self {
         Self {
+            songs: Songs::new(Arc::clone(&params), set),
             params,
             takes: Takes::new(scores, recordings_folder),
             profiles: Profiles::default(),
@@ -80,6 +86,8 @@ impl Owner {
             recv(self.takes.refit_result()) -> result => self.takes.finish_refit(result),
             recv(self.takes.excerpt_result()) -> result => self.takes.finish_excerpt(result),
             recv(self.profiles.job_result()) -> result => self.profiles.finish_job(result),
+            recv(self.songs.job_result()) -> result => self.songs.finish_job(result),
+            recv(self.songs.profiles.job_result()) -> result => self.songs.finish_profile(result),
             recv(inbox) -> command => match command {
                 Ok(command) => self.obey(command),
                 Err(_) => return false,
@@ -95,6 +103,7 @@ impl Owner {
         match command {
             Command::Take(command) => self.takes.obey(command, self.tag_options()),
             Command::Profile(command) => self.profiles.obey(command, self.takes.current()),
+            Command::Song(command) => self.songs.obey(command, self.takes.current()),
             Command::SetRouting(routing) => (self.routing, self.is_edited) = (routing, true),
             Command::SetDeep(deep) => (self.deep, self.is_edited) = (deep, true),
             Command::MarkEdited => self.is_edited = true,
@@ -130,29 +139,43 @@ impl Owner {
         if let Some(json) = fields.get(PROFILE) {
             self.profiles.load(json);
         }
+        if let Some(json) = fields.get(SET) {
+            self.songs.load(json);
+        }
     }
 
     fn tag_options(&self) -> TagOptions {
-        let Setup { settings, timing, .. } = self.params.setup();
+        let Setup { settings, timing, song, .. } = self.params.setup();
+        let song = self.songs.current().song(song.index);
         TagOptions {
             settings,
             timing,
-            profile: self.profiles.current().cloned(),
+            profile: song
+                .and_then(|song| self.songs.profiles.ready.of(song))
+                .or(self.profiles.current())
+                .cloned(),
+            song: song.cloned(),
             speech_model: self.deep.then(|| tactus_deep::DEFAULT_SPEECH_MODEL.into()),
         }
     }
 
     fn publish(&mut self) {
+        self.songs.propagate();
         let options = self.tag_options();
         self.takes.propagate(options);
         self.published.store(Arc::new(Snapshot {
             takes: self.takes.snapshot(),
             profiles: self.profiles.snapshot(),
+            songs: self.songs.snapshot(),
             routing: self.routing.clone(),
             deep: self.deep,
         }));
-        let edits =
-            [std::mem::take(&mut self.is_edited), self.takes.was_edited(), self.profiles.was_edited()];
+        let edits = [
+            std::mem::take(&mut self.is_edited),
+            self.takes.was_edited(),
+            self.profiles.was_edited(),
+            self.songs.was_edited(),
+        ];
         if edits.contains(&true) {
             (self.on_edit)();
         }

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::command::Command;
 use super::handle::State;
-use super::owner::{DEEP, PROFILE, ROUTING, TAKE};
+use super::owner::{DEEP, PROFILE, ROUTING, SET, TAKE};
 use crate::params::TactusParams;
 
 #[derive(Clone)]
@@ -32,10 +32,11 @@ unsafe impl Params for Project {
         fields.insert(DEEP.into(), json!(snapshot.deep).to_string());
         fields.insert(TAKE.into(), snapshot.takes.current.to_json());
         fields.insert(PROFILE.into(), snapshot.profiles.current.to_json());
+        fields.insert(SET.into(), snapshot.songs.current.to_json());
         fields
     }
 
-    /// The take and the profile are playing by the time that this returns, so that a bounce can follow at once.
+    /// The take, the profile and the song are playing by the time that this returns, so that a bounce can follow at once.
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
         let own = self.params.serialize_fields().into_keys();
         self.params

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use tactus_songs::{Entry, SetList, Song};
 use tactus_train::teach::Gain;
 
 use super::job::JobStatus;
 use super::persisted::Stored;
 use super::profile::LoadedProfile;
+use super::song_profiles::ReadyProfiles;
 use crate::routing::Routing;
 use crate::take::Take;
 
@@ -14,6 +16,7 @@ use crate::take::Take;
 pub struct Snapshot {
     pub takes: TakeSnapshot,
     pub profiles: ProfileSnapshot,
+    pub songs: SongSnapshot,
     pub routing: Routing,
     pub deep: bool,
 }
@@ -61,7 +64,29 @@ pub struct ProfileSnapshot {
     pub job: JobStatus,
 }
 
+#[derive(Clone, Default)]
+pub struct SongSnapshot {
+    pub current: Stored<SetList>,
+    pub(super) profiles: ReadyProfiles,
+    pub can_undo: bool,
+    pub can_redo: bool,
+    pub job: JobStatus,
+}
+
 impl Snapshot {
+    pub fn set(&self) -> &[Entry] {
+        self.songs.current.value().map_or(&[], |set| &set.entries)
+    }
+
+    pub fn song(&self, index: usize) -> Option<&Arc<Song>> {
+        self.set().get(index)?.song().ok()
+    }
+
+    /// That of the song at `index`, or else the project's.
+    pub fn profile_for(&self, index: usize) -> Option<&Arc<LoadedProfile>> {
+        self.song(index).and_then(|song| self.songs.profiles.of(song)).or(self.profile())
+    }
+
     pub fn take(&self) -> Option<&Arc<Take>> {
         self.takes.current.value()
     }

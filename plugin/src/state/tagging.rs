@@ -1,9 +1,10 @@
-//! One job of tagging, with the project's settings, its profile and its Deep switch.
+//! One job of tagging, with the project's settings, its profile, its song and its Deep switch.
 
 use std::sync::Arc;
 
 use tactus_deep::{Deep, Download};
 use tactus_engine::{Evidence, Model, SAMPLE_RATE, Settings, Tagger, Timing};
+use tactus_songs::Song;
 use tactus_takes::{TaggedFile, tag_file_by};
 
 use super::job::Reporter;
@@ -14,6 +15,7 @@ pub struct TagOptions {
     pub settings: Settings,
     pub timing: Timing,
     pub profile: Option<Arc<LoadedProfile>>,
+    pub song: Option<Arc<Song>>,
     /// Its folder, or its name on the hub.
     pub speech_model: Option<String>,
 }
@@ -30,6 +32,7 @@ pub struct Tagging<'a> {
     settings: Settings,
     timing: Timing,
     model: Model,
+    song: Arc<Song>,
     remarks: Vec<String>,
 }
 
@@ -42,7 +45,9 @@ impl<'a> Tagging<'a> {
             }
             _ => (options.settings, Model::take().map_err(|error| error.to_string())?),
         };
-        let mut tagging = Self { reporter, settings, timing: options.timing, model, remarks: Vec::new() };
+        let song = options.song.unwrap_or_default();
+        let (settings, timing) = (song.settings(settings), song.timing.unwrap_or(options.timing));
+        let mut tagging = Self { reporter, settings, timing, model, song, remarks: Vec::new() };
         if let Some(speech_model) = &options.speech_model {
             match tagging.fused(speech_model) {
                 Ok(model) => tagging.model = model,
@@ -68,6 +73,9 @@ impl<'a> Tagging<'a> {
         take.tags =
             take.corrections.fit(&evidence, &take.tags).map_err(|error| format!("Not tagged: {error}"))?;
         self.reporter.check(1.0)?;
+        if !self.song.rehearsals.is_empty() && !evidence.is_of_song() {
+            self.remarks.push(format!("it does not sound like \"{}\"", self.song.name));
+        }
         Ok(Tagged { take: Take { fitted_to: None, ..take }.repaired(), evidence, remarks: self.remarks })
     }
 
@@ -85,7 +93,8 @@ impl<'a> Tagging<'a> {
     }
 
     fn tagger(&self, sample_rate: u32) -> Result<Tagger, tactus_engine::Error> {
-        Ok(Tagger::with_model(sample_rate, self.settings, &self.model)?.with_timing(self.timing))
+        let tagger = Tagger::with_model(sample_rate, self.settings, &self.model)?;
+        Ok(tagger.with_timing(self.timing).with_song(self.song.rehearsals.reference()))
     }
 
     /// Also gives the take with the length and outline that its audio has now.

@@ -151,6 +151,7 @@ fn a_recording_is_still_tagged_if_the_speech_model_is_missing() {
             settings: Settings::default(),
             timing: Default::default(),
             profile: None,
+            song: None,
             speech_model,
         };
         Tagging::new(options, reporter)?.again(&take)

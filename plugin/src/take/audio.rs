@@ -53,6 +53,15 @@ impl Take {
         (&self.waveform, &self.file) == (&other.waveform, &other.file)
     }
 
+    /// All of it, at the analysis rate.
+    pub fn analysis_audio(&self) -> Result<Arc<Vec<f32>>, String> {
+        let read = || {
+            tactus_takes::read_analysis_audio(self.file.as_ref().ok_or(NO_AUDIO)?)
+                .map_err(|error| error.to_string())
+        };
+        self.recording.clone().map_or_else(|| read().map(Arc::new), Ok)
+    }
+
     /// An excerpt that [suits](Excerpt::suits) `time`. `progress` may cancel.
     pub fn excerpt(&self, time: f64, progress: impl Fn(f32) -> ControlFlow<()>) -> Result<Excerpt, String> {
         if let Some(samples) = self.recording.clone() {

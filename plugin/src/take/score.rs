@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use tactus_engine::song::Position;
 use tactus_engine::{Beat, TICKS_PER_BEAT};
 
 use super::audio::Excerpt;
@@ -17,7 +18,7 @@ struct Entry {
     length: f64,
     place: u8,
     /// Counted from the first bar's downbeat, as if every bar were whole.
-    number: u32,
+    position: Position,
     confidence: f32,
 }
 
@@ -56,15 +57,17 @@ impl Score {
         // The last beat lasts as long as the one before it, and a lone one as at 120 BPM.
         let (mut length, mut next) =
             (0.5, beats.first().map_or(0, |first| u32::from(first.place).saturating_sub(1)));
+        let mut bar = 0;
         let entry = |(index, tag): (usize, &tactus_takes::Tag)| {
             length = beats.get(index + 1).map_or(length, |after| after.time - tag.time);
             let number = if tag.place == 1 { next.next_multiple_of(meter.into()) } else { next };
             next = number + 1;
+            bar += i32::from(tag.place == 1 && index > 0);
             Entry {
                 time: take.start + tag.time,
                 length,
                 place: tag.place,
-                number,
+                position: Position { beat: number as i32, bar },
                 confidence: tag.confidence,
             }
         };
@@ -103,10 +106,10 @@ impl Score {
         (first..).find(|&tick| self.time_of(tick).is_none_or(|at| at >= time)).unwrap_or(first)
     }
 
-    /// The beat that a tick belongs to, with its number in the song.
-    pub fn beat(&self, tick: usize, sample: u64) -> Option<(Beat, u32)> {
-        let &Entry { length, place, number, confidence, .. } = self.entries.get(tick / TICKS)?;
-        Some((Beat { sample, place, meter: self.meter, bpm: 60.0 / length, confidence }, number))
+    /// The beat that a tick belongs to, with its position in the song.
+    pub fn beat(&self, tick: usize, sample: u64) -> Option<(Beat, Position)> {
+        let &Entry { length, place, position, confidence, .. } = self.entries.get(tick / TICKS)?;
+        Some((Beat { sample, place, meter: self.meter, bpm: 60.0 / length, confidence }, position))
     }
 
     /// How far `time` is through the beat that a tick belongs to, from 0 to under 1.

@@ -23,6 +23,8 @@ pub struct OutputSettings {
     /// Whether the host is asked for the tempo through its own API.
     pub host_tempo: bool,
     pub align_bars: bool,
+    /// The song's program, and the count of picks. It is sent whenever either changes.
+    pub program: Option<(u8, u16)>,
 }
 
 impl Default for OutputSettings {
@@ -43,6 +45,7 @@ impl Default for OutputSettings {
             tempo_cc: None,
             host_tempo: false,
             align_bars: true,
+            program: None,
         }
     }
 }

@@ -37,40 +37,47 @@ impl MidiSystem for SystemPorts {
 /// An open port that leaves no note hanging and no follower running, however it comes to close.
 pub struct MidiOut {
     port: Box<dyn MidiPort>,
-    owed_release: Option<Midi>,
+    /// For each channel, a bit for each key.
+    sounding: [u128; 16],
     is_running: bool,
     has_failed: Arc<AtomicBool>,
 }
 
 impl MidiOut {
     pub fn new(port: Box<dyn MidiPort>, has_failed: Arc<AtomicBool>) -> Self {
-        Self { port, owed_release: None, is_running: false, has_failed }
+        Self { port, sounding: [0; 16], is_running: false, has_failed }
     }
 
     pub fn send(&mut self, message: Midi) {
         match (message, message.kind()) {
             (Midi::START | Midi::CONTINUE, _) => self.is_running = true,
             (Midi::STOP, _) => self.is_running = false,
-            (_, NOTE_ON) => {
-                self.release();
-                self.owed_release = Some(message.release());
+            (Midi([status, key, _]), NOTE_ON) => {
+                self.release(status & 0x0F, key);
+                self.sounding[usize::from(status & 0x0F)] |= 1 << key;
             }
-            (_, NOTE_OFF) => return self.release(),
+            (Midi([status, key, _]), NOTE_OFF) => return self.release(status & 0x0F, key),
             _ => {}
         }
         self.write(message);
     }
 
     pub fn silence(&mut self) {
-        self.release();
+        for channel in 0..16 {
+            while let keys @ 1.. = self.sounding[usize::from(channel)] {
+                self.release(channel, keys.trailing_zeros() as u8);
+            }
+        }
         if self.is_running {
             self.send(Midi::STOP);
         }
     }
 
-    fn release(&mut self) {
-        if let Some(off) = self.owed_release.take() {
-            self.write(off);
+    fn release(&mut self, channel: u8, key: u8) {
+        let keys = &mut self.sounding[usize::from(channel)];
+        if *keys & 1 << key != 0 {
+            *keys &= !(1 << key);
+            self.write(Midi::channel_message(NOTE_OFF, channel, key, 0));
         }
     }
 

@@ -1,126 +1,99 @@
-//! Beats from the notes of a MIDI file: each note, or each chord, is one.
+//! Beats from a MIDI file: its notes where there is one on each beat, and otherwise its tempo map.
 
-use midly::{MetaMessage, MidiMessage, Timing, TrackEventKind};
+use std::collections::HashSet;
+use std::f64::consts::TAU;
 
 use super::{Entry, check_count};
 use crate::error::Cause;
+use crate::limits::MAX_BEATS;
+use crate::smf::{Event, MidiFile};
 
-/// What a file means before it says otherwise: 120 BPM.
-const DEFAULT_MICROS_PER_QUARTER: u32 = 500_000;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Event {
-    Tempo { micros_per_quarter: u32 },
-    Signature { beats: u8, power_of_two: u8 },
-    Note { key: u8 },
-}
+/// So many tempos are a map that somebody made, and no sequencer's default.
+const MAPPED_TEMPOS: usize = 4;
+/// The mean cosine of the notes' phases on a subdivision, from which they were played to it.
+const ON_GRID: f64 = 0.5;
+/// Nine in ten of a tapper's gaps are within this factor of the one before.
+const EVEN: f64 = 1.5;
 
 /// The notes that start together.
 struct Hit {
     tick: u64,
-    time: f64,
     keys: u128,
     /// Its place by the file's time signature, if it has one and the hit is on a beat of it.
     place: Option<u32>,
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Entry>, Cause> {
-    let (timing, events) = read_events(bytes)?;
-    let hits = play(timing, &events);
-    if hits.is_empty() && events.iter().any(|(_, event)| matches!(event, Event::Tempo { .. })) {
-        return Err(Cause::invalid("the MIDI file has no notes; put one on each beat"));
+    let file = MidiFile::parse(bytes)?;
+    let hits = hits(&file);
+    let entry = |(tick, number)| Entry { time: file.seconds(tick), number, has_label: false, line: None };
+    if is_song(&file, &hits)? {
+        let end = hits.last().map_or(file.end, |last| last.tick);
+        let beats =
+            file.bars().flat_map(|bar| (bar.start..bar.end).step_by(bar.beat as usize).zip((1..).map(Some)));
+        let entries: Vec<_> = beats.take_while(|beat| beat.0 <= end).take(MAX_BEATS + 1).map(entry).collect();
+        check_count(entries.len())?;
+        if entries.len() < 2 {
+            return Err(Cause::invalid("the MIDI file has no notes, and its tempo map ends where it begins"));
+        }
+        return Ok(entries);
     }
     // Notes played freely owe nothing to the signature, even if a few happen to land on its beats.
     let is_on_grid = hits.iter().skip(1).all(|hit| hit.place.is_some());
     let places = places_by_accent(&hits)
         .unwrap_or_else(|| hits.iter().map(|hit| hit.place.filter(|_| is_on_grid)).collect());
-    Ok(hits
-        .iter()
-        .zip(places)
-        .map(|(hit, number)| Entry { time: hit.time, number, has_label: false, line: None })
-        .collect())
+    Ok(hits.iter().map(|hit| hit.tick).zip(places).map(entry).collect())
 }
 
-/// The events of all tracks, with their ticks, in order.
-fn read_events(bytes: &[u8]) -> Result<(Timing, Vec<(u64, Event)>), Cause> {
-    let damaged = || Cause::invalid("the MIDI file is damaged or cut off");
-    // midly overflows on this frame rate, which no real file has.
-    if bytes.get(12) == Some(&0x80) {
-        return Err(damaged());
+/// Whether the tempo map has the beats, and the notes are music over it.
+fn is_song(file: &MidiFile, hits: &[Hit]) -> Result<bool, Cause> {
+    let tempos = file.events.iter().filter(|(_, event)| matches!(event, Event::Tempo { .. })).count();
+    if hits.is_empty() {
+        return Ok(tempos > 0);
     }
-    let (header, tracks) = midly::parse(bytes).map_err(|_| damaged())?;
-    let (mut events, mut track_count) = (Vec::new(), 0);
-    for track in tracks {
-        let (mut tick, mut has_ended) = (0, false);
-        for event in track.map_err(|_| damaged())? {
-            let event = event.map_err(|_| damaged())?;
-            tick += u64::from(event.delta.as_int());
-            has_ended = event.kind == TrackEventKind::Meta(MetaMessage::EndOfTrack);
-            events.extend(relevant(event.kind).map(|event| (tick, event)));
-            check_count(events.len() / 2)?;
-        }
-        // midly reads a broken track as far as it can, without a word.
-        if !has_ended {
-            return Err(damaged());
-        }
-        track_count += 1;
-    }
-    let declared_tracks = bytes.get(10..12).map_or(0, |count| u32::from(count[0]) << 8 | u32::from(count[1]));
-    let has_no_clock =
-        matches!(header.timing, Timing::Timecode(_, 0)) || header.timing == Timing::Metrical(0.into());
-    if track_count < declared_tracks || has_no_clock {
-        return Err(damaged());
-    }
-    events.sort_unstable();
-    Ok((header.timing, events))
-}
-
-fn relevant(kind: TrackEventKind) -> Option<Event> {
-    match kind {
-        TrackEventKind::Meta(MetaMessage::Tempo(micros)) => {
-            Some(Event::Tempo { micros_per_quarter: micros.as_int() })
-        }
-        TrackEventKind::Meta(MetaMessage::TimeSignature(beats @ 1.., power_of_two @ ..=6, ..)) => {
-            Some(Event::Signature { beats, power_of_two })
-        }
-        TrackEventKind::Midi { message: MidiMessage::NoteOn { key, vel }, .. } if vel > 0 => {
-            Some(Event::Note { key: key.as_int() })
-        }
-        _ => None,
-    }
-}
-
-fn play(timing: Timing, events: &[(u64, Event)]) -> Vec<Hit> {
-    let seconds_per_tick = |micros_per_quarter: u32| match timing {
-        Timing::Metrical(ticks) => f64::from(micros_per_quarter) / 1e6 / f64::from(ticks.as_int()),
-        Timing::Timecode(frames, ticks) => 1.0 / f64::from(frames.as_f32()) / f64::from(ticks),
+    let is_click = hits.iter().map(|hit| hit.keys).collect::<HashSet<_>>().len() <= 2;
+    let gaps: Vec<u64> = hits.array_windows().map(|[one, next]| next.tick - one.tick).collect();
+    let Some(quarter) = file.quarter().filter(|&quarter| !is_click && gaps.iter().any(|&gap| gap != quarter))
+    else {
+        return Ok(false);
     };
+    let agreement = |parts: f64| {
+        let cosines = hits.iter().map(|hit| (TAU * parts * hit.tick as f64 / quarter as f64).cos());
+        cosines.sum::<f64>() / hits.len() as f64
+    };
+    if tempos >= MAPPED_TEMPOS || [4.0, 6.0].map(agreement).iter().any(|&own| own > ON_GRID) {
+        return Ok(true);
+    }
+    let uneven =
+        gaps.array_windows().filter(|&&[one, next]| one.max(next) as f64 > EVEN * one.min(next) as f64);
+    match 10 * uneven.count() > gaps.len() {
+        true => Err(Cause::invalid(
+            "its notes are neither one on each beat nor in time with its tempo map; put one note on each beat",
+        )),
+        false => Ok(false),
+    }
+}
+
+fn hits(file: &MidiFile) -> Vec<Hit> {
     let mut hits: Vec<Hit> = Vec::new();
-    let (mut now, mut time, mut pace) = (0, 0.0, seconds_per_tick(DEFAULT_MICROS_PER_QUARTER));
     // The tick of a bar line, the ticks in a beat, and the beats in a bar.
     let mut bars = None;
-    for &(tick, event) in events {
-        time += (tick - now) as f64 * pace;
-        now = tick;
-        match (event, timing) {
-            (Event::Tempo { micros_per_quarter }, _) => pace = seconds_per_tick(micros_per_quarter),
-            (Event::Signature { beats, power_of_two }, Timing::Metrical(quarter)) => {
-                bars = Some((
-                    tick,
-                    ((4 * u64::from(quarter.as_int())) >> power_of_two).max(1),
-                    u64::from(beats),
-                ));
-            }
-            (Event::Signature { .. }, Timing::Timecode(..)) => {}
-            (Event::Note { key }, _) => match hits.last_mut().filter(|hit| hit.tick == tick) {
-                Some(hit) => hit.keys |= 1 << key,
-                None => {
-                    let on_beat = bars.filter(|&(line, beat, _)| (tick - line).is_multiple_of(beat));
-                    let place = on_beat.map(|(line, beat, beats)| ((tick - line) / beat % beats) as u32 + 1);
-                    hits.push(Hit { tick, time, keys: 1 << key, place });
+    for events in file.events.chunk_by(|one, next| one.0 == next.0) {
+        let (tick, mut keys) = (events[0].0, 0);
+        for (_, event) in events {
+            match *event {
+                Event::Signature { count, power_of_two } => {
+                    bars = file
+                        .quarter()
+                        .map(|own| (tick, ((4 * own) >> power_of_two).max(1), u64::from(count)));
                 }
-            },
+                Event::Note { key, velocity: 1.., .. } => keys |= 1 << key,
+                _ => {}
+            }
         }
+        let on_beat = bars.filter(|&(line, beat, _)| (tick - line).is_multiple_of(beat));
+        let place = on_beat.map(|(line, beat, beats)| ((tick - line) / beat % beats) as u32 + 1);
+        hits.extend((keys != 0).then_some(Hit { tick, keys, place }));
     }
     hits
 }

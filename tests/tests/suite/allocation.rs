@@ -152,3 +152,23 @@ fn nothing_is_allocated_in_either_format_while_the_live_outputs_send() {
         assert_eq!((0..).filter(is_bar).take(2).count(), 2);
     }
 }
+
+#[test]
+fn nothing_is_allocated_as_a_set_is_replaced_its_songs_are_picked_and_their_grooves_play() {
+    let _lock = among_others();
+    let (mut host, mut notes) = (Clap::linked(&clap_entry), Vec::with_capacity(4096));
+    let set = tactus_tests::gig::Gig::default().set.to_json();
+    host.activate(48_000);
+    for (index, block) in the_loop(48_000).samples.chunks_exact(BLOCK).enumerate() {
+        if index % 1000 == 0 {
+            let state = json!({"params": {"clock": {"bool": true}}, "fields": {"set": format!("{set}{:index$}", "")}});
+            assert!(host.load(state.to_string().as_bytes()));
+        }
+        if let Some(id) = ["next", "start"].get(index % 600) {
+            host.automate(7, id, 1.0);
+            host.automate(300, id, 0.0);
+        }
+        assert_eq!(calls_to_process(&mut host, block, &mut notes), 0, "in block {index}");
+    }
+    assert!(notes.len() > 50);
+}

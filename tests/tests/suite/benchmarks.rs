@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use tactus_songs::{Entry, SetList};
 use tactus_synth::{Grid, sung_take, the_loop};
 
-use tactus_tests::{Clap, Host, alone};
+use tactus_tests::{Clap, Host, alone, gig};
 
 const RATE: u32 = 48_000;
 const BLOCK: usize = 64;
@@ -124,5 +125,35 @@ fn benchmark_an_instances_start_and_memory() {
             "Memory: {:.1} MB an instance, of {INSTANCES} (target 30)",
             (after - before) / INSTANCES as f64
         );
+    }
+}
+
+#[test]
+#[ignore = "a benchmark: cargo xtask bench plugin"]
+fn benchmark_a_set_of_long_songs() {
+    let _lock = alone();
+    let (grid, mut host) = (gig::grid(120.0, 720, 4, 1), Clap::default());
+    let set = SetList { entries: vec![Entry::new(gig::rehearsed("Six minutes", &grid, 1)); 50] };
+    let state = serde_json::json!({"params": {}, "fields": {"set": set.to_json()}}).to_string();
+    let began = Instant::now();
+    assert!(host.load(state.as_bytes()));
+    println!(
+        "Loading a project with 50 songs of six minutes: {} ms (target 1000)",
+        began.elapsed().as_millis()
+    );
+
+    host.set_offline(false);
+    host.activate(RATE);
+    host.automate(0, "next", 1.0);
+    let voice = gig::sing(&gig::grid(120.0, 40, 4, 1), 1, 5, RATE).samples;
+    let (began, worked) = (Instant::now(), thread_time("tactus-worker"));
+    let times = time_blocks(&mut host, &voice, 1);
+    println!(
+        "The audio thread's block in which a song is picked: {:.0} µs (target 1333, its length)",
+        times[0]
+    );
+    if let Some((before, after)) = worked.zip(thread_time("tactus-worker")) {
+        let share = (after - before).div_duration_f64(began.elapsed());
+        println!("Worker, in a song of six minutes: {:.2}% of one core (target 3)", 100.0 * share);
     }
 }

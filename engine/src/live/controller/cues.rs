@@ -20,6 +20,8 @@ const NEAR_SECONDS: f64 = 0.11;
 const PRESS_SECONDS: f64 = 0.35;
 /// The tempos that halving and doubling may reach.
 const REACHABLE_BPM: std::ops::RangeInclusive<f64> = 20.0..=500.0;
+/// The beats from a press of Start to the count-in, which leave time for any offset.
+const LEAD_BEATS: f64 = 0.6;
 /// The note activation from which she has begun her next note.
 const NEW_NOTE: f32 = 0.25;
 
@@ -74,18 +76,13 @@ impl Controller {
             Control::NudgeEarlier => self.overrides.nudge(-1),
             Control::NudgeLater => self.overrides.nudge(1),
             Control::Start => {
-                // With nothing to go on, the clock runs for two beats before the first downbeat.
-                if self.transport == Transport::Listening
-                    && self.frozen().is_none()
-                    && self.is_resting()
-                    && self.activity.sounded() < LEAST_SOUND
+                let is_silent = self.is_resting() && self.activity.sounded() < LEAST_SOUND;
+                // Whatever she is saying, Start begins a known song from its top.
+                let awaits_song = self.song_bpm().is_some() && !self.is_sounding();
+                if awaits_song
+                    || (self.transport == Transport::Listening && self.frozen().is_none() && is_silent)
                 {
-                    self.forget_audio();
-                    self.tracked = Count { time, beats: -2.0, bpm: DEFAULT_BPM };
-                    self.overrides.corrections = Corrections::default();
-                    self.bars.renumber(0.0);
-                    self.start();
-                    self.first_beat = 0.0;
+                    self.start_from_top(time);
                 } else {
                     self.go_on(time);
                     self.start();
@@ -99,6 +96,26 @@ impl Controller {
                 }
             }
         }
+    }
+
+    /// The clock runs for two beats before the first downbeat, or else the song's count-in is played.
+    fn start_from_top(&mut self, time: f64) {
+        self.forget_audio();
+        self.overrides.corrections = Corrections::default();
+        self.bars.renumber(0.0);
+        let (first, meter) = (self.go_to_top(), f64::from(self.bars.meter()));
+        let bars = if self.song_bpm().is_some() { self.plan.count_in } else { 0 };
+        let count_in = -f64::from(bars) * meter;
+        let beats = if bars > 0 { count_in - LEAD_BEATS } else { first - 2.0 };
+        self.tracked = Count { time, beats, bpm: self.song_bpm().unwrap_or(DEFAULT_BPM) };
+        if let Some(bpm) = self.song_bpm() {
+            self.run = self.run.wrapping_add(1);
+            (self.home, self.foreground) = (Some(Home { bpm, recent_bpm: bpm }), Foreground::default());
+            self.bars.tell(0.0, self.bars.meter());
+            self.seat(self.tracked, 0.0);
+        }
+        self.start();
+        (self.first_beat, self.counted_in) = (first, (bars > 0).then_some(count_in..first));
     }
 
     fn release_hold(&mut self, time: f64) {
@@ -171,6 +188,7 @@ impl Controller {
         if self.is_resting() || !self.transport.is_following() {
             self.foreground = Foreground::default();
         }
+        self.counted_in = None;
         self.home = Some(Home { bpm: tapped.count.bpm, recent_bpm: tapped.count.bpm });
         self.bars.tell(last - tapped.count.beats, meter);
         self.transport = Transport::Following { is_forced: true, beatless: 0.0 };
@@ -215,7 +233,8 @@ impl Controller {
     }
 
     fn name_downbeat(&mut self, time: f64) {
-        let heard = self.heard_at(time);
+        let (heard, age) = (self.heard_at(time), self.now() - time);
+        self.rehearsed.iter_mut().for_each(|rehearsed| rehearsed.aligner.name_downbeat(age));
         if self.is_waiting() || wrap(heard.beats, 1.0).abs() * heard.period() > NEAR_SECONDS {
             self.restart_on_downbeat(time);
         } else {

@@ -4,6 +4,8 @@ mod cues;
 mod rehearsed;
 mod songs;
 
+use std::ops::Range;
+
 use super::bars::{self, Bars};
 use super::confidence::Confidence;
 use super::count::Count;
@@ -25,7 +27,7 @@ use crate::math::{lerp, wrap};
 use crate::network::{BAR, STEP_SECONDS};
 use crate::params::Params;
 use crate::prior::{self, RANGE_SLACK, TempoPrior};
-use crate::song::Aligner;
+use crate::song::{Aligner, Plan};
 use crate::tracker::{Context, CountIn, Drums, Reading, Tracker};
 use crate::{Estimate, Settings, State, Timing, TrackerKind};
 
@@ -44,7 +46,7 @@ struct Home {
 
 struct Rehearsed {
     aligner: Aligner,
-    /// The count's number for the rehearsal's first beat, while she is being followed through it.
+    /// The tracked count's number for the song's first beat, while the count is in the song.
     origin: Option<f64>,
 }
 
@@ -57,6 +59,7 @@ pub struct Controller {
     tracker: (TrackerKind, Box<dyn Tracker>),
     /// The tracker's count, as of the last step.
     tracked: Count,
+    plan: Plan,
     rehearsed: Option<Rehearsed>,
     tempo_fit: TempoFit,
     bars: Bars,
@@ -64,6 +67,8 @@ pub struct Controller {
     /// As in [`Course`].
     run: u32,
     first_beat: f64,
+    /// The beats of the count-in that Tactus is playing.
+    counted_in: Option<Range<f64>>,
     overrides: Overrides,
     taps: Taps,
     home: Option<Home>,
@@ -91,12 +96,14 @@ impl Controller {
             longest_rest: Settings::DEFAULT_LONGEST_REST.into(),
             tracker: (TrackerKind::Auto, Box::new(Ensemble::default())),
             tracked: Count { time: 0.0, beats: 0.0, bpm: DEFAULT_BPM },
+            plan: Plan::default(),
             rehearsed: None,
             tempo_fit: TempoFit::default(),
             bars: Bars::new(settings.meter),
             transport: Transport::Listening,
             run: 0,
             first_beat: f64::NEG_INFINITY,
+            counted_in: None,
             overrides: Overrides::default(),
             taps: Taps::default(),
             home: None,
@@ -147,7 +154,7 @@ impl Controller {
     /// Starts the tracker again from `count`, whose tempo may be out by a fraction of `tempo_error`.
     fn tell_tracker(&mut self, count: Count, tempo_error: f64) {
         let Count { beats, bpm, .. } = count.at(self.now());
-        let (position, meter) = (self.bars.position(beats), self.bars.meter());
+        let (position, meter) = (self.bars.position(beats), self.bars.meter().max(*Settings::METERS.start()));
         let count_in =
             CountIn { bpm, tempo_error, age: position.fract() * 60.0 / bpm, beat: position as u8, meter };
         self.tracker.1.count_in(&count_in, &self.params);
@@ -221,7 +228,10 @@ impl Controller {
             ..reading
         });
         self.confidence.step(reading, &self.params);
-        if place.is_none() {
+        // The room says nothing of the tempo while she is being counted in.
+        if self.counted_in.is_some() && place.is_none() {
+            self.tracked = self.tracked.at(self.now());
+        } else if place.is_none() {
             self.follow(reading);
             if !is_resting && !matches!(self.overrides.hold, Hold::On(_)) && self.overrides.halt.is_none() {
                 self.count_bars(observation, reading, before);
@@ -232,6 +242,10 @@ impl Controller {
         }
         if self.frozen().is_none() {
             self.lateness = self.fitting_lateness(reading.freedom);
+        }
+        if self.counted_in.clone().is_some_and(|beats| self.tracked.beats > beats.end) {
+            self.counted_in = None;
+            self.tell_tracker(self.tracked, 0.0);
         }
         self.run_halt(observation);
         self.run_transport(reading, observation, presence);
@@ -374,7 +388,12 @@ impl Controller {
 
     /// The forecast at sample `heard`, which is at or soon after the last step.
     pub fn forecast(&self, heard: u64, sample_rate: f64) -> Forecast {
-        let Count { beats, bpm, .. } = self.heard_at(heard as f64 / sample_rate);
+        let time = heard as f64 / sample_rate;
+        // The clock gives a known song's tempo while it waits.
+        let idle =
+            self.song_bpm().filter(|_| self.transport == Transport::Listening && self.frozen().is_none());
+        let Count { beats, bpm, .. } =
+            idle.map_or(self.heard_at(time), |bpm| Count { time: 0.0, beats: 0.0, bpm }.at(time));
         let state = match () {
             () if self.overrides.is_stopped => State::Stopped,
             () if self.frozen().is_some() || self.is_waiting() => State::Held,
@@ -386,6 +405,7 @@ impl Controller {
             _ if state.is_counting() => Some(self.first_beat),
             Transport::CountingIn(_) => Some(f64::INFINITY),
             Transport::FindingBar(_) if state == State::Listening => Some(f64::INFINITY),
+            _ if state == State::Listening && idle.is_some() => Some(f64::INFINITY),
             _ => None,
         };
         let until = self.overrides.halt.map_or(f64::INFINITY, Halt::beats);
@@ -399,6 +419,9 @@ impl Controller {
             singing: self.singing,
             too_quiet: self.too_quiet,
         };
-        Forecast { estimate, course: from.map(|from| Course { run: self.run, beats, from, until }) }
+        let song = self.song_position((beats - estimate.position).round()).filter(|_| state.is_counting());
+        let count_in = self.counted_in.as_ref().map_or(f64::INFINITY, |beats| beats.start);
+        let course = from.map(|from| Course { run: self.run, beats, count_in, from, until, song });
+        Forecast { estimate, course, is_lost: self.is_lost() }
     }
 }

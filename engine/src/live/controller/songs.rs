@@ -161,7 +161,7 @@ impl Controller {
             *count = absorb(*count);
         }
         self.overrides.end_song();
-        self.home = None;
+        (self.home, self.counted_in) = (None, None);
         self.forget_audio();
     }
 

@@ -6,8 +6,10 @@ pub mod singer;
 use anyhow::Result;
 use rayon::prelude::*;
 use tactus_engine::math::{Line, add_scaled};
+use tactus_engine::song::Plan;
 use tactus_engine::{Control, Follower, Live, Model, SAMPLE_RATE, Settings};
 use tactus_takes::Beat;
+use tactus_takes::score::TOLERANCE;
 use tactus_train::random::Draw;
 
 use self::room::Kit;
@@ -106,7 +108,13 @@ impl Stage {
 }
 
 /// Counts `recording` in by four taps from its first downbeat, with its meter set, and lets her sing it.
-pub fn perform(recording: &Recording, scene: Scene, model: &Model, talk: &[Recording]) -> Result<Outcome> {
+pub fn perform(
+    recording: &Recording,
+    scene: Scene,
+    model: &Model,
+    talk: &[Recording],
+    song: Plan,
+) -> Result<Outcome> {
     let first = recording.beats.iter().position(|beat| beat.place == Some(1) && beat.time > 0.1).unwrap_or(0);
     let (beats, rng, loud) =
         (&recording.beats[first..], &mut recording.rng(), room::level(&recording.samples));
@@ -128,9 +136,11 @@ pub fn perform(recording: &Recording, scene: Scene, model: &Model, talk: &[Recor
     let settings = Settings { meter: Some(meter), ..Settings::default() };
     let drummer = match scene {
         Scene::Deaf => Drummer::Metronome { meter, taps: Vec::new(), sent: 0 },
-        _ => Drummer::Tactus(
-            Live::with_follower(Follower::with_model(SAMPLE_RATE, settings, model)?, SAMPLE_RATE).into(),
-        ),
+        _ => {
+            let mut follower = Follower::with_model(SAMPLE_RATE, settings, model)?;
+            follower.set_song(song);
+            Drummer::Tactus(Live::with_follower(follower, SAMPLE_RATE).into())
+        }
     };
     let mut stage = Stage { drummer, microphone, now: 0, taps, drums: Vec::new(), kit };
 
@@ -149,10 +159,12 @@ pub fn perform(recording: &Recording, scene: Scene, model: &Model, talk: &[Recor
     }
     stage.play(splicer.rest());
     let end = stage.now as f64 / RATE;
-    stage.play(&vec![0.0; after]);
+    stage.play(&vec![0.0; after.max(2 * SAMPLE_RATE as usize)]);
 
     let overrun = stage.drums.last().map_or(0.0, |last| (last.time - end).max(0.0));
     let (start, last) = (sung[0].time, sung[sung.len() - 1].time);
+    let beat = (last - start) / (sung.len() - 1) as f64;
+    let has_passed = stage.drums.last().is_some_and(|drum| (drum.time - last).abs() < beat + TOLERANCE);
     let scored = sung[3].time + 0.15..last + 0.15;
     [&mut sung, &mut stage.drums]
         .into_iter()
@@ -161,6 +173,7 @@ pub fn perform(recording: &Recording, scene: Scene, model: &Model, talk: &[Recor
         minutes: (last - start) / 60.0,
         drift: listener.drift(),
         overrun,
+        has_passed,
         ..Outcome::of(&sung, &stage.drums)
     })
 }
@@ -180,7 +193,7 @@ pub fn print(sets: &[Set], model: &Model, talk: &[Recording]) -> Result<()> {
             let outcomes = recordings
                 .par_iter()
                 .filter(|own| own.has_places())
-                .map(|recording| perform(recording, scene, model, talk));
+                .map(|recording| perform(recording, scene, model, talk, Plan::default()));
             Ok(Summary::of(&outcomes.collect::<Result<Vec<_>>>()?))
         };
         let (deaf, ours) = (run(Scene::Deaf)?, [run(Scene::Duet)?, run(Scene::Bleed)?, run(Scene::Pub)?]);

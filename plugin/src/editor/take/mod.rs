@@ -30,6 +30,14 @@ enum Purpose {
     Export(Export),
 }
 
+/// What the user asks another page to make of the take.
+#[derive(Clone, Copy)]
+pub enum Handover {
+    /// With its first beat.
+    Lesson(usize),
+    Rehearsal,
+}
+
 #[derive(Default)]
 pub struct TakePage {
     timeline: Timeline,
@@ -39,8 +47,7 @@ pub struct TakePage {
 }
 
 impl TakePage {
-    /// Gives the first beat of a lesson, if the user asks to teach.
-    pub fn show(&mut self, ui: &mut Ui, view: &View) -> Option<usize> {
+    pub fn show(&mut self, ui: &mut Ui, view: &View) -> Option<Handover> {
         let (take, whole) = (view.state.take().map(AsRef::as_ref), ui.max_rect());
         let (top, rest) = whole.split_top_bottom_at_y(whole.top() + ROW);
         let (picture, rows) = rest.split_top_bottom_at_y(whole.bottom() - 3.0 * ROW - GAP);
@@ -53,7 +60,7 @@ impl TakePage {
 
         ui.scope_builder(row(top.top()), |ui| self.toolbar(ui, view, take));
         panel(ui.painter(), picture);
-        let mut lesson = None;
+        let mut handover = None;
         match take {
             Some(take) => {
                 if matches!(view.state.takes.audio, TakeAudio::Unread) {
@@ -65,7 +72,7 @@ impl TakePage {
                     let is_over = ui.scope_builder(below(0), |ui| over.show(ui, view)).inner;
                     self.tap_over.take_if(|_| is_over);
                 } else {
-                    lesson = ui.scope_builder(below(0), |ui| self.navigate(ui, view, take)).inner;
+                    handover = ui.scope_builder(below(0), |ui| self.navigate(ui, view, take)).inner;
                     let stretch = self.timeline.stretch.clone();
                     self.tap_over =
                         ui.scope_builder(below(1), |ui| tools::for_a_stretch(ui, view, stretch, take)).inner;
@@ -85,7 +92,7 @@ impl TakePage {
             self.pick_audio(view, Purpose::Locate);
         }
         self.pick(ui, view);
-        lesson
+        handover
     }
 
     /// The page is no longer on show, so nothing could stop the sound.
@@ -94,7 +101,7 @@ impl TakePage {
         view.take_command(TakeCommand::StopListening);
     }
 
-    fn navigate(&mut self, ui: &mut Ui, view: &View, take: &Take) -> Option<usize> {
+    fn navigate(&mut self, ui: &mut Ui, view: &View, take: &Take) -> Option<Handover> {
         let may_type = self.picker.is_none() && !ui.ctx().text_edit_focused();
         let context = ui.ctx().clone();
         let typed = |key: &str| {

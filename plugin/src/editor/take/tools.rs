@@ -8,7 +8,7 @@ use tactus_takes::limits::MAX_SECONDS;
 
 use super::listen::{TapOver, obstacle};
 use super::timeline::Timeline;
-use super::{ROW, tool};
+use super::{Handover, ROW, tool};
 use crate::editor::form::menu;
 use crate::editor::view::View;
 use crate::state::TakeCommand;
@@ -17,8 +17,7 @@ use crate::take::{Edit, Take};
 type BeatEdit = fn(f64) -> Edit;
 type StretchEdit = fn(Option<Range<f64>>) -> Edit;
 
-/// Gives the first beat of a lesson, if the user asks to teach.
-pub fn for_a_beat(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take) -> Option<usize> {
+pub fn for_a_beat(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take) -> Option<Handover> {
     let (beats, selected) = (&take.tags.beats, timeline.selected(&take.tags));
     let time = selected.map(|index| beats[index].time);
     let help = "Add a beat after the selected one. Or double-click the waveform.";
@@ -48,7 +47,10 @@ pub fn for_a_beat(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take) ->
         let span = lesson.map(|span| format!(" That is from {:.1} s to {:.1} s.", span.start, span.end)).unwrap_or_default();
         let help = format!("Learn this singer from the ten seconds that begin at the selected beat.{span} Put their beats right first.");
         let teaches = tool(ui, selected.is_some(), "Teach", &help).clicked();
-        selected.filter(|_| teaches)
+        let song = view.song().map(|song| format!("of \"{}\", or if it is another song, ", song.name)).unwrap_or_default();
+        let help = format!("Make this take a rehearsal {song}of a new song. Put its beats right first.");
+        let rehearses = tool(ui, take.fitted_to.is_none(), "Rehearse", &help).clicked();
+        selected.filter(|_| teaches).map(Handover::Lesson).or(rehearses.then_some(Handover::Rehearsal))
     })
     .inner
 }
