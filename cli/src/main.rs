@@ -13,23 +13,27 @@ mod settings;
 mod song;
 mod tag;
 mod teach;
+mod warp;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use tactus_rig::signals::{self, SIGINT, SIGTERM};
 
 use console::Console;
-
-/// What shells report for a program that Ctrl-C ended.
-const INTERRUPTED: i32 = 130;
 
 const EXAMPLES: &str = "\
 Examples:
   tactus follow song.wav --out beats                  the beats that the plugin would send
   tactus listen --midi-port TR-8S --clock             follow the microphone, with no screen
   tactus tag takes --out tagged --format midi --plot  a tempo map and a picture for each take
+  tactus warp take.wav --to 100 --out steady          a free take on a steady tempo
   tactus rehearse take.wav --out ballad.song          a song that it can follow from her first note
   tactus teach song.wav --beats taps.txt --out anna   a profile from ten seconds of taps
   tactus eval tapped.txt tagged/song.beats            how well two sets of beats agree
@@ -52,6 +56,7 @@ enum Command {
     Follow(follow::Follow),
     Listen(listen::Listen),
     Tag(tag::Tag),
+    Warp(warp::WarpArgs),
     Rehearse(rehearse::Rehearse),
     Song(song::Edit),
     Teach(teach::Teach),
@@ -68,18 +73,15 @@ enum Command {
 fn main() -> ExitCode {
     let Arguments { command, quiet } = Arguments::parse();
     let console = Console::new(quiet);
-    // Without the handler, Ctrl-C would only leave a hidden draft behind, so its absence stops nothing.
-    // `listen` has its own, since it has a clock to stop.
+    // `listen` watches for itself, since it has a clock to stop. If this fails, a later run removes any draft.
     if !matches!(command, Command::Listen(_)) {
-        let _ = ctrlc::set_handler(|| {
-            tactus_takes::abandon_drafts();
-            std::process::exit(INTERRUPTED);
-        });
+        _ = abandon_drafts_at_a_signal();
     }
     let outcome = match command {
         Command::Follow(follow) => follow.run(&console),
         Command::Listen(listen) => listen.run(&console),
         Command::Tag(tag) => tag.run(&console),
+        Command::Warp(warp) => warp.run(&console),
         Command::Rehearse(rehearse) => rehearse.run(&console),
         Command::Song(song) => song.run(&console),
         Command::Teach(teach) => teach.run(&console),
@@ -90,6 +92,23 @@ fn main() -> ExitCode {
         console.error(&error);
     }
     if console.has_failed() { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}
+
+fn abandon_drafts_at_a_signal() -> io::Result<()> {
+    const SIGHUP: i32 = 1;
+    let caught = [SIGINT, SIGTERM, SIGHUP].map(|signal| (signal, Arc::new(AtomicBool::new(false))));
+    for (signal, flag) in &caught {
+        if *signal == SIGHUP { signals::watch_hangup(flag) } else { signals::watch(*signal, flag) }?;
+    }
+    let watch = move || loop {
+        std::thread::sleep(Duration::from_millis(10));
+        if let Some((signal, _)) = caught.iter().find(|(_, flag)| flag.load(Relaxed)) {
+            tactus_takes::abandon_drafts();
+            // As shells report a program that the signal ended.
+            std::process::exit(128 + signal);
+        }
+    };
+    std::thread::Builder::new().spawn(watch).map(drop)
 }
 
 fn print_completions(shell: clap_complete::Shell) -> Result<()> {

@@ -22,6 +22,15 @@ impl Results {
         self.inputs.contains(&identity(path))
     }
 
+    pub fn check(&self, path: &Path) -> Result<()> {
+        ensure!(
+            !self.is_input(path),
+            "{}: it is an input, which is never written over; choose another folder with --out",
+            path.display()
+        );
+        Ok(())
+    }
+
     /// Runs `write`, which makes the file `path`.
     pub fn write<T>(
         &self,
@@ -29,11 +38,7 @@ impl Results {
         console: &Console,
         write: impl FnOnce() -> tactus_takes::Result<T>,
     ) -> Result<T> {
-        ensure!(
-            !self.is_input(path),
-            "{}: it is an input, which is never written over; choose another folder with --out",
-            path.display()
-        );
+        self.check(path)?;
         let (written, backup) = tactus_takes::with_backup(path, write)?;
         if let Some(backup) = backup {
             console.warning(path, format_args!("the file that had this name is now {}", backup.display()));

@@ -6,14 +6,17 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use tactus_takes::{CLICK_SUFFIX, Format, TaggedFile, export, export_click, plot_take, tag_file_by};
+use tactus_takes::{
+    CLICK_SUFFIX, DAWPROJECT_SUFFIX, Format, TaggedFile, Tempos, export, export_click, export_dawproject,
+    export_map, plot_take, tag_file_by,
+};
 
 use crate::batch::{Batch, summary};
 use crate::console::Console;
 use crate::deep::Depth;
 use crate::inputs::{Take, read_beats};
 use crate::results::Results;
-use crate::settings::Music;
+use crate::settings::{Music, parse_within};
 
 const PLOT_SUFFIX: &str = "svg";
 
@@ -34,6 +37,10 @@ pub struct Tag {
     /// What to write for each take, separated by commas
     #[arg(short, long, value_delimiter = ',', value_parser = format_parser(), default_value = "beats")]
     format: Vec<Output>,
+    /// The tempos of a MIDI map or a DAWproject: one for each beat, one for each bar, or as few as keep every beat
+    /// within so many milliseconds
+    #[arg(long, value_name = "beat|bar|MS", value_parser = parse_map, default_value = "beat")]
+    map: Tempos,
     /// Also draw the waveform, beats and tempo, as NAME.svg
     #[arg(long)]
     plot: bool,
@@ -50,11 +57,12 @@ pub struct Tag {
 enum Output {
     Export(Format),
     Click,
+    DawProject,
 }
 
 impl Output {
     fn all() -> impl Iterator<Item = Self> {
-        Format::ALL.into_iter().map(Self::Export).chain([Self::Click])
+        Format::ALL.into_iter().map(Self::Export).chain([Self::Click, Self::DawProject])
     }
 
     /// Its name on the command line, its file's suffix, and what it is.
@@ -62,7 +70,20 @@ impl Output {
         match self {
             Self::Export(format) => [format.name(), format.suffix(), format.description()],
             Self::Click => ["click", CLICK_SUFFIX, "The audio with a click on each beat, to check by ear"],
+            Self::DawProject => {
+                ["dawproject", DAWPROJECT_SUFFIX, "The audio with its warp markers and tempo map"]
+            }
         }
+    }
+}
+
+fn parse_map(text: &str) -> Result<Tempos, String> {
+    match text.trim() {
+        "beat" => Ok(Tempos::EachBeat),
+        "bar" => Ok(Tempos::EachBar),
+        text => parse_within(text.trim_end_matches("ms"), 1.0..=200.0_f64)
+            .map(|milliseconds| Tempos::Within(milliseconds / 1000.0))
+            .map_err(|advice| format!("{advice}, or beat, or bar")),
     }
 }
 
@@ -130,6 +151,10 @@ impl Tag {
                 to.display()
             );
             let remark = results.write(&to, console, || match output {
+                Output::Export(Format::Midi) => {
+                    export_map(&tags, self.map, Some(&take.path), &to).map(|()| None)
+                }
+                Output::DawProject => export_dawproject(&tags, self.map, &take.path, &to).map(|()| None),
                 Output::Export(format) => export(format, &tags, Some(&take.path), &to),
                 Output::Click => export_click(&tags, &take.path, &to).map(|()| None),
             })?;

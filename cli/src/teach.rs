@@ -79,6 +79,9 @@ impl Teach {
         ));
         console.result(describe("follow", taught.live));
         console.result(describe("tag", taught.take));
+        if taught.helped() {
+            console.result("  It was tested on this take alone, and can make another singer or song worse.");
+        }
         Ok(())
     }
 }
@@ -90,7 +93,7 @@ fn is_replaceable(path: &Path) -> bool {
 }
 
 fn describe(command: &str, gain: Gain) -> String {
-    let (before, after) = (10.0 * gain.before, 10.0 * gain.after);
+    let (before, after) = ((10.0 * gain.before).round(), (10.0 * gain.after).round());
     let verdict = if gain.is_real() { "" } else { "; kept as it was" };
-    format!("  {command}: held-back beats right: {before:.0} in 10, now {after:.0}{verdict}")
+    format!("  {command}: held-back beats right: {before} in 10, now {after}{verdict}")
 }

@@ -44,7 +44,11 @@ fn main() -> anyhow::Result<()> {
         Task::Adapt(args) => adapt::run(&args),
         Task::TrainDetector(args) => detector::run(&args),
         Task::TrainFusion(args) => fusion::run(&args),
-        Task::Eval(args) => eval::run(&args),
+        Task::Eval(args) => {
+            // A reader such as `head` may leave early.
+            sigpipe::reset();
+            eval::run(&args)
+        }
         Task::Sweep(args) => sweep::run(&args),
         Task::Bench(args) => bench::run(&args),
     }

@@ -9,6 +9,8 @@ pub enum Damage {
     WrongSize,
     CutOff,
     Gaps,
+    /// Gaps of unknown length, in a stream that has no time stamps.
+    Losses,
 }
 
 impl fmt::Display for Damage {
@@ -17,6 +19,9 @@ impl fmt::Display for Damage {
             Self::WrongSize => "its header gives the wrong size; the audio that is there was used",
             Self::CutOff => "the file is cut off; the audio that is there was used",
             Self::Gaps => "parts of the file are damaged; they were taken as silence",
+            Self::Losses => {
+                "parts of the file are damaged; silence of a guessed length took their place, so later beats may have moved"
+            }
         })
     }
 }

@@ -18,6 +18,8 @@ pub mod score;
 pub mod smf;
 mod tagging;
 mod tags;
+#[doc(hidden)]
+pub mod warp;
 mod waveform;
 
 pub use atomic::{abandon_drafts, write_atomically};
@@ -30,6 +32,8 @@ pub use error::InFile;
 pub use error::{Cause, Error, Result};
 #[doc(hidden)]
 pub use export::click::{CLICK_SECONDS, CLICK_SUFFIX, click, export_click};
+#[doc(hidden)]
+pub use export::{DAWPROJECT_SUFFIX, Tempos, export_dawproject, export_map, export_warped};
 pub use export::{Format, export, is_same_file, is_untagged_wav};
 pub use plot::{plot_corrections, plot_take};
 pub use tagging::{TaggedFile, tag_file, tag_file_by, tag_file_with_pins};

@@ -39,6 +39,40 @@ impl Waveform {
         }
     }
 
+    /// Where this begins in the `other`, in seconds, if at least half of the shorter one is the same sound in both.
+    #[doc(hidden)]
+    pub fn find_in(&self, other: &Self) -> Option<f64> {
+        /// The peaks that are compared at each lag.
+        const POINTS: usize = 1500;
+        /// Two takes of one song to a click correlate less than this.
+        const SAME_SOUND: f64 = 0.96;
+        /// The codes under the highest within which room noise and silence still differ: 40 dB.
+        const RANGE: u8 = 80;
+        let [own, theirs] = [self, other].map(|waveform| {
+            let floor = waveform.peaks.iter().max().map_or(0, |highest| highest.saturating_sub(RANGE));
+            Vec::from_iter(waveform.peaks.iter().map(|&peak| f64::from(peak.max(floor))))
+        });
+        let least = (own.len().min(theirs.len()) / 2).max(PEAKS_PER_SECOND as usize);
+        let correlation = |lag: isize| {
+            let (own, theirs) = (own.get(lag.min(0).unsigned_abs()..)?, theirs.get(lag.max(0) as usize..)?);
+            let overlap = Some(own.len().min(theirs.len())).filter(|&overlap| overlap >= least)?;
+            let mut sums = [0.0; 6];
+            for (x, y) in own.iter().zip(theirs).step_by(overlap.div_ceil(POINTS)) {
+                sums.iter_mut().zip([1.0, *x, *y, x * x, y * y, x * y]).for_each(|(sum, term)| *sum += term);
+            }
+            let [n, x, y, xx, yy, xy] = sums;
+            Some((n * xy - x * y) / ((n * xx - x * x) * (n * yy - y * y)).sqrt().max(1.0))
+        };
+        let lags =
+            (-(own.len() as isize)..theirs.len() as isize).filter_map(|lag| Some((lag, correlation(lag)?)));
+        let (lag, peak) =
+            lags.max_by(|one, other| one.1.total_cmp(&other.1)).filter(|best| best.1 > SAME_SOUND)?;
+        // The two seldom share the bounds of their peaks.
+        let [before, after] = [lag - 1, lag + 1].map(|lag| correlation(lag).unwrap_or(peak));
+        let between = 0.5 * (after - before) / (2.0 * peak - before - after).max(1e-9);
+        Some((lag as f64 + between.clamp(-0.5, 0.5)) / f64::from(PEAKS_PER_SECOND))
+    }
+
     /// The highest level within a span of seconds, where 1 is full scale.
     pub fn peak(&self, span: Range<f64>) -> f32 {
         let per_second = f64::from(PEAKS_PER_SECOND);

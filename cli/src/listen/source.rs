@@ -132,10 +132,19 @@ fn raw_blocks(args: SourceArgs, sample_rate: u32) -> impl Iterator<Item = io::Re
     let (format, mut downmix) = (args.sample_format, Downmix::new(sample_rate));
     let frame_bytes = format.width() * usize::from(args.channels);
     let (first, count) = args.channel.map_or((0, usize::MAX), |channel| (usize::from(channel) - 1, 1));
+    let mut is_first = true;
     std::iter::from_fn(move || {
         let (mut bytes, wanted) =
             (Vec::new(), (BLOCK_SECONDS * f64::from(sample_rate)) as usize * frame_bytes);
         let read = io::stdin().take(wanted as u64).read_to_end(&mut bytes);
+        let is_file = std::mem::take(&mut is_first)
+            && [b"RIFF", b"RF64", b"FORM", b"caff", b"OggS", b"fLaC"]
+                .iter()
+                .any(|mark| bytes.starts_with(*mark));
+        if is_file {
+            let advice = "it begins with a file's header; give raw samples, as `arecord -t raw` and `ffmpeg -f s16le` do";
+            return Some(Err(io::Error::other(advice)));
+        }
         let mix = |frame: &[u8]| {
             downmix.mix(
                 frame

@@ -181,7 +181,12 @@ fn headers_that_lie_are_refused_within_a_gigabyte() {
 
 #[cfg(unix)]
 #[test]
-fn ctrl_c_leaves_whole_files_only() {
+fn a_signal_leaves_whole_files_only() {
+    [("INT", 130), ("TERM", 143), ("HUP", 129)].into_iter().for_each(interrupt);
+}
+
+#[cfg(unix)]
+fn interrupt((signal, status): (&str, i32)) {
     use std::process::{Command, Stdio};
 
     let scratch = Scratch::new();
@@ -197,9 +202,9 @@ fn ctrl_c_leaves_whole_files_only() {
     while scratch.list("out").is_empty() && child.try_wait().unwrap().is_none() {
         std::thread::yield_now();
     }
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
 
-    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert_eq!(child.wait().unwrap().code(), Some(status));
     for name in scratch.list("out") {
         assert!(name.ends_with(".wav") && scratch.read(&format!("out/{name}")).len() > take.len(), "{name}");
     }

@@ -97,3 +97,14 @@ fn a_reader_that_stalls_holds_up_neither_the_rig_nor_a_signal() {
         assert_eq!((messages, child.wait().unwrap().code()), (8, Some(0)), "{signal}");
     }
 }
+
+#[test]
+fn a_file_on_standard_input_is_not_taken_for_raw_sound() {
+    let scratch = Scratch::new();
+    let file = std::fs::File::open(scratch.write("take.wav", wav(&[0.0; 4800], RATE, &[1.0]))).unwrap();
+    let output = listen("--stdin").stdin(file).output().unwrap();
+    assert!(
+        !output.status.success()
+            && text(&output.stderr).contains("standard input: it begins with a file's header")
+    );
+}

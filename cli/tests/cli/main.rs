@@ -10,6 +10,7 @@ mod support;
 mod tag;
 mod teach;
 mod usage;
+mod warp;
 
 use std::process::{Command, Output};
 

@@ -75,6 +75,11 @@ impl Smoother {
         } else if std::mem::take(&mut self.unaccompanied) > INTRODUCTION_STEPS {
             self.restarts.push(self.steps.len() - FORESEEN_STEPS);
         }
+        // Doubling its room, as a vector does, would ask for twice the memory of a long take.
+        if self.steps.len() == self.steps.capacity() {
+            self.steps.reserve_exact(self.steps.len() / 16 + HELD_STEPS);
+            self.support.reserve_exact(self.steps.capacity() - self.support.len());
+        }
         self.steps.push(Step::new(outputs, sound));
         self.support.push(Support::new(outputs));
         if self.waiting.len() >= HELD_STEPS + AHEAD_STEPS {

@@ -10,7 +10,7 @@ const FADE_SECONDS: f64 = 0.005;
 pub struct AuditionPlayer {
     /// That of the last audition that was begun, which is never begun again.
     number: u64,
-    /// In seconds of the take, while it plays.
+    /// In seconds of the excerpt, while it plays.
     position: Option<f64>,
     gain: f64,
 }
@@ -32,10 +32,13 @@ impl AuditionPlayer {
             self.stop();
             return None;
         };
+        let map = excerpt.warp.as_ref().map(|warp| &warp.map);
+        let [start, end] = [listen.span.start, listen.span.end]
+            .map(|time| map.map_or(time, |map| map.output(time).max(0.0)));
+        let end = end.min(excerpt.end());
         if std::mem::replace(&mut self.number, *number) != *number {
-            (self.position, self.gain) = ((!is_stopped).then_some(listen.span.start), 1.0);
+            (self.position, self.gain) = ((!is_stopped).then_some(start), 1.0);
         }
-        let (start, end) = (listen.span.start, listen.span.end.min(excerpt.end()));
         self.position = self.position.filter(|_| is_allowed && start < end);
         let (began, step) = (self.position?, block.sample_rate.recip());
         for index in 0..(block.end - block.start) as usize {
@@ -54,6 +57,6 @@ impl AuditionPlayer {
                 next => listen.is_looped.then_some((start + next - end).min(end)),
             };
         }
-        self.position.map(|_| began)
+        self.position.map(|_| map.map_or(began, |map| map.source(began)))
     }
 }

@@ -33,6 +33,8 @@ pub struct OfflineDetector {
     lead: Duration,
     hurried: bool,
     paused: bool,
+    /// Whether the block is longer than any that a live host gives.
+    is_long: bool,
 }
 
 impl OfflineDetector {
@@ -45,6 +47,7 @@ impl OfflineDetector {
     }
 
     pub fn begin_block(&mut self, now: Instant, length: Duration) {
+        self.is_long = length > MAX_LEAD;
         let Some((then, last_length)) = self.last.replace((now, length)) else { return };
         let elapsed = now.saturating_duration_since(then);
         let lead = self.lead + last_length / HURRIED_SPEED;
@@ -58,13 +61,14 @@ impl OfflineDetector {
         match self.mode {
             Mode::Realtime => None,
             Mode::Offline => Some(PATIENCE),
+            Mode::Unknown if self.is_long => Some(PATIENCE),
             Mode::Unknown => self.hurried.then_some(self.lead),
         }
     }
 
     /// Whether this block is the first after a pause.
     pub fn was_paused(&self) -> bool {
-        self.paused && self.mode != Mode::Offline
+        self.paused && self.mode != Mode::Offline && !self.is_long
     }
 }
 

@@ -393,3 +393,23 @@ fn a_live_host_that_runs_ahead_is_not_made_to_wait() {
     rehearsal.run_to(3 * BEAT, 512, Bounce);
     assert_eq!(rehearsal.reading().lag, Some(Lag::Stalled));
 }
+
+#[test]
+fn a_bounce_in_blocks_of_seconds_loses_no_beat() {
+    let beats = |block: u64| {
+        let mut rehearsal = Rehearsal::new(crate::analysis::follower, &[]);
+        let mode = if block > 8192 { super::Mode::Unknown } else { super::Mode::Offline };
+        rehearsal.processor.activate(super::Activation {
+            sample_rate: 48_000,
+            max_block: block as usize,
+            mode,
+        });
+        let samples = tactus_synth::the_loop(48_000).samples;
+        samples
+            .chunks(block as usize)
+            .for_each(|block| rehearsal.process(block, crate::testing::Speed::Bounce));
+        rehearsal.samples_of(0x99)
+    };
+    let usual = beats(512);
+    assert!(usual.len() > 40 && beats(5 * 48_000) == usual);
+}

@@ -13,7 +13,7 @@ use crate::analysis::Lag;
 use crate::ports::Health;
 
 const METER_FLOOR_DB: f32 = -60.0;
-const TALLIES_WIDTH: f32 = 272.0;
+const TALLIES_WIDTH: f32 = 240.0;
 const METER_SEGMENTS: usize = 20;
 
 pub fn show(ui: &mut Ui, view: &View, page: &mut Page) {
@@ -91,7 +91,7 @@ fn tallies(ui: &mut Ui, view: &View) {
     ui.add_space(6.0);
     ui.spacing_mut().item_spacing.x = 5.0;
     for (name, is_on) in outputs {
-        let (rect, response) = ui.allocate_exact_size(vec2(62.0, 20.0), Sense::hover());
+        let (rect, response) = ui.allocate_exact_size(vec2(54.0, 20.0), Sense::hover());
         let (word, fill, border, ink) = match (is_on, view.reading.position) {
             (false, _) => ("off", BACKGROUND, RAISED, LINE),
             (true, None) => ("waiting for a beat", RAISED, LINE, TEXT),

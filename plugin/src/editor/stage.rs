@@ -78,6 +78,18 @@ fn tempo(ui: &Ui, rect: Rect, view: &View) {
         let font = bold((0.44 * size).round());
         painter.text(at + vec2(0.0, 0.205 * size), Align2::LEFT_CENTER, format!(".{tenths}"), font, DIM);
     }
+    if let Some(loaded) = view.state.profile_for(view.song_index()) {
+        let (text, corner) =
+            (format!("Profile: {}", loaded.profile.name()), rect.right_bottom() - vec2(10.0, 6.0));
+        let place =
+            painter.with_clip_rect(rect).text(corner, Align2::RIGHT_BOTTOM, &text, regular(13.0), SKY);
+        describe(
+            ui,
+            place,
+            &text,
+            "A profile can make another singer or song worse. The Teach page turns it off.",
+        );
+    }
     let name = bpm.map_or("No tempo".into(), |bpm| format!("{} BPM", bpm.trim()));
     describe(ui, rect, &name, "The tempo being followed, in beats per minute.");
 }

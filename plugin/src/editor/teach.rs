@@ -84,7 +84,9 @@ impl TeachPage {
                     is_profile,
                 ));
             }
-            let save = ui.add_enabled(loaded.is_some(), Button::new("Save…"));
+            // It would cancel a lesson that is being taught.
+            let save = ui
+                .add_enabled(loaded.is_some() && !view.state.profiles.job.is_running(), Button::new("Save…"));
             if save.on_hover_text("Keep it for other projects, and for the command line.").clicked() {
                 // If this fails, the picker says so.
                 _ = std::fs::create_dir_all(&self.folder);
@@ -141,7 +143,8 @@ fn tap_along(ui: &mut Ui, view: &View, name: &mut String) {
             return;
         };
         let help = "Learn from half of the taps, and check on the other half.";
-        let teach = primary(ui, taps.len() >= FEWEST_TAPS, "Teach").on_hover_text(help);
+        let teach = primary(ui, taps.len() >= FEWEST_TAPS && !view.state.profiles.job.is_running(), "Teach")
+            .on_hover_text(help);
         if teach.on_disabled_hover_text("Tap more beats first.").clicked() {
             view.profile_command(ProfileCommand::TeachTaps { name: name.clone() });
         }
@@ -170,7 +173,7 @@ fn result(ui: &mut Ui, view: &View) {
     for (index, name) in ["Following live", "Tagging takes"].into_iter().enumerate() {
         gain(ui, name, gains.map(|gains| gains[index]));
     }
-    ui.add(Label::new(RichText::new("Beats right in the half of your lesson that was held back, without a profile and with the new one.").small().color(DIM)));
+    ui.add(Label::new(RichText::new("Beats right in the half of your lesson that was held back, without a profile and with the new one. A profile can make another singer or song worse, so keep it with its song.").small().color(DIM)));
     ui.horizontal_wrapped(|ui| {
         job_status(ui, &view.state.profiles.job, || view.profile_command(ProfileCommand::Cancel))
     });
@@ -181,7 +184,7 @@ fn gain(ui: &mut Ui, name: &str, gain: Option<Gain>) {
     let painter = ui.painter();
     painter.text(rect.left_top(), Align2::LEFT_TOP, name, bold(14.0), TEXT);
     let in_ten =
-        |share: Option<f32>| share.map_or("–".into(), |share| format!("{:.0} in 10", 10.0 * share));
+        |share: Option<f32>| share.map_or("–".into(), |share| format!("{} in 10", (10.0 * share).round()));
     let (before, after) = gain.map(|gain| (gain.before, gain.after)).unzip();
     let colour = if gain.is_some_and(Gain::is_real) { MINT } else { LINE };
     for (label, share, colour, y) in [("Before", before, LINE, 38.0), ("After", after, colour, 66.0)] {

@@ -313,7 +313,8 @@ pub struct OutputParams {
     pub align_bars: BoolParam,
     #[id = "play_tags"]
     pub play_tags: BoolParam,
-    /// Flipped at each change to the state, since nice-plug has no other way to mark a project as changed.
+    /// Flipped at each change to the state, since nice-plug has no other way to mark a project as changed. It is
+    /// automatable, since Ardour ignores any that is not.
     #[id = "edited"]
     pub edited: BoolParam,
 }
@@ -339,7 +340,7 @@ impl Default for OutputParams {
             tempo_cc_number: number("Tempo CC Number", 20, 0, 31),
             align_bars: BoolParam::new("Align Bars", true),
             play_tags: BoolParam::new("Play Tags", true),
-            edited: BoolParam::new("Edited", false).non_automatable().hide_in_generic_ui(),
+            edited: BoolParam::new("Edited", false).hide_in_generic_ui(),
         }
     }
 }

@@ -21,6 +21,7 @@ use crate::host::Host;
 use crate::instance::Instance;
 use crate::plugin::{PREPARED, Tactus};
 use crate::session::{Session, settings_folder};
+use crate::state::Command;
 use crate::thread::Thread;
 
 const POLL: Duration = Duration::from_millis(50);
@@ -30,6 +31,7 @@ pub fn run() -> ExitCode {
     let given: Vec<String> = std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
     let mut instance = Instance::default();
     let (project, audio) = (instance.project.clone(), Arc::clone(&instance.remote.audio));
+    let state = Arc::clone(&project.state);
     let mut file = SettingsFile::new(settings_folder().join("standalone.json"), project, Arc::clone(&audio));
     let choices = file.restore().unwrap_or_else(|problem| {
         eprintln!("{problem}");
@@ -61,6 +63,11 @@ pub fn run() -> ExitCode {
                 session.close();
             }
             let is_last = stop.is_set() || session.is_overdue();
+            if is_last {
+                // A recording's file is finished and named.
+                state.send(Command::AudioEnded);
+                state.flush();
+            }
             if is_last || saved_at.elapsed() > SAVE_EVERY {
                 saved_at = Instant::now();
                 file.save(Choices::clone(&session.choices.load()))

@@ -8,7 +8,7 @@ use tactus_songs::Song;
 
 use crate::chunk::AudioChunk;
 use crate::routing::Routing;
-use crate::take::{Edit, Export, Listen};
+use crate::take::{Edit, Export, Listen, Warping};
 
 pub enum Command {
     Take(TakeCommand),
@@ -39,7 +39,7 @@ pub enum TakeCommand {
     Open(PathBuf),
     /// Tag the take afresh, with the settings and the profile as they are now. Its pins stay.
     TagAgain,
-    /// Read the take's audio, so that corrections can be fitted and snapped.
+    /// Read the take's audio, so that corrections can be fitted and snapped. If its file has gone, look for it.
     ReadAudio,
     /// The take's audio is now in this file.
     Locate(PathBuf),
@@ -54,6 +54,7 @@ pub enum TakeCommand {
     Undo,
     Redo,
     Export(Export, PathBuf),
+    Warp(Warping, PathBuf),
     /// Show a failure of the editor's own.
     #[cfg(target_os = "linux")]
     Report(String),

@@ -21,13 +21,20 @@ impl Listening {
     pub fn start(&mut self, listen: Listen, take: &Arc<Take>) {
         self.stop();
         match &self.audition {
-            Some((last, own)) if own.sounds_like(take) && last.excerpt.suits(listen.span.start) => {
+            Some((last, own))
+                if listen.warping.is_none()
+                    && own.sounds_like(take)
+                    && last.excerpt.suits(listen.span.start) =>
+            {
                 self.play(listen, Arc::clone(&last.excerpt), Arc::clone(take));
             }
             _ => {
-                let (time, own) = (listen.span.start, Arc::clone(take));
+                let (time, warping, own) = (listen.span.start, listen.warping.clone(), Arc::clone(take));
                 self.wanted = Some((listen, Arc::clone(take)));
-                self.jobs.start("Reading", move |reporter| own.excerpt(time, |share| reporter.report(share)));
+                self.jobs.start("Reading", move |reporter| match warping {
+                    Some(warping) => own.warped_excerpt(&warping, |share| reporter.report(share)),
+                    None => own.excerpt(time, |share| reporter.report(share)),
+                });
             }
         }
     }

@@ -5,6 +5,7 @@ mod command;
 mod handle;
 mod job;
 mod listening;
+mod locating;
 mod owner;
 mod persisted;
 mod profile;

@@ -75,10 +75,11 @@ fn taps_are_kept_on_their_own_samples() {
     );
     rehearsal.profile_command(ProfileCommand::TeachTaps { name: "Three".into() });
     assert!(rehearsal.profile_outcome().unwrap_err().contains("8 even beats"));
+    assert_eq!(rehearsal.snapshot().profiles.taps, Some(taps));
 }
 
 #[test]
-fn a_cancelled_lesson_changes_nothing() {
+fn a_cancelled_lesson_changes_nothing_and_can_be_taught_after_all() {
     let mut rehearsal = Rehearsal::counting(&[]);
     rehearsal.profile_command(ProfileCommand::BeginTapping);
     tap_along(&mut rehearsal, &off_beats());
@@ -87,6 +88,9 @@ fn a_cancelled_lesson_changes_nothing() {
     assert_eq!(rehearsal.profile_outcome(), Ok("Cancelled".into()));
     let snapshot = rehearsal.snapshot();
     assert!(snapshot.profile().is_none() && snapshot.profiles.gains.is_none() && !snapshot.profiles.can_undo);
+    rehearsal.profile_command(ProfileCommand::TeachTaps { name: "Later".into() });
+    assert!(rehearsal.profile_outcome().is_ok_and(|news| news != "Cancelled"));
+    assert!(rehearsal.snapshot().profiles.gains.is_some() && rehearsal.snapshot().profiles.taps.is_none());
 }
 
 #[test]

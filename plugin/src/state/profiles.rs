@@ -23,6 +23,7 @@ pub enum Finished {
         profile: Option<LoadedProfile>,
         gains: [Gain; 2],
         seconds: f64,
+        is_tapped: bool,
     },
     Refreshed(LoadedProfile),
     Saved(String),
@@ -46,13 +47,13 @@ impl Profiles {
             ProfileCommand::BeginTapping => self.tapping = Some(Tapping::default()),
             ProfileCommand::DiscardTaps => self.tapping = None,
             ProfileCommand::TeachTaps { name } => {
-                if let Some(tapping) = self.tapping.take() {
-                    self.teach(name, move || tapping.lesson());
+                if let Some(lesson) = self.tapping.as_mut().map(Tapping::lesson) {
+                    self.teach(name, true, lesson);
                 }
             }
             ProfileCommand::TeachTake { name, first } => {
                 if let Some(take) = take.cloned() {
-                    self.teach(name, move || take.lesson(first));
+                    self.teach(name, false, move || take.lesson(first));
                 }
             }
             ProfileCommand::Open(path) => self.open(path),
@@ -105,7 +106,12 @@ impl Profiles {
         });
     }
 
-    fn teach(&mut self, name: String, lesson: impl FnOnce() -> Result<Lesson, String> + Send + 'static) {
+    fn teach(
+        &mut self,
+        name: String,
+        is_tapped: bool,
+        lesson: impl FnOnce() -> Result<Lesson, String> + Send + 'static,
+    ) {
         self.gains = None;
         self.jobs.start("Teaching", move |reporter| {
             let failed = |cause: Cause| format!("Not taught: {cause}");
@@ -115,7 +121,7 @@ impl Profiles {
             let (gains, seconds) = ([taught.live, taught.take], lesson.seconds());
             let profile =
                 taught.helped().then(|| LoadedProfile::new(taught.profile)).transpose().map_err(failed)?;
-            Ok(Finished::Taught { profile, gains, seconds })
+            Ok(Finished::Taught { profile, gains, seconds, is_tapped })
         });
     }
 
@@ -131,7 +137,8 @@ impl Profiles {
                 self.gains = None;
                 Ok(news)
             }
-            Finished::Taught { profile, gains, seconds } => {
+            Finished::Taught { profile, gains, seconds, is_tapped } => {
+                self.tapping.take_if(|tapping| is_tapped && tapping.was_sent());
                 self.gains = Some(gains);
                 let Some(loaded) = profile else {
                     return Ok("No gain on the beats held back, so nothing has changed".into());

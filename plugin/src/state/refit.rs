@@ -49,7 +49,8 @@ impl Refitter {
             let subject = Arc::clone(self.subject.insert(Arc::clone(take)));
             self.jobs.start("Reading", move |reporter| {
                 Ok(Finished::Analysed(
-                    Tagging::new(options, reporter).and_then(|tagging| tagging.evidence(&subject)),
+                    Tagging::new(options.as_for(&subject), reporter)
+                        .and_then(|tagging| tagging.evidence(&subject)),
                 ))
             });
         }

@@ -8,15 +8,16 @@ use serde::Deserialize;
 use tactus_engine::Evidence;
 
 use super::command::TakeCommand;
-use super::job::{JobResult, Jobs, Outcome, write_file};
+use super::job::{JobResult, Jobs, Outcome, Reporter, write_file};
 use super::listening::Listening;
+use super::locating::{self, Located, path_text};
 use super::persisted::{Persist, Persisted, Stored};
 use super::recorder::TakeRecorder;
 use super::refit::{self, Refitter};
-use super::snapshot::TakeSnapshot;
+use super::snapshot::{TakeAudio, TakeSnapshot};
 use super::tagging::{TagOptions, Tagged, Tagging};
 use crate::chunk::AudioChunk;
-use crate::take::{Excerpt, Export, Score, Take};
+use crate::take::{Excerpt, Score, Take};
 
 /// A take that names no version has this one.
 const VERSION: u32 = 1;
@@ -47,9 +48,10 @@ impl Persist for Take {
 }
 
 pub enum Finished {
-    Tagged(Box<Tagged>),
-    /// The take's audio is in this file.
-    Located(String, Box<Evidence>),
+    /// These two with the take as it was when the job began.
+    Tagged(Arc<Take>, Box<Tagged>),
+    Located(Arc<Take>, Box<Located>),
+    NotFound,
     Exported(String),
 }
 
@@ -110,7 +112,7 @@ impl Takes {
             (TakeCommand::Report(failure), _) => self.jobs.announce(Some(Err(failure))),
             (_, None) => {}
             (TakeCommand::TagAgain, Some(take)) => self.tag(take, options),
-            (TakeCommand::ReadAudio, Some(take)) => self.refitter.analyse(&take, options),
+            (TakeCommand::ReadAudio, Some(take)) => self.read_audio(take, options),
             (TakeCommand::Locate(path), Some(take)) => self.locate(path, take, options),
             (TakeCommand::Listen(listen), Some(take)) => self.listening.start(listen, &take),
             (TakeCommand::Edit(edit), Some(take)) => {
@@ -121,7 +123,16 @@ impl Takes {
             (TakeCommand::SetStart(start), Some(take)) => {
                 self.take.replace(Stored::new(Take { start, ..Take::clone(&take) }))
             }
-            (TakeCommand::Export(export, path), Some(take)) => self.export(export, path, take),
+            (TakeCommand::Export(export, path), Some(take)) => {
+                self.export("Exporting", path, take, move |take, path, _| {
+                    Ok(export.write(take, path)?.into_iter().map(String::from).collect())
+                })
+            }
+            (TakeCommand::Warp(warping, path), Some(take)) => {
+                self.export("Warping", path, take, move |take, path, reporter| {
+                    warping.write(take, path, |share| reporter.report(share))
+                })
+            }
         }
     }
 
@@ -172,26 +183,48 @@ impl Takes {
 
     fn tag(&mut self, take: Arc<Take>, options: TagOptions) {
         self.jobs.start("Tagging", move |reporter| {
-            Ok(Finished::Tagged(Box::new(Tagging::new(options, reporter)?.again(&take)?)))
+            let tagged = Tagging::new(options, reporter)?.again(&take)?;
+            Ok(Finished::Tagged(take, Box::new(tagged)))
         });
+    }
+
+    fn read_audio(&mut self, take: Arc<Take>, options: TagOptions) {
+        let is_unread = matches!(self.refitter.audio(Some(&take)), TakeAudio::Unread);
+        self.refitter.analyse(&take, options.clone());
+        if is_unread
+            && !self.jobs.status().is_running()
+            && take.file.as_ref().is_some_and(|file| !Path::new(file).exists())
+        {
+            let recordings = self.recordings_folder.clone();
+            self.jobs.start("Looking for the audio", move |reporter| {
+                let found = locating::search(&take, &recordings, &options, reporter);
+                Ok(found.map_or(Finished::NotFound, |located| Finished::Located(take, Box::new(located))))
+            });
+        }
     }
 
     fn locate(&mut self, path: PathBuf, take: Arc<Take>, options: TagOptions) {
         self.jobs.start("Reading", move |reporter| {
-            let file = path_text(path)?;
-            let moved = Take { file: Some(file.clone()), recording: None, ..Take::clone(&take) };
-            Ok(Finished::Located(file, Box::new(Tagging::new(options, reporter)?.evidence(&moved)?)))
+            let located = locating::locate(&take, path, true, options, reporter)?;
+            Ok(Finished::Located(take, Box::new(located)))
         });
     }
 
-    fn export(&mut self, export: Export, path: PathBuf, take: Arc<Take>) {
-        self.jobs.start("Exporting", move |_| {
+    /// `write` makes the file, and gives any remarks for the user.
+    fn export(
+        &mut self,
+        name: &'static str,
+        path: PathBuf,
+        take: Arc<Take>,
+        write: impl FnOnce(&Take, &Path, &Reporter) -> tactus_takes::Result<Vec<String>> + Send + 'static,
+    ) {
+        self.jobs.start(name, move |reporter| {
             // Asked here too, since the backup would move the original before the export saw it.
             if take.file.as_ref().is_some_and(|audio| tactus_takes::is_same_file(Path::new(audio), &path)) {
                 return Err(format!("{}: this is the original, which is never written over", path.display()));
             }
-            let (remark, news) = write_file(&path, || export.write(&take, &path))?;
-            Ok(Finished::Exported(news + &remark.map(|remark| format!(": {remark}")).unwrap_or_default()))
+            let (remarks, news) = write_file(&path, || write(&take, &path, reporter))?;
+            Ok(Finished::Exported(remarks.iter().fold(news, |news, remark| format!("{news}: {remark}"))))
         });
     }
 
@@ -200,18 +233,30 @@ impl Takes {
     }
 
     pub fn finish_job(&mut self, result: Result<JobResult<Finished>, RecvError>) {
-        let mut jobs = std::mem::take(&mut self.jobs);
+        let (mut jobs, is_silent) =
+            (std::mem::take(&mut self.jobs), matches!(result, Ok(Ok(Finished::NotFound))));
         jobs.finish(result, |finished| match finished {
-            Finished::Tagged(tagged) => self.adopt(*tagged),
-            Finished::Located(file, evidence) => {
-                let (news, take) =
-                    (format!("The audio is in {file}"), self.current().ok_or("There is no take")?);
-                self.replace(Take { file: Some(file), recording: None, ..Take::clone(take) }, *evidence);
-                Ok(news)
-            }
+            Finished::Tagged(subject, tagged) => self.adopt(&subject, *tagged),
+            Finished::Located(subject, located) => self.relocate(&subject, *located),
+            Finished::NotFound => Ok(String::new()),
             Finished::Exported(news) => Ok(news),
         });
+        if is_silent {
+            jobs.announce(None);
+        }
         self.jobs = jobs;
+    }
+
+    fn relocate(&mut self, subject: &Take, Located { heard, offset, evidence }: Located) -> Outcome {
+        let current = self.current().filter(|take| take.sounds_like(subject));
+        let current = current.ok_or("Not located: another take has taken its place")?;
+        let moved = current.moved_into(&heard, offset);
+        let mut news = format!("The audio is in {}", heard.file.unwrap_or_default());
+        if let lost @ 1.. = current.tags.beats.len() - moved.tags.beats.len() {
+            news += &format!(", which lacks {lost} of the beats");
+        }
+        self.replace(moved, evidence);
+        Ok(news)
     }
 
     fn replace(&mut self, take: Take, evidence: Evidence) {
@@ -220,7 +265,18 @@ impl Takes {
         self.refitter.adopt(take, Ok(evidence));
     }
 
-    fn adopt(&mut self, Tagged { take, evidence, mut remarks }: Tagged) -> Outcome {
+    fn adopt(&mut self, subject: &Take, Tagged { mut take, evidence, mut remarks }: Tagged) -> Outcome {
+        // The user may have gone on correcting it meanwhile.
+        if let Some(current) = self.current().filter(|current| current.sounds_like(subject)) {
+            take.start = current.start;
+            if current.corrections != subject.corrections {
+                take.corrections = current.corrections.clone();
+                take.tags = take
+                    .corrections
+                    .fit(&evidence, &take.tags)
+                    .map_err(|error| format!("Not tagged: {error}"))?;
+            }
+        }
         let count = take.tags.beats.len();
         let mut news = format!("Tagged {count} beats");
         // A slip of the transport must not replace a good take with nothing.
@@ -289,10 +345,4 @@ impl Takes {
             job: self.jobs.status().clone(),
         }
     }
-}
-
-fn path_text(path: PathBuf) -> Result<String, String> {
-    let complaint =
-        || format!("{}: a project can only refer to a file whose path is Unicode; rename it", path.display());
-    path.to_str().map(String::from).ok_or_else(complaint)
 }

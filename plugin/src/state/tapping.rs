@@ -1,5 +1,7 @@
 //! A lesson given by tapping along: the input's audio, and when Tap was pressed.
 
+use std::sync::Arc;
+
 use tactus_engine::{Control, Cue, SAMPLE_RATE};
 use tactus_takes::Beat;
 use tactus_train::teach::Lesson;
@@ -18,6 +20,8 @@ pub struct Tapping {
     /// In seconds from the start of the recording.
     taps: Vec<f64>,
     is_over: bool,
+    /// At the analysis rate, once it has been sent to be taught.
+    audio: Option<Arc<Vec<f32>>>,
 }
 
 impl Tapping {
@@ -27,7 +31,7 @@ impl Tapping {
     }
 
     pub fn record(&mut self, chunk: &AudioChunk) {
-        let Self { recording, taps, is_over: is_over @ false } = self else { return };
+        let Self { recording, taps, is_over: is_over @ false, .. } = self else { return };
         if recording.as_ref().is_none_or(|recording| taps.is_empty() && recording.seconds() > LONGEST_WAIT) {
             *recording = Recording::new(chunk.sample_rate, chunk.start, None).ok();
         }
@@ -45,12 +49,19 @@ impl Tapping {
         if self.taps.is_empty() { self.recording = None } else { self.is_over = true }
     }
 
-    pub fn lesson(self) -> Result<Lesson, String> {
-        let audio = self
-            .recording
-            .and_then(|recording| recording.finish().0.recording)
-            .ok_or("no audio was heard")?;
-        let beats: Vec<_> = self.taps.into_iter().map(|time| Beat { time, place: None }).collect();
-        Lesson::new(&audio, SAMPLE_RATE, &beats).map_err(|cause| cause.to_string())
+    pub fn was_sent(&self) -> bool {
+        self.audio.is_some()
+    }
+
+    /// Ends it, and gives a way to make its lesson. It can give that again, if teaching fails or is cancelled.
+    pub fn lesson(&mut self) -> impl FnOnce() -> Result<Lesson, String> + use<> {
+        self.is_over = true;
+        self.audio = self.audio.take().or_else(|| self.recording.take()?.finish().0.recording);
+        let (audio, beats) =
+            (self.audio.clone(), Vec::from_iter(self.taps.iter().map(|&time| Beat { time, place: None })));
+        move || {
+            Lesson::new(&audio.ok_or("no audio was heard")?, SAMPLE_RATE, &beats)
+                .map_err(|cause| cause.to_string())
+        }
     }
 }

@@ -3,10 +3,12 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use tactus_engine::SAMPLE_RATE;
+use tactus_engine::{Downmix, SAMPLE_RATE};
 use tactus_takes::AudioReader;
+use tactus_takes::warp::{Stretcher, Warp};
 
 use super::data::Take;
+use super::warping::Warping;
 
 pub const NO_AUDIO: &str = "the project has no audio for this take";
 /// The most samples that are held for listening: 11 minutes at 48 kHz, in 134 MB.
@@ -20,13 +22,15 @@ pub struct Excerpt {
     first: usize,
     samples: Arc<Vec<f32>>,
     is_last: bool,
+    /// If it is warped. All times here are then those of the result.
+    pub warp: Option<Warp>,
 }
 
 impl Excerpt {
     /// Whether it has `time`, and plenty of what follows.
     pub fn suits(&self, time: f64) -> bool {
         let index = (time * self.sample_rate) as usize;
-        index >= self.first && (self.is_last || index - self.first < MOST_SAMPLES / 2)
+        self.warp.is_none() && index >= self.first && (self.is_last || index - self.first < MOST_SAMPLES / 2)
     }
 
     /// In seconds of the take.
@@ -65,7 +69,13 @@ impl Take {
     /// An excerpt that [suits](Excerpt::suits) `time`. `progress` may cancel.
     pub fn excerpt(&self, time: f64, progress: impl Fn(f32) -> ControlFlow<()>) -> Result<Excerpt, String> {
         if let Some(samples) = self.recording.clone() {
-            return Ok(Excerpt { sample_rate: SAMPLE_RATE.into(), first: 0, samples, is_last: true });
+            return Ok(Excerpt {
+                sample_rate: SAMPLE_RATE.into(),
+                first: 0,
+                samples,
+                is_last: true,
+                warp: None,
+            });
         }
         let mut reader =
             AudioReader::open(self.file.as_ref().ok_or(NO_AUDIO)?).map_err(|error| error.to_string())?;
@@ -79,6 +89,37 @@ impl Take {
             samples.extend(block.iter().skip(first.saturating_sub(read)).take(MOST_SAMPLES - samples.len()));
             read += block.len();
         }
-        Ok(Excerpt { sample_rate, first, is_last: samples.len() < MOST_SAMPLES, samples: samples.into() })
+        Ok(Excerpt {
+            sample_rate,
+            first,
+            is_last: samples.len() < MOST_SAMPLES,
+            samples: samples.into(),
+            warp: None,
+        })
+    }
+
+    /// As much of the warped take as can be held. `progress` may cancel.
+    pub fn warped_excerpt(
+        &self,
+        warping: &Warping,
+        progress: impl Fn(f32) -> ControlFlow<()>,
+    ) -> Result<Excerpt, String> {
+        let (survey, warp) = warping.plan(self)?;
+        let mut stretcher = Stretcher::new(&survey, &warp).map_err(|error| error.to_string())?;
+        let (sample_rate, channels) = (stretcher.sample_rate(), stretcher.channels());
+        let (mut downmix, mut samples) = (Downmix::new(sample_rate), Vec::new());
+        while samples.len() < MOST_SAMPLES
+            && progress(stretcher.progress()).is_continue()
+            && let Some(frames) = stretcher.next_frames().map_err(|error| error.to_string())?
+        {
+            samples.extend(frames.chunks(channels).map(|frame| downmix.mix(frame.iter().copied())));
+        }
+        Ok(Excerpt {
+            sample_rate: sample_rate.into(),
+            first: 0,
+            samples: samples.into(),
+            is_last: true,
+            warp: Some(warp),
+        })
     }
 }

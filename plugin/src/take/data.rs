@@ -7,6 +7,8 @@ use tactus_takes::edit::{self, Corrections, Edit};
 use tactus_takes::limits::MAX_SECONDS;
 use tactus_takes::{Tags, Waveform};
 
+use super::tagged_with::TaggedWith;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Take {
     pub tags: Tags,
@@ -18,6 +20,8 @@ pub struct Take {
     pub file: Option<String>,
     #[serde(default, skip_serializing_if = "Corrections::is_empty")]
     pub corrections: Corrections,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tagged_with: Option<TaggedWith>,
     /// The corrections that the beats around the pins still follow, until they have been fitted again.
     #[serde(skip)]
     pub fitted_to: Option<Corrections>,
@@ -33,6 +37,18 @@ impl Take {
         self.corrections.repair(self.tags.duration);
         self.start = self.start.clamp(-MAX_SECONDS, MAX_SECONDS);
         self
+    }
+
+    /// With its audio in that of `heard`, where its own begins at `offset` seconds. Its beats stay where they are on the
+    /// host's timeline, but for any that the new audio does not reach.
+    pub fn moved_into(&self, heard: &Self, offset: f64) -> Self {
+        let (mut corrections, duration) = (self.corrections.clone(), heard.tags.duration);
+        corrections.pins.iter_mut().for_each(|pin| pin.time += offset);
+        corrections.gaps.iter_mut().for_each(|gap| *gap = gap.start + offset..gap.end + offset);
+        let (tags, start) = (Tags { duration, ..self.tags.delayed(offset) }, self.start - offset);
+        let (waveform, file) = (Arc::clone(&heard.waveform), heard.file.clone());
+        Self { tags, waveform, start, file, corrections, fitted_to: None, recording: None, ..self.clone() }
+            .repaired()
     }
 
     /// `None` if the edit changes nothing.

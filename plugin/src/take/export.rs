@@ -2,29 +2,36 @@
 
 use std::path::Path;
 
-use tactus_takes::Format;
+use tactus_takes::{Format, Tempos};
 
 use super::data::Take;
 
+/// Times count from the take's first sample, but in [`Export::MapFromZero`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Export {
-    /// Times count from the take's first sample.
     Format(Format),
+    Map(Tempos),
     /// For hosts that put a tempo map at their zero, wherever it is dropped.
-    MapFromZero,
+    MapFromZero(Tempos),
+    DawProject(Tempos),
     Click,
 }
 
 impl Export {
-    pub fn all() -> impl Iterator<Item = Self> {
-        let [first, midi, rest @ ..] = Format::ALL.map(Self::Format);
-        [first, midi, Self::MapFromZero].into_iter().chain(rest).chain([Self::Click])
+    pub fn all(tempos: Tempos) -> impl Iterator<Item = Self> {
+        let [first, _midi, rest @ ..] = Format::ALL.map(Self::Format);
+        [first, Self::Map(tempos), Self::MapFromZero(tempos), Self::DawProject(tempos)]
+            .into_iter()
+            .chain(rest)
+            .chain([Self::Click])
     }
 
     pub fn description(self) -> &'static str {
         match self {
             Self::Format(format) => format.description(),
-            Self::MapFromZero => "The same, from the host's zero",
+            Self::Map(_) => Format::Midi.description(),
+            Self::MapFromZero(_) => "The same, from the host's zero",
+            Self::DawProject(_) => "The audio with its warp markers and tempo map",
             Self::Click => "The audio with a click on each beat",
         }
     }
@@ -32,13 +39,14 @@ impl Export {
     pub fn suffix(self) -> &'static str {
         match self {
             Self::Format(format) => format.suffix(),
-            Self::MapFromZero => Format::Midi.suffix(),
+            Self::Map(_) | Self::MapFromZero(_) => Format::Midi.suffix(),
+            Self::DawProject(_) => tactus_takes::DAWPROJECT_SUFFIX,
             Self::Click => tactus_takes::CLICK_SUFFIX,
         }
     }
 
     pub fn needs_file(self) -> bool {
-        matches!(self, Self::Format(Format::Wav) | Self::Click)
+        matches!(self, Self::Format(Format::Wav) | Self::DawProject(_) | Self::Click)
     }
 
     /// The name comes from the project, and must not lead out of a folder.
@@ -49,15 +57,17 @@ impl Export {
 
     /// Gives a remark for the user if the file could not hold every beat.
     pub fn write(self, take: &Take, to: &Path) -> tactus_takes::Result<Option<&'static str>> {
-        let audio = take.file.as_deref().map(Path::new);
-        match self {
-            Self::Format(format) => tactus_takes::export(format, &take.tags, audio, to),
-            Self::MapFromZero => {
-                tactus_takes::export(Format::Midi, &take.tags.delayed(take.start), audio, to)
+        let (tags, audio) = (&take.tags, take.file.as_deref().map(Path::new));
+        let file = audio.unwrap_or(Path::new(""));
+        let written = match self {
+            Self::Format(format) => return tactus_takes::export(format, tags, audio, to),
+            Self::Map(tempos) => tactus_takes::export_map(tags, tempos, audio, to),
+            Self::MapFromZero(tempos) => {
+                tactus_takes::export_map(&tags.delayed(take.start), tempos, audio, to)
             }
-            Self::Click => {
-                tactus_takes::export_click(&take.tags, audio.unwrap_or(Path::new("")), to).map(|()| None)
-            }
-        }
+            Self::DawProject(tempos) => tactus_takes::export_dawproject(tags, tempos, file, to),
+            Self::Click => tactus_takes::export_click(tags, file, to),
+        };
+        written.map(|()| None)
     }
 }

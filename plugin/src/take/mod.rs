@@ -7,7 +7,10 @@ mod lesson;
 mod recording;
 mod recording_file;
 mod score;
+mod search;
+mod tagged_with;
 mod taps;
+mod warping;
 
 pub use tactus_takes::edit::Edit;
 
@@ -18,7 +21,10 @@ pub use self::lesson::LESSON_SECONDS;
 pub use self::recording::Recording;
 pub use self::recording_file::recordings_folder;
 pub use self::score::{Audition, Listen, Score};
+pub use self::search::namesakes;
+pub use self::tagged_with::TaggedWith;
 pub use self::taps::{nearest_onset, settle_taps};
+pub use self::warping::{WarpTarget, Warping};
 
 #[cfg(test)]
 pub mod tests;

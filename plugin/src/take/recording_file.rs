@@ -59,9 +59,16 @@ impl RecordingFile {
         if self.writer.len() > MOST_SAMPLES {
             return Err(describe(&self.path, "it is too long for a WAV file"));
         }
-        mono.iter()
-            .try_for_each(|&sample| self.writer.write_sample(sample))
-            .map_err(|error| describe(&self.path, error))
+        let write = |&sample: &f32| {
+            self.writer.write_sample(sample)?;
+            // That brings the header's sizes up to date, so a crash costs a second at most.
+            if self.writer.len().is_multiple_of(self.writer.spec().sample_rate) {
+                self.writer.flush()
+            } else {
+                Ok(())
+            }
+        };
+        mono.iter().try_for_each(write).map_err(|error| describe(&self.path, error))
     }
 
     /// Gives its path.

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use tactus_engine::song::Position;
 use tactus_engine::{Beat, TICKS_PER_BEAT};
+use tactus_takes::warp::Warp;
 
 use super::audio::Excerpt;
 use super::data::Take;
+use super::warping::Warping;
 
 const TICKS: usize = TICKS_PER_BEAT as usize;
 
@@ -29,6 +31,7 @@ pub struct Listen {
     pub span: Range<f64>,
     pub is_looped: bool,
     pub has_click: bool,
+    pub warping: Option<Warping>,
 }
 
 #[derive(Clone, Debug)]
@@ -83,8 +86,14 @@ impl Score {
         self.start..self.end
     }
 
-    /// The time and place of the last beat up to `time`, both in seconds of the take.
+    /// The time and place of the last beat up to `time`, both in seconds of the audition.
     pub fn last_beat(&self, time: f64) -> Option<(f64, u8)> {
+        if let Some(Warp { beats, .. }) =
+            self.audition.as_ref().and_then(|audition| audition.excerpt.warp.as_ref())
+        {
+            let passed = beats.partition_point(|beat| beat.time <= time);
+            return beats[..passed].last().map(|beat| (beat.time, beat.place.unwrap_or(0)));
+        }
         let passed = self.entries.partition_point(|entry| entry.time <= self.start + time);
         self.entries[..passed].last().map(|entry| (entry.time - self.start, entry.place))
     }

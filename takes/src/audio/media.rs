@@ -53,7 +53,8 @@ impl Media {
     }
 
     pub fn damage(&self) -> Option<Damage> {
-        (self.lost_frames > 0).then_some(Damage::Gaps).or(self.demuxer.damage())
+        let gaps = if self.demuxer.keeps_time() { Damage::Gaps } else { Damage::Losses };
+        (self.lost_frames > 0).then_some(gaps).or(self.demuxer.damage())
     }
 
     /// Replaces `planes` with what follows them, and returns whether there was more.

@@ -15,6 +15,11 @@ pub(super) trait Demuxer: Send {
 
     /// What has been found wrong so far.
     fn damage(&self) -> Option<Damage>;
+
+    /// Whether the packets after a damaged part are known to keep their times.
+    fn keeps_time(&self) -> bool {
+        true
+    }
 }
 
 pub(super) enum Item {

@@ -6,6 +6,9 @@ use super::{cells, check_count};
 use crate::error::Cause;
 
 pub(super) fn as_table(text: &str) -> Result<Cow<'_, str>, Cause> {
+    if text.trim_start().starts_with("SESSION NAME:") {
+        return pro_tools_markers(text).map(Cow::from);
+    }
     let mut lines =
         (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty() && !line.starts_with('#'));
     let (Some((_, first)), second) = (lines.next(), lines.next()) else { return Ok(text.into()) };
@@ -29,6 +32,40 @@ pub(super) fn as_table(text: &str) -> Result<Cow<'_, str>, Cause> {
             Ok(text.lines().map(rest).collect::<Vec<_>>().join("\n").into())
         }
         None => Ok(text.into()),
+    }
+}
+
+/// Pro Tools' "Session Info as Text". Its other lines are left blank, so that all keep their numbers.
+fn pro_tools_markers(text: &str) -> Result<String, Cause> {
+    let refusal = |problem: &str| Cause::Invalid(format!("this Pro Tools session text {problem}"));
+    let rate = text.lines().find_map(|line| cells::time(line.strip_prefix("SAMPLE RATE:")?.trim()));
+    let rate = rate.filter(|&rate| rate > 0.0).ok_or_else(|| refusal("gives no sample rate"))?;
+    let (mut table, mut columns) = (String::new(), None);
+    for line in text.lines() {
+        let cells: Vec<&str> = line.split('\t').map(str::trim).collect();
+        let column = |heading: &str| cells.iter().position(|cell| *cell == heading);
+        match columns.map(|columns: [usize; 3]| columns.map(|column| cells.get(column).copied())) {
+            Some([Some(samples), Some("Samples"), name]) => {
+                let time = samples.parse::<f64>().map_err(|_| refusal("has a marker with no time"))? / rate;
+                table += &format!("{time:.6}\t{time:.6}\t{}", name.unwrap_or_default());
+            }
+            Some([Some(_), Some(_), _]) => {
+                return Err(refusal("has markers in ticks; set their reference to Absolute"));
+            }
+            Some(_) => {}
+            None => {
+                columns = column("TIME REFERENCE")
+                    .zip(column("UNITS"))
+                    .zip(column("NAME"))
+                    .map(|((a, b), c)| [a, b, c])
+            }
+        }
+        table.push('\n');
+    }
+    if table.trim().is_empty() {
+        Err(refusal("lists no markers; export it again with them"))
+    } else {
+        Ok(table)
     }
 }
 

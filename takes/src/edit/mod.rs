@@ -2,6 +2,7 @@
 //! which those around them can be fitted again.
 
 mod corrections;
+mod doubts;
 #[cfg(test)]
 mod tests;
 
@@ -10,11 +11,10 @@ use std::ops::Range;
 use tactus_engine::Settings;
 
 pub use self::corrections::{CLOSEST, Corrections, Pin};
+pub use self::doubts::{DOUBTFUL, Doubt, doubts};
 use crate::limits::MAX_SECONDS;
 use crate::{Tag, Tags};
 
-/// A beat with less confidence than this is worth the user's look.
-pub const DOUBTFUL: f32 = 0.8;
 /// The confidence of a beat that the user placed.
 const SURE: f32 = 1.0;
 /// A beat within this many seconds of a time is the one that it names.
@@ -33,6 +33,8 @@ pub enum Edit {
         to: f64,
     },
     Add(f64),
+    /// Adds a beat after this one, and evens out those of its bar that have to make room.
+    AddAfter(f64),
     Delete(f64),
     /// Renumbers the whole take so that this beat is a downbeat.
     Downbeat(f64),
@@ -63,6 +65,7 @@ impl Edit {
         match self {
             Self::Move { from, to } | Self::MoveAlone { from, to } => take.move_beat(*from, *to),
             Self::Add(time) => take.add(*time),
+            Self::AddAfter(time) => take.add_after(*time),
             Self::Delete(time) => take.delete(*time),
             Self::Downbeat(time) => take.set_downbeat(*time),
             Self::NewBar(time) => take.start_bar(*time),
@@ -164,6 +167,33 @@ impl Editing<'_> {
         Some(())
     }
 
+    fn add_after(&mut self, time: f64) -> Option<()> {
+        /// A beat within this logarithm of the usual length looks right.
+        const EVEN: f64 = 0.1;
+        let (index, beats) = (beat_at(self.tags, time)?, &self.tags.beats);
+        let period = self.tags.tempo().map_or(0.5, |bpm| 60.0 / bpm);
+        if index + 1 == beats.len() {
+            return self.add((beats[index].time + period).min(self.tags.duration));
+        }
+        let stays = |&at: &usize| beats[at].place == 1 || self.corrections.pin_at(beats[at].time).is_some();
+        let (first, last) = (
+            (0..=index).rfind(stays).unwrap_or(0),
+            (index + 1..beats.len()).find(stays).unwrap_or(beats.len() - 1),
+        );
+        let length =
+            |(from, to): (usize, usize)| (beats[to].time - beats[from].time) / (to - from + 1) as f64;
+        // The fewest beats that give an even bar, or else those that come nearest.
+        let cost = |span: (usize, usize)| {
+            (length(span) / period).ln().abs().max(EVEN) + 1e-6 * (span.1 - span.0) as f64
+        };
+        let spans = (first..=index).flat_map(|from| (index + 1..=last).map(move |to| (from, to)));
+        let span @ (from, to) = spans.min_by(|&one, &other| cost(one).total_cmp(&cost(other)))?;
+        let times =
+            Vec::from_iter((1..=to - from).map(|count| beats[from].time + count as f64 * length(span)));
+        (length(span) > 1.2 * CLOSEST).then_some(())?;
+        self.replace(&(beats[from].time + NEAR..beats[to].time - NEAR), &times)
+    }
+
     fn delete(&mut self, time: f64) -> Option<()> {
         let index = beat_at(self.tags, time)?;
         let own = self.tags.beats[index].time;
@@ -246,6 +276,8 @@ impl Editing<'_> {
                 self.corrections
                     .gaps
                     .retain(|gap| gap.end - gap.start > 1.0 && !times.iter().any(|time| gap.contains(time)));
+                // Bars of two are mostly bars of four at half the tempo, whose downbeats are right.
+                self.tags.meter = if self.tags.meter == 2 { 4 } else { self.tags.meter };
                 self.change_octave(self.tags.beats[downbeat].time, &doubled)
             }
         }

@@ -37,6 +37,48 @@ fn edits_renumber_as_a_musician_would() {
     assert_eq!((&times(&double)[..3], &places(&double)[..3]), (&[1.0, 1.25, 1.5][..], &[3, 4, 1][..]));
 }
 
+/// Bars of four at 100 BPM, but the second has three beats, of which the last lies half-way between two true ones.
+fn with_a_beat_missed() -> Tags {
+    let times = [0.6, 1.2, 1.8, 2.4, 3.0, 3.6, 4.5, 5.4, 6.0, 6.6, 7.2, 7.8, 8.4];
+    let tag = |(time, place)| Tag { time, place, confidence: 0.9 };
+    let beats = times.into_iter().zip([1, 2, 3, 4, 1, 2, 3, 1, 2, 3, 4, 1, 2]).map(tag).collect();
+    Tags { duration: 9.0, meter: 4, beats, ..Tags::default() }
+}
+
+#[test]
+fn adding_a_missed_beat_evens_its_bar_out() {
+    for after in [3.6, 4.5] {
+        let mut tags = with_a_beat_missed();
+        Edit::AddAfter(after).apply(&mut tags, &mut Corrections::default());
+        assert!(tags.tempo_curve().all(|(_, bpm)| (bpm - 100.0).abs() < 0.01), "{:?}", times(&tags));
+        assert_eq!(places(&tags)[4..9], [1, 2, 3, 4, 1]);
+    }
+}
+
+#[test]
+fn an_odd_bar_is_doubtful_until_it_is_meant_and_the_worst_bar_comes_first() {
+    let (mut tags, mut corrections) = (with_a_beat_missed(), Corrections::default());
+    [(1, 0.6), (2, 0.75), (8, 0.1), (9, 0.2)]
+        .into_iter()
+        .for_each(|(beat, own)| tags.beats[beat].confidence = own);
+    let found = |tags: &Tags, own: &Corrections| {
+        Vec::from_iter(doubts(tags, own).into_iter().map(|own| (own.beats, own.is_odd)))
+    };
+    assert_eq!(found(&tags, &corrections), [(7..11, false), (4..7, true), (0..4, false)]);
+    Edit::NewBar(5.4).apply(&mut tags, &mut corrections);
+    assert_eq!(found(&tags, &corrections), [(7..11, false), (0..4, false)]);
+}
+
+#[test]
+fn doubling_bars_of_two_keeps_their_downbeats() {
+    let (mut tags, mut corrections) = (edited(Edit::Meter(None, 2)), Corrections::default());
+    let downbeats =
+        |tags: &Tags| Vec::from_iter(tags.beats.iter().filter(|tag| tag.place == 1).map(|tag| tag.time));
+    let before = downbeats(&tags);
+    Edit::Double(None).apply(&mut tags, &mut corrections);
+    assert_eq!((tags.meter, downbeats(&tags)), (4, before));
+}
+
 #[test]
 fn a_stretch_changes_alone() {
     let inside = |edit: Edit| {
@@ -57,7 +99,7 @@ fn any_edit(rng: &mut fastrand::Rng, tags: &Tags) -> Edit {
     let beat = rng.choice(&tags.beats).map_or(time, |tag| tag.time);
     let span = time..time + 3.0 * rng.f64();
     let scope = (rng.u8(..4) > 0).then(|| span.clone());
-    match rng.u8(..13) {
+    match rng.u8(..14) {
         0 => Edit::Move { from: beat, to: beat + rng.f64() - 0.5 },
         1 => Edit::MoveAlone { from: beat, to: other },
         2 => Edit::Add(time),
@@ -70,6 +112,7 @@ fn any_edit(rng: &mut fastrand::Rng, tags: &Tags) -> Edit {
         9 => Edit::Shift(scope),
         10 => Edit::Clear(span),
         11 => Edit::Replace(span, vec![time, time + 0.4, other]),
+        12 => Edit::AddAfter(beat),
         _ => Edit::Unpin(span),
     }
 }

@@ -2,15 +2,22 @@
 
 pub(crate) mod click;
 mod cues;
+mod dawproject;
+mod grid;
 mod midi;
+mod tempos;
 mod text;
+mod warped;
 mod wav;
 
 use std::path::Path;
 
 use crate::error::{Cause, InFile, Result};
 use crate::{Tags, write_atomically, write_beats};
+pub use dawproject::{DAWPROJECT_SUFFIX, export_dawproject};
+pub use tempos::Tempos;
 pub(crate) use text::JSON_VERSION;
+pub use warped::export_warped;
 pub use wav::is_untagged_wav;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +76,7 @@ pub fn export(format: Format, tags: &Tags, audio: Option<&Path>, to: &Path) -> R
             let audio = audio.ok_or_else(|| Cause::invalid("the take has no audio to copy")).in_file(to)?;
             return wav::export(tags, audio, to);
         }
-        Format::Midi => midi::write,
+        Format::Midi => return export_map(tags, Tempos::EachBeat, audio, to).map(|()| None),
         Format::Audacity => text::write_audacity,
         Format::Reaper => text::write_reaper,
         Format::Csv => text::write_csv,
@@ -77,6 +84,13 @@ pub fn export(format: Format, tags: &Tags, audio: Option<&Path>, to: &Path) -> R
         Format::Json => text::write_json,
     };
     write_atomically(to, |out| write(tags, out)).map(|()| None)
+}
+
+/// As [`export`] of [`Format::Midi`], with fewer `tempos` if they are asked for.
+pub fn export_map(tags: &Tags, tempos: Tempos, audio: Option<&Path>, to: &Path) -> Result<()> {
+    tags.check().in_file(to)?;
+    refuse_original(audio, to)?;
+    write_atomically(to, |out| midi::write(tags, tempos, out))
 }
 
 fn refuse_original(audio: Option<&Path>, to: &Path) -> Result<()> {

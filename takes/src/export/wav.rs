@@ -114,7 +114,7 @@ pub(super) fn close_chunk(start: u64, out: &mut (impl Write + Seek)) -> Result<(
 }
 
 fn size(bytes: u64) -> Result<[u8; 4], Cause> {
-    let too_large = |_| Cause::Limit("a WAV file with cues cannot be larger than 4 GB".into());
+    let too_large = |_| Cause::Limit("a WAV file cannot be larger than 4 GB".into());
     u32::try_from(bytes).map(u32::to_le_bytes).map_err(too_large)
 }
 

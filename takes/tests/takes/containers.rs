@@ -138,7 +138,7 @@ fn compressed_sound_keeps_time_where_its_delay_is_declared() {
         each_codec("mov", "aac alac libmp3lame mp2"),
         each_codec("mkv", "alac flac libopus"),
         each_codec("ogg", "libopus opus libvorbis flac"),
-        each_codec("caf", "alac"),
+        each_codec("caf", "alac flac"),
     ];
     source.assert_forms(0.0, &forms.concat());
     source.assert_forms(
@@ -179,6 +179,15 @@ fn a_delay_that_is_not_declared_stays() {
 }
 
 #[test]
+fn quicktime_implies_a_delay_for_aac_that_has_no_roll_group() {
+    let Some(source) = Source::new() else { return };
+    let unsaid = |form| patched(source.bytes(form), b"roll", 0, b"none");
+    // FFmpeg's own delay is 1,024 samples.
+    source.assert_on_time((1024.0 - 2112.0) / 48_000.0, [("mov", unsaid("mov -c:a aac -use_editlist 0"))]);
+    source.assert_on_time(1024.0 / 48_000.0, [("m4a", unsaid("m4a -use_editlist 0"))]);
+}
+
+#[test]
 fn times_are_those_that_a_player_shows() {
     let Some(source) = Source::new() else { return };
     let late = [
@@ -210,6 +219,7 @@ fn faults_in_metadata_do_not_matter() {
         ("ID3 size", patched(tagged("mp3"), b"ID3", 6, &[0x7F; 4])),
         ("ID3 frame", patched(tagged("mp3"), b"TIT2", 4, huge)),
         ("ID3 before FLAC", [b"ID3\x09\0\0\0\0\0\x18", &junk[..], &tagged("flac")].concat()),
+        ("ID3v1 after FLAC", [&source.bytes("flac")[..], b"TAG", &[b' '; 125]].concat()),
         ("AIFF ID3", patched(tagged("aiff -write_id3v2 1"), b"TIT2", 4, huge)),
     ];
     for form in ["flac", "m4a", "caf"] {
@@ -241,6 +251,8 @@ fn a_file_that_is_cut_off_or_holed_gives_what_is_there() {
         "mkv -c:a flac -cluster_time_limit 200",
         "webm -cluster_time_limit 200",
         "opus -page_duration 200000",
+        fragmented,
+        "mp4 -c:a libopus -frag_duration 200000 -movflags empty_moov",
     ] {
         let mut holed = source.bytes(form);
         let hole = holed.len() * 2 / 5..holed.len() / 2;
@@ -248,6 +260,14 @@ fn a_file_that_is_cut_off_or_holed_gives_what_is_there() {
         let (times, damage) = source.bursts(&holed).unwrap();
         assert_eq!(damage, Some(Damage::Gaps), "{form}");
         assert_close(&times[times.len() - 1..], &[3.25], 0.002, form);
+    }
+    for form in ["aac", "mp2", "mp3"] {
+        let mut holed = source.bytes(form);
+        let hole = holed.len() * 2 / 5..holed.len() / 2;
+        holed[hole].fill(0);
+        let (times, damage) = source.bursts(&holed).unwrap();
+        assert_eq!(damage, Some(Damage::Losses), "{form}");
+        assert_close(&times[times.len() - 1..], &[3.26], 0.05, form);
     }
     let (chained, _) = source.bursts(&source.bytes("opus").repeat(2)).unwrap();
     assert_close(&chained[7..], &[7.25], 0.002, "chained");

@@ -4,6 +4,8 @@ mod audio;
 mod beat_files;
 mod containers;
 mod exports;
+mod maps;
 mod scores;
 mod support;
+mod warp;
 mod wav_copies;

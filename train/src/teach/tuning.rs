@@ -32,9 +32,9 @@ pub struct Gain {
 }
 
 impl Gain {
-    /// Whether it is enough to change a model for.
+    /// Whether it is enough to change a model for. A smaller rise is luck, and would not show as beats in ten.
     pub fn is_real(self) -> bool {
-        self.after > self.before + 0.01
+        self.after > self.before + 0.04 && (10.0 * self.after).round() > (10.0 * self.before).round()
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Shape, Stroke, pos2, vec2};
 use tactus_takes::Tags;
-use tactus_takes::edit::DOUBTFUL;
+use tactus_takes::edit::{DOUBTFUL, doubts};
 
 use super::scale::{Scale, clock};
 use crate::editor::theme::{
@@ -19,6 +19,16 @@ pub fn beats(painter: &Painter, rect: Rect, scale: Scale, take: &Take, selected:
     // Zoomed out, only every so many bars have a number, and at last only those have a line.
     let bars_apart =
         ((34.0 / (beat_width * f32::from(tags.meter))).ceil() as u32).clamp(1, 1 << 20).next_power_of_two();
+    for doubt in doubts(tags, &take.corrections).into_iter().filter(|doubt| doubt.is_odd) {
+        let span = tags.beats[doubt.beats.start].time..tags.beats[doubt.beats.end].time;
+        band(
+            painter,
+            rect.with_min_y(rect.top() + 7.0).with_max_y(rect.top() + 31.0),
+            scale,
+            &span,
+            RED.gamma_multiply(0.3),
+        );
+    }
     let mut bar = 0_u32;
     for (index, tag) in tags.beats.iter().enumerate() {
         bar += u32::from(tag.place == 1);

@@ -12,7 +12,7 @@ use crate::editor::form::primary;
 use crate::editor::theme::SKY;
 use crate::editor::view::View;
 use crate::state::{TakeAudio, TakeCommand};
-use crate::take::{Edit, Listen, Take, settle_taps};
+use crate::take::{Edit, Listen, Take, Warping, settle_taps};
 
 /// The seconds that are played before a stretch, to find its beat.
 const LEAD_IN: f64 = 3.0;
@@ -33,7 +33,14 @@ pub fn obstacle(view: &View) -> Option<&'static str> {
 }
 
 /// `is_toggled` is whether its key was pressed.
-pub fn play_button(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take, is_toggled: bool) {
+pub fn play_button(
+    ui: &mut Ui,
+    view: &View,
+    timeline: &Timeline,
+    take: &Take,
+    warping: Option<&Warping>,
+    is_toggled: bool,
+) {
     let (is_playing, obstacle) = (view.reading.audition.is_some(), obstacle(view));
     let name = match (is_playing, &timeline.stretch) {
         (true, _) => "Stop",
@@ -41,11 +48,16 @@ pub fn play_button(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take, i
         (false, None) => "Play",
     };
     let button = primary(ui, obstacle.is_none(), name)
-        .on_hover_text("Hear the take with a click, from where you clicked, or round the selected stretch. P")
+        .on_hover_text("Hear the take with a click, from where you clicked, or round the selected stretch. While Warp is on, it is warped. P")
         .on_disabled_hover_text(obstacle.unwrap_or_default());
     if button.clicked() || (is_toggled && obstacle.is_none()) {
         let span = timeline.stretch.clone().unwrap_or(timeline.cursor..take.tags.duration);
-        let listen = Listen { span, is_looped: timeline.stretch.is_some(), has_click: true };
+        let listen = Listen {
+            span,
+            is_looped: timeline.stretch.is_some(),
+            has_click: true,
+            warping: warping.cloned(),
+        };
         view.take_command(if is_playing { TakeCommand::StopListening } else { TakeCommand::Listen(listen) });
     }
 }
@@ -60,7 +72,12 @@ pub struct TapOver {
 impl TapOver {
     pub fn begin(view: &View, span: Range<f64>) -> Self {
         let played = (span.start - LEAD_IN).max(0.0)..span.end + LEAD_OUT;
-        view.take_command(TakeCommand::Listen(Listen { span: played, is_looped: false, has_click: false }));
+        view.take_command(TakeCommand::Listen(Listen {
+            span: played,
+            is_looped: false,
+            has_click: false,
+            warping: None,
+        }));
         Self { span, taps: Vec::new(), has_played: false }
     }
 

@@ -1,15 +1,23 @@
 //! The page for a whole take: get it, hear it, correct it, export it.
 
+#[cfg(target_os = "linux")]
+mod drag;
 mod draw;
 mod listen;
 mod scale;
 mod status;
 mod timeline;
 mod tools;
+mod warp;
 
 use std::path::{Path, PathBuf};
 
-use egui::{Align, Button, Event, Key, Label, Layout, Modifiers, Response, RichText, Ui, UiBuilder, vec2};
+use egui::containers::menu::{MenuButton, MenuConfig};
+use egui::{
+    Align, Button, Event, Key, Label, Layout, Modifiers, PopupCloseBehavior, Response, RichText, Ui,
+    UiBuilder, vec2,
+};
+use tactus_takes::Tempos;
 
 use self::listen::TapOver;
 use self::timeline::Timeline;
@@ -17,7 +25,7 @@ use super::picker::Picker;
 use super::theme::{BACKGROUND, DIM, GAP, RED, bold, panel};
 use super::view::View;
 use crate::state::{TakeAudio, TakeCommand};
-use crate::take::{Export, Take};
+use crate::take::{Export, Take, WarpTarget, Warping};
 
 const ROW: f32 = 30.0;
 const HINT: &str = "Drag a beat, and the rest follow; with Alt it moves alone. Scroll to zoom.";
@@ -28,6 +36,8 @@ enum Purpose {
     Open,
     Locate,
     Export(Export),
+    WarpTarget,
+    Warped,
 }
 
 /// What the user asks another page to make of the take.
@@ -42,6 +52,9 @@ pub enum Handover {
 pub struct TakePage {
     timeline: Timeline,
     tap_over: Option<TapOver>,
+    /// While the row for it is open.
+    warping: Option<Warping>,
+    tempos: Tempos,
     picker: Option<(Picker, Purpose)>,
     last_folder: Option<PathBuf>,
 }
@@ -73,9 +86,7 @@ impl TakePage {
                     self.tap_over.take_if(|_| is_over);
                 } else {
                     handover = ui.scope_builder(below(0), |ui| self.navigate(ui, view, take)).inner;
-                    let stretch = self.timeline.stretch.clone();
-                    self.tap_over =
-                        ui.scope_builder(below(1), |ui| tools::for_a_stretch(ui, view, stretch, take)).inner;
+                    ui.scope_builder(below(1), |ui| self.second_row(ui, view, take));
                 }
             }
             None => {
@@ -88,11 +99,36 @@ impl TakePage {
                 ui.put(picture, Label::new(text));
             }
         }
-        if ui.scope_builder(below(2), |ui| status::show(ui, view, HINT)).inner {
+        if ui.scope_builder(below(2), |ui| status::show(ui, view, &hint(take))).inner {
             self.pick_audio(view, Purpose::Locate);
         }
         self.pick(ui, view);
         handover
+    }
+
+    fn second_row(&mut self, ui: &mut Ui, view: &View, take: &Take) {
+        let Some(warping) = &mut self.warping else {
+            self.tap_over = tools::for_a_stretch(ui, view, self.timeline.stretch.clone(), take);
+            return;
+        };
+        let (purpose, name) =
+            (warp::show(ui, view, take, warping), format!("{}.wav", warping.file_stem(take)));
+        match purpose {
+            Some(Purpose::Warped) => {
+                self.picker = Some((Picker::to_save(view, self.folder(take), name), Purpose::Warped))
+            }
+            Some(purpose) => {
+                let is_listed = |path: &Path| !tactus_takes::is_audio_file(path);
+                self.picker = Some((Picker::to_open(view, self.folder(take), is_listed), purpose));
+            }
+            None => {}
+        }
+    }
+
+    /// The last that was used, or else the take's own.
+    fn folder(&self, take: &Take) -> Option<PathBuf> {
+        let beside_take = take.file.as_ref().and_then(|file| Path::new(file).parent()).map(PathBuf::from);
+        self.last_folder.clone().or(beside_take.filter(|folder| folder.is_dir()))
     }
 
     /// The page is no longer on show, so nothing could stop the sound.
@@ -113,11 +149,11 @@ impl TakePage {
                 self.timeline.mark(is_start, take.tags.duration);
             }
         }
-        listen::play_button(ui, view, &self.timeline, take, typed("P"));
-        let has_doubts = take.tags.beats.iter().any(|tag| tag.confidence < tactus_takes::edit::DOUBTFUL);
-        let help = "Go to the next bar with a beat that the tagger is unsure of. N";
-        if tool(ui, has_doubts, "Next doubt", help).clicked() || typed("N") {
-            self.timeline.next_doubt(&take.tags);
+        listen::play_button(ui, view, &self.timeline, take, self.warping.as_ref(), typed("P"));
+        let doubts = tactus_takes::edit::doubts(&take.tags, &take.corrections);
+        let help = "Go to the bars that the tagger is unsure of, the worst first. N";
+        if tool(ui, !doubts.is_empty(), "Next doubt", help).clicked() || typed("N") {
+            self.timeline.next_doubt(&take.tags, &doubts);
         }
         ui.add_space(GAP);
         tools::for_a_beat(ui, view, &self.timeline, take)
@@ -145,10 +181,19 @@ impl TakePage {
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.add_enabled_ui(is_idle && take.is_some(), |ui| {
-                ui.menu_button("Export", |ui| take.map(|take| self.exports(ui, view, take)))
+                // Choosing the tempos must leave it open.
+                let menu = MenuButton::new("Export")
+                    .config(MenuConfig::new().close_behavior(PopupCloseBehavior::CloseOnClickOutside));
+                menu.ui(ui, |ui| take.map(|take| self.exports(ui, view, take)))
             });
             #[cfg(target_os = "linux")]
-            take.inspect(|take| drag_map(ui, view, take));
+            take.inspect(|take| drag::map(ui, view, take, self.tempos));
+            let warp = Button::new("Warp").selected(self.warping.is_some());
+            let warp = ui.add_enabled(take.is_some_and(|take| take.file.is_some()), warp);
+            if warp.on_hover_text("Put the take on a steady tempo, or on another take.").clicked() {
+                self.warping = take.filter(|_| self.warping.is_none()).map(warp::usual);
+                view.take_command(TakeCommand::StopListening);
+            }
             let shortcut = |ui: &Ui, modifiers, key| {
                 !ui.ctx().text_edit_focused() && ui.input_mut(|input| input.consume_key(modifiers, key))
             };
@@ -179,15 +224,37 @@ impl TakePage {
     }
 
     fn exports(&mut self, ui: &mut Ui, view: &View, take: &Take) {
-        for export in Export::all() {
+        ui.horizontal(|ui| {
+            ui.weak("A map's tempos");
+            let choices = [
+                ("Each beat", Tempos::EachBeat, "Every beat is exact."),
+                ("Each bar", Tempos::EachBar, "Every downbeat is exact."),
+                ("Fewest", Tempos::Within(0.02), "As few as keep every beat within so many milliseconds."),
+            ];
+            for (name, tempos, help) in choices {
+                let is_chosen = std::mem::discriminant(&tempos) == std::mem::discriminant(&self.tempos);
+                if ui.add(Button::new(name).selected(is_chosen)).on_hover_text(help).clicked() {
+                    self.tempos = tempos;
+                }
+            }
+            if let Tempos::Within(seconds) = &mut self.tempos {
+                let mut milliseconds = (1000.0 * *seconds).round();
+                let field =
+                    egui::DragValue::new(&mut milliseconds).range(1.0..=200.0).max_decimals(0).suffix(" ms");
+                ui.add(field).accessible_name("Tolerance");
+                *seconds = milliseconds / 1000.0;
+            }
+        });
+        ui.separator();
+        for export in Export::all(self.tempos) {
             let button = Button::new(export.description()).shortcut_text(format!(".{}", export.suffix()));
             let button = ui.add_enabled(!export.needs_file() || take.file.is_some(), button);
             if button.on_disabled_hover_text("This copies the take's own file, and it has none.").clicked() {
-                let beside_take =
-                    take.file.as_ref().and_then(|file| Path::new(file).parent()).map(PathBuf::from);
-                let folder = self.last_folder.clone().or(beside_take.filter(|folder| folder.is_dir()));
-                self.picker =
-                    Some((Picker::to_save(view, folder, export.file_name(take)), Purpose::Export(export)));
+                self.picker = Some((
+                    Picker::to_save(view, self.folder(take), export.file_name(take)),
+                    Purpose::Export(export),
+                ));
+                ui.close();
             }
         }
     }
@@ -202,42 +269,32 @@ impl TakePage {
         let Some(answer) = picker.show(ui.ctx()) else { return };
         if let Some(path) = answer {
             self.last_folder = path.parent().map(PathBuf::from);
-            view.take_command(match *purpose {
-                Purpose::Open => TakeCommand::Open(path),
-                Purpose::Locate => TakeCommand::Locate(path),
-                Purpose::Export(export) => TakeCommand::Export(export, path),
-            });
+            match (*purpose, &mut self.warping) {
+                (Purpose::Open, _) => view.take_command(TakeCommand::Open(path)),
+                (Purpose::Locate, _) => view.take_command(TakeCommand::Locate(path)),
+                (Purpose::Export(export), _) => view.take_command(TakeCommand::Export(export, path)),
+                (Purpose::WarpTarget, Some(warping)) => warping.target = WarpTarget::Take(path),
+                (Purpose::Warped, Some(warping)) => {
+                    view.take_command(TakeCommand::Warp(warping.clone(), path))
+                }
+                (_, None) => {}
+            }
         }
         self.picker = None;
     }
 }
 
-fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
-    ui.add_enabled(is_enabled, Button::new(name)).on_hover_text(help).on_disabled_hover_text(help)
+/// A profile or a song can make a take worse as well as better, so one that was used is named.
+fn hint(take: Option<&Take>) -> String {
+    let with = take.and_then(|take| take.tagged_with.as_ref());
+    let named = with.into_iter().flat_map(|with| [("profile", &with.profile), ("song", &with.song)]);
+    let names =
+        Vec::from_iter(named.filter_map(|(kind, name)| Some(format!("the {kind} \"{}\"", name.as_ref()?))));
+    if names.is_empty() { HINT.into() } else { format!("Tagged with {}.", names.join(" and ")) }
 }
 
-#[cfg(target_os = "linux")]
-fn drag_map(ui: &mut Ui, view: &View, take: &Take) {
-    let handle = ui.add(Button::new("Drag map").sense(egui::Sense::drag()));
-    let help = "Drag the MIDI tempo map into the host, and drop it at the very start of the project.";
-    if handle.on_hover_cursor(egui::CursorIcon::Grab).on_hover_text(help).drag_started() {
-        let (take, state) = (take.clone(), std::sync::Arc::clone(&view.remote.project.state));
-        let drag = move || -> Result<(), Box<dyn std::error::Error>> {
-            // The host may read the file long after the drop.
-            let folder = dirs::cache_dir().unwrap_or_else(std::env::temp_dir).join("tactus").join("maps");
-            std::fs::create_dir_all(&folder)?;
-            let file = folder.join(Export::MapFromZero.file_name(&take));
-            tactus_takes::with_backup(&file, || Export::MapFromZero.write(&take, &file))?;
-            super::drag_out::drag(&file)
-        };
-        let state = std::sync::Arc::downgrade(&state);
-        let run = move || {
-            if let (Err(cause), Some(state)) = (drag(), state.upgrade()) {
-                state.send(crate::state::Command::Take(TakeCommand::Report(format!("Not dragged: {cause}"))));
-            }
-        };
-        _ = std::thread::Builder::new().name("tactus-drag".into()).spawn(run);
-    }
+fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
+    ui.add_enabled(is_enabled, Button::new(name)).on_hover_text(help).on_disabled_hover_text(help)
 }
 
 #[cfg(test)]

@@ -13,7 +13,7 @@ use crate::state::{Command, JobStatus, TakeAudio, TakeCommand};
 pub fn show(ui: &mut Ui, view: &View, hint: &str) -> bool {
     let (takes, has_take, mut locates) = (&view.state.takes, view.state.take().is_some(), false);
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-        let help = "Tag a lone voice with a speech model's help. It is slower, and the first use downloads 380 MB from Hugging Face.";
+        let help = "Tag with a speech model's help, which is a gain only on vocals that were separated from a mix. It is slower, and the first use downloads 380 MB from Hugging Face.";
         let mut is_deep = view.state.deep;
         let response = switch(ui, &mut is_deep);
         if response.changed() {

@@ -7,7 +7,7 @@ use egui::{
     CursorIcon, EventFilter, Key, Modifiers, Pos2, Rect, Response, Role, Sense, StrokeKind, Ui, WidgetInfo,
     vec2,
 };
-use tactus_takes::edit::{DOUBTFUL, beat_at, reachable};
+use tactus_takes::edit::{Doubt, beat_at, reachable};
 use tactus_takes::{Tags, Waveform};
 
 use super::draw;
@@ -65,18 +65,20 @@ impl Timeline {
         }
     }
 
-    /// Selects the least sure beat of the next bar that has a doubtful one, going round at the end. Listening will
-    /// start a bar earlier.
-    pub fn next_doubt(&mut self, tags: &Tags) {
-        let bars: Vec<_> = tags.beats.chunk_by(|_, next| next.place != 1).collect();
-        let current = self.beat.map_or(0, |time| bars.partition_point(|bar| bar[0].time <= time));
-        let doubt = |index: usize| {
-            let least = bars[index].iter().min_by(|a, b| a.confidence.total_cmp(&b.confidence))?;
-            (least.confidence < DOUBTFUL).then_some((least.time, bars[index.saturating_sub(1)][0].time))
+    /// Selects the least sure beat of the doubtful bar after the selected one, or else of the worst. Listening will start
+    /// a bar earlier.
+    pub fn next_doubt(&mut self, tags: &Tags, doubts: &[Doubt]) {
+        let current = self
+            .selected(tags)
+            .and_then(|index| doubts.iter().position(|doubt| doubt.beats.contains(&index)));
+        let Some(doubt) = current.and_then(|current| doubts.get(current + 1)).or(doubts.first()) else {
+            return;
         };
-        let Some((time, lead_in)) = (current..bars.len()).chain(0..current).find_map(doubt) else { return };
-        (self.beat, self.cursor, self.stretch) = (Some(time), lead_in, None);
-        self.reveal(time);
+        let least =
+            tags.beats[doubt.beats.clone()].iter().min_by(|a, b| a.confidence.total_cmp(&b.confidence));
+        let lead_in = tags.beats[doubt.beats.start.saturating_sub(tags.meter.into())].time;
+        (self.beat, self.cursor, self.stretch) = (least.map(|tag| tag.time), lead_in, None);
+        least.into_iter().for_each(|tag| self.reveal(tag.time));
     }
 
     /// `taps` are those of a stretch that is being tapped over.

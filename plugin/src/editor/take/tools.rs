@@ -20,13 +20,12 @@ type StretchEdit = fn(Option<Range<f64>>) -> Edit;
 pub fn for_a_beat(ui: &mut Ui, view: &View, timeline: &Timeline, take: &Take) -> Option<Handover> {
     let (beats, selected) = (&take.tags.beats, timeline.selected(&take.tags));
     let time = selected.map(|index| beats[index].time);
-    let help = "Add a beat after the selected one. Or double-click the waveform.";
-    if let (true, Some(index)) = (tool(ui, time.is_some(), "Add", help).clicked(), selected) {
-        view.edit(Edit::Add(
-            beats[index].time.midpoint(beats.get(index + 1).map_or(take.tags.duration, |next| next.time)),
-        ));
-    }
-    let edits: [(_, _, BeatEdit); 3] = [
+    let edits: [(_, _, BeatEdit); 4] = [
+        (
+            "Add",
+            "Add a beat after the selected one, and even its bar out. Or double-click the waveform.",
+            Edit::AddAfter,
+        ),
         ("Delete", "Delete the selected beat.", Edit::Delete),
         ("Downbeat", "Renumber the whole take so that the selected beat is a one.", Edit::Downbeat),
         ("New bar", "Start a bar on the selected beat, and leave earlier bars alone.", Edit::NewBar),

@@ -40,7 +40,7 @@ pub(super) fn open(file: File) -> Opened {
         if bytes == 0 && frames == 0 {
             codings::take_length(&mut rest);
         }
-        let extent = Extent { offset, len, start: None };
+        let extent = Extent { offset, len, ..Extent::default() };
         (offset, taken) = (offset + len, table.len() - rest.len());
         (extent.offset < data.end()).then_some(Ok(extent))
     });
@@ -76,6 +76,7 @@ fn format(description: &[u8], cookie: &[u8]) -> Result<Format, Cause> {
         b"lpcm" => Coding::Pcm(Sample::Integer(width, order)),
         b"aac " | b"aach" | b"aacp" => codings::mpeg4(cookie)?,
         b"alac" => codings::alac(cookie)?,
+        b"flac" if cookie.is_empty() => codings::bare_flac(sample_rate, channels),
         b"flac" => codings::flac(find(cookie, b"dfLa").map_or(cookie, |at| &cookie[at + 4..]))?,
         b"opus" => return codings::opus_format(channels, &[]),
         [b'm', b's', 0, encoding @ (2 | 0x11)] => {

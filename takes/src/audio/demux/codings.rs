@@ -138,6 +138,15 @@ pub(super) fn flac(header: &[u8]) -> Result<Coding, Cause> {
     Ok(Coding::Compressed(CODEC_ID_FLAC, Some(info.into())))
 }
 
+/// For a container that leaves FLAC's header out, as FFmpeg's CAF does. Each frame gives its own length and depth.
+pub(super) fn bare_flac(sample_rate: u32, channels: usize) -> Coding {
+    let mut info = vec![0; STREAM_INFO];
+    info[..4].copy_from_slice(&[0, 16, 0xFF, 0xFF]);
+    let fields = sample_rate << 12 | (channels.clamp(1, 8) as u32 - 1) << 9 | (16 - 1) << 4;
+    info[10..14].copy_from_slice(&fields.to_be_bytes());
+    Coding::Compressed(CODEC_ID_FLAC, Some(info))
+}
+
 /// Apple's "magic cookie", bare or in the boxes that QuickTime puts around it.
 pub(super) fn alac(cookie: &[u8]) -> Result<Coding, Cause> {
     const SIZE: usize = 24;

@@ -19,6 +19,8 @@ pub(super) struct Extent {
     pub len: u64,
     /// Its time in the media, in seconds.
     pub start: Option<f64>,
+    /// Whether a part of the index before it was lost.
+    pub follows_damage: bool,
 }
 
 pub(super) struct Extents<I> {
@@ -48,10 +50,11 @@ impl<I: Iterator<Item = Result<Extent, Cause>> + Send> Demuxer for Extents<I> {
         while self.rest.len == 0 {
             let Some(extent) = self.index.next().transpose()? else { return Ok(None) };
             self.rest = extent;
+            self.damage = extent.follows_damage.then_some(Damage::Gaps).or(self.damage);
             self.budget =
                 self.budget.checked_sub(u64::from(extent.len == 0)).ok_or_else(|| damaged("index"))?;
         }
-        let Extent { offset, len, start } = self.rest;
+        let Extent { offset, len, start, .. } = self.rest;
         let most = self
             .block
             .map_or(len, |block| PIECE_FRAMES.div_ceil(block.frames.max(1)).saturating_mul(block.bytes));
@@ -71,7 +74,7 @@ impl<I: Iterator<Item = Result<Extent, Cause>> + Send> Demuxer for Extents<I> {
         self.file.seek_relative(offset as i64 - self.position as i64)?;
         self.file.read_exact(&mut data)?;
         self.position = offset + count;
-        self.rest = Extent { offset: self.position, len: len - count, start: None };
+        self.rest = Extent { offset: self.position, len: len - count, ..Extent::default() };
         Ok(Some(Item::Packet(Packet { data, start, ..Packet::default() })))
     }
 
@@ -88,6 +91,6 @@ pub(super) fn open_blocks(file: File, data: Chunk, track: Track, damage: Option<
     if data.len < block.bytes && damage == Some(Damage::CutOff) {
         return Err(Cause::invalid("the file is cut off before its audio"));
     }
-    let index = std::iter::once(Ok(Extent { offset: data.start, len: data.len, start: None }));
+    let index = std::iter::once(Ok(Extent { offset: data.start, len: data.len, ..Extent::default() }));
     Ok((Box::new(Extents::new(file, index, &track.format, damage)?), track))
 }

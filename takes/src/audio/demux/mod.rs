@@ -9,6 +9,7 @@ mod codings;
 mod extents;
 mod matroska;
 mod mp4;
+mod skips;
 mod stream;
 mod wave;
 

@@ -12,6 +12,7 @@ use symphonia::core::formats::well_known::{FORMAT_ID_FLAC, FORMAT_ID_MP3, FORMAT
 use symphonia::core::formats::{self, FormatReader, TrackType};
 use symphonia::core::io::{MediaSourceStream, Monitor, ReadOnlySource};
 
+use super::skips::Skips;
 use super::{Opened, codings};
 use crate::Damage;
 use crate::audio::errors::{explain, is_end_of_file};
@@ -34,12 +35,18 @@ struct Stream {
     /// A packet that follows a gap.
     waiting: Option<Packet>,
     frames: u64,
+    /// If it has no time stamps.
+    skips: Option<Skips>,
     damage: Option<Damage>,
 }
 
 /// Opens the stream in those `bytes` of the file.
 pub(super) fn open(file: File, bytes: Range<u64>) -> Opened {
+    /// The size of an ID3v1 tag, which ends a file.
+    const TRAILER: u64 = 128;
     let end = bytes.end.min(file.metadata()?.len());
+    let has_trailer = end >= bytes.start + TRAILER && up_to(&file, end - TRAILER, 3)? == b"TAG";
+    let end = if has_trailer { end - TRAILER } else { end };
     let start = skip_id3(&file, bytes.start, end)?;
     let mut head = up_to(&file, start, HEAD_BYTES.min(end - start))?;
     let mut rest = start + head.len() as u64;
@@ -52,14 +59,24 @@ pub(super) fn open(file: File, bytes: Range<u64>) -> Opened {
         empty_opus_tags(&mut head);
     }
     let rest = Chunk { id: *b"data", start: rest, len: end.saturating_sub(rest) }.open(file)?;
-    let source = ReadOnlySource::new(Cursor::new(head).chain(rest));
+    let (source, skips) = Skips::watch(Cursor::new(head).chain(rest));
+    let source = ReadOnlySource::new(source);
     let source = MediaSourceStream::new(Box::new(source), Default::default());
     let probed =
         symphonia::default::get_probe().probe(&Hint::new(), source, Default::default(), Default::default());
     let reader = probed.map_err(explain)?;
     let (own, track) = first_track(reader.as_ref())?;
+    let skips = (!matches!(reader.format_info().format, FORMAT_ID_OGG | FORMAT_ID_FLAC)).then_some(skips);
     Ok((
-        Box::new(Stream { reader, track: own, next_start: None, waiting: None, frames: 0, damage: None }),
+        Box::new(Stream {
+            reader,
+            track: own,
+            next_start: None,
+            waiting: None,
+            frames: 0,
+            skips,
+            damage: None,
+        }),
         track,
     ))
 }
@@ -146,14 +163,15 @@ impl Stream {
         let packet = Packet { data: packet.data.into(), start: None, trim };
         self.frames = self.frames.saturating_add(frames);
         // It skips a damaged page or frame without a word, which would move every later beat.
-        match expected.map(|expected| start.saturating_sub(expected)) {
-            Some(gap @ 1..) if matches!(format, FORMAT_ID_OGG | FORMAT_ID_FLAC) => {
-                self.frames = self.frames.saturating_add(gap as u64);
-                self.waiting = Some(packet);
-                Item::Lost(gap as u64)
-            }
-            _ => Item::Packet(packet),
+        let gap = match &mut self.skips {
+            Some(skips) => frames.saturating_mul(skips.before(&packet.data)),
+            None => expected.map_or(0, |expected| start.saturating_sub(expected).max(0) as u64),
+        };
+        if gap == 0 {
+            return Item::Packet(packet);
         }
+        (self.frames, self.waiting) = (self.frames.saturating_add(gap), Some(packet));
+        Item::Lost(gap)
     }
 
     /// Whether the header declares a length, and the stream has ended well before it.
@@ -193,5 +211,9 @@ impl Demuxer for Stream {
 
     fn damage(&self) -> Option<Damage> {
         self.damage
+    }
+
+    fn keeps_time(&self) -> bool {
+        self.skips.is_none()
     }
 }

@@ -7,7 +7,7 @@ use std::io::{Seek, SeekFrom};
 use super::boxes::{self, children, descend, time_width};
 use crate::audio::demux::extents::Extent;
 use crate::audio::track::damaged;
-use crate::bytes::big_endian;
+use crate::bytes::{Chunk, big_endian, up_to};
 use crate::error::Cause;
 
 /// No recorder puts more packets into one fragment: it is six hours of AAC.
@@ -34,6 +34,8 @@ pub(super) struct Fragments {
     /// The seconds at which the file's clock starts, once the first fragment has shown it.
     pub origin: Option<f64>,
     pub queue: VecDeque<Extent>,
+    /// Whether fragments have been lost since the last extent.
+    pub is_damaged: bool,
 }
 
 /// Reads the fields that a box's flags announce.
@@ -70,7 +72,15 @@ impl Fragments {
     /// Whether there was another fragment.
     fn read_next(&mut self) -> Result<bool, Cause> {
         let end = self.file.metadata()?.len();
-        while let Some(chunk) = boxes::first_in(&self.file, self.position..end) {
+        while self.position < end {
+            let is_named = |chunk: &Chunk| {
+                chunk.id.iter().all(|letter| letter.is_ascii_alphanumeric() || *letter == b' ')
+            };
+            let Some(chunk) = boxes::first_in(&self.file, self.position..end).filter(is_named) else {
+                (self.position, self.is_damaged) =
+                    (self.find_fragment(self.position + 1)?.unwrap_or(end), true);
+                continue;
+            };
             let mut base = std::mem::replace(&mut self.position, chunk.end());
             // A fragment at the very end has lost its samples.
             if &chunk.id != b"moof" || chunk.end() == end {
@@ -87,12 +97,28 @@ impl Fragments {
             for fragment in fragments() {
                 let is_ours = track_of(fragment) == Some(self.track);
                 if self.read_track(fragment, is_ours, start, &mut base).is_none() && is_ours {
-                    return Err(damaged("index"));
+                    if self.queue.len() >= MAX_SAMPLES {
+                        return Err(damaged("index"));
+                    }
+                    self.is_damaged = true;
                 }
             }
             return Ok(true);
         }
         Ok(false)
+    }
+
+    /// Where the next fragment starts, from `position` on. Its first box is its header.
+    fn find_fragment(&self, mut position: u64) -> Result<Option<u64>, Cause> {
+        const PIECE: u64 = 1 << 16;
+        loop {
+            let bytes = up_to(&self.file, position, PIECE + 15)?;
+            match bytes.array_windows::<16>().position(|at| &at[4..8] == b"moof" && &at[12..] == b"mfhd") {
+                Some(at) => return Ok(Some(position + at as u64)),
+                None if bytes.len() as u64 > PIECE => position += PIECE,
+                None => return Ok(None),
+            }
+        }
     }
 
     /// Moves `base` past a track's data, where that of the next starts unless it says otherwise.
@@ -124,7 +150,12 @@ impl Fragments {
                     .filter(|_| self.queue.len() < MAX_SAMPLES)?;
                 if is_ours {
                     let start = Some(ticks as f64 / defaults.timescale as f64 - self.origin?);
-                    self.queue.push_back(Extent { offset: *base, len, start });
+                    self.queue.push_back(Extent {
+                        offset: *base,
+                        len,
+                        start,
+                        follows_damage: std::mem::take(&mut self.is_damaged),
+                    });
                     ticks = ticks.saturating_add(duration);
                     self.ticks = ticks;
                 }

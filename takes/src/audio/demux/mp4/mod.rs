@@ -8,19 +8,24 @@ mod table;
 use std::collections::HashMap;
 use std::fs::File;
 
+use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
+
 use self::boxes::{after_dates, children, descend, descend_in_file, time_width};
 use self::fragments::{Defaults, Fragments};
 use self::table::SampleTable;
 use super::extents::Extents;
 use super::{Opened, codings};
 use crate::audio::codec::Codec;
-use crate::audio::track::{Edit, Track, damaged, no_audio};
+use crate::audio::track::{Coding, Edit, Track, damaged, no_audio};
 use crate::bytes::{Chunk, big_endian, find, up_to};
 use crate::error::Cause;
 use crate::limits::{MAX_CHUNKS, MAX_HEADER_BYTES};
 
 /// The boxes with which a file may start.
 pub(super) const FIRST_BOXES: [&[u8]; 6] = [b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip"];
+
+/// In samples.
+const IMPLIED_AAC_DELAY: f64 = 2112.0;
 
 /// The `moov` box, of which only what is asked for is read.
 struct Movie<'a> {
@@ -90,6 +95,11 @@ impl Movie<'_> {
 
         let extension = self.read(self.chunk, &[b"mvex"]);
         let mut edits = self.edits(track, timescale, extension.is_some())?;
+        // QuickTime leaves AAC's usual delay unsaid, unless a sample group says how the decoder is to be primed.
+        let is_aac = matches!(format.coding, Coding::Compressed(CODEC_ID_AAC, _));
+        let has_roll = children(table).any(|(id, own)| &id == b"sgpd" && own.get(4..8) == Some(b"roll"));
+        let is_implied = is_aac && !has_roll && extension.is_none() && self.is_quicktime()?;
+        let delay = if is_implied { IMPLIED_AAC_DELAY / f64::from(format.sample_rate) } else { delay };
         // Apple's encoders, and Opus, may declare the delay apart from the edits.
         if let [.., Edit { start: Some(start @ 0.0), seconds }] = &mut edits[..] {
             *start = self.itunes_delay().map_or(delay, |ticks| ticks as f64 / timescale as f64);
@@ -105,11 +115,17 @@ impl Movie<'_> {
                 ticks: 0,
                 origin: first.map(|_| 0.0),
                 queue: Default::default(),
+                is_damaged: false,
             }),
             None => None,
         };
         let index = samples.map(Ok).chain(fragments.into_iter().flatten());
         Ok((Box::new(Extents::new(self.file.try_clone()?, index, &format, None)?), Track { format, edits }))
+    }
+
+    fn is_quicktime(&self) -> Result<bool, Cause> {
+        let head = up_to(self.file, 4, 8)?;
+        Ok(!head.starts_with(b"ftyp") || head.ends_with(b"qt  "))
     }
 
     fn defaults(&self, extension: &[u8]) -> HashMap<u64, Defaults> {

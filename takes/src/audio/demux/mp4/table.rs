@@ -88,6 +88,6 @@ impl Iterator for SampleTable {
         let start = Some(self.ticks as f64 / self.timescale);
         self.chunk = (offset.saturating_add(len), left - samples);
         self.pass(samples);
-        Some(Extent { offset, len, start })
+        Some(Extent { offset, len, start, follows_damage: false })
     }
 }
