@@ -39,7 +39,8 @@ impl Instance {
     ) -> Self {
         let params = Arc::new(TactusParams::default());
         let (state, feeds) = State::new(Arc::clone(&params), recordings_folder);
-        let project = Project { params: Arc::clone(&params), state: Arc::new(state) };
+        let editor_notice = crate::system::editor_notice().map(Arc::new);
+        let project = Project { params: Arc::clone(&params), state: Arc::new(state), editor_notice };
         let (pressed, presses) = HeapRb::new(WAITING_PRESSES).split();
         let (readings, read) = triple_buffer::triple_buffer(&Reading::default());
         let worker =

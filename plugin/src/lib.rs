@@ -24,6 +24,7 @@ pub mod standalone;
 mod state;
 #[cfg(all(test, target_os = "linux"))]
 mod stress_tests;
+mod system;
 mod take;
 #[cfg(test)]
 mod testing;

@@ -138,7 +138,10 @@ impl<const IS_VST3: bool> Plugin for Tactus<IS_VST3> {
     }
 
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        editor::create(self.remote.take()?, Arc::new(move |gui| executor.execute_gui(Task::MarkEdited(gui))))
+        editor::create(
+            self.remote.take().filter(|_| self.project.editor_notice.is_none())?,
+            Arc::new(move |gui| executor.execute_gui(Task::MarkEdited(gui))),
+        )
     }
 
     fn filter_state(state: &mut PluginState) {

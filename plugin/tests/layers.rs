@@ -4,7 +4,8 @@ use std::path::Path;
 
 /// What comes from the `rig` crate, which cannot import the plugin.
 const RIG: [&str; 8] = ["action", "host", "midi", "outputs", "ports", "routing", "selection", "thread"];
-const LOWEST_FIRST: [&str; 15] = [
+const LOWEST_FIRST: [&str; 16] = [
+    "system",
     "layouts",
     "take",
     "devices",

@@ -77,7 +77,11 @@ impl Bundle {
         ]);
         let own = match self {
             // macOS ends an application that opens an input without giving a reason.
-            Self::Standalone => strings(&[("NSMicrophoneUsageDescription", "Tactus listens for the beat.")]),
+            // It is of no use without its editor, which needs macOS 14.
+            Self::Standalone => strings(&[
+                ("NSMicrophoneUsageDescription", "Tactus listens for the beat."),
+                ("LSMinimumSystemVersion", "14.0"),
+            ]),
             Self::AudioUnit => audio_component(),
             _ => String::new(),
         };

@@ -24,7 +24,7 @@ enum Task {
     /// Bundle, and put the plugins where hosts look
     Install(install::Args),
     /// Make the release archive in target/dist
-    Dist(build::Args),
+    Dist(dist::Args),
     #[command(external_subcommand)]
     Lab(Vec<OsString>),
 }

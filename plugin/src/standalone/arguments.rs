@@ -1,5 +1,26 @@
 //! The standalone's command line, which is nice-plug's.
 
+/// The framework's own help also lists options for a transport that Tactus does not use.
+pub const HELP: &str = "\
+Tactus follows the beat of a singer or a band. All else is set in its window, and remembered.
+
+Usage: Tactus [OPTIONS]
+
+  -b, --backend NAME                    auto, jack, alsa, core-audio or wasapi
+      --input-device NAME               The sound card to hear
+      --output-device NAME              The one for the click, and for listening to a take
+      --midi-input NAME                 The foot switches
+      --midi-output NAME                A port that gets the notes and the clock
+  -r, --sample-rate HZ
+  -p, --period-size SAMPLES
+  -l, --audio-layout N                  Under JACK, the layout of channels, from 1
+      --connect-jack-inputs PORTS       Separated by commas
+      --connect-jack-midi-input PORT
+      --connect-jack-midi-output PORT
+  -h, --help
+
+`tactus listen --list-devices` prints the names.";
+
 #[derive(Clone, Debug)]
 pub struct Arguments(pub Vec<String>);
 

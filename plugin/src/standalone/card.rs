@@ -9,6 +9,7 @@ use crossbeam_channel::Receiver;
 use tactus_rig::card::{self, Input, Output, Request};
 
 use super::arguments::Arguments;
+use super::reopened::Reopened;
 use crate::audio::{Activation, Mode, Processor, ProcessorParts};
 use crate::devices::Choices;
 use crate::host::{Host, HostBar, Transport};
@@ -39,9 +40,9 @@ pub fn spawn(parts: ProcessorParts, session: &Arc<Session>, arguments: &Argument
             sample_rate: number("--sample-rate", "-r"),
             period: number("--period-size", "-p"),
         },
-        output_name: given("--output-device", ""),
         host: Standalone::new(received, given("--midi-output", ""), Box::new(SystemPorts::default())),
     };
+    let output_name = given("--output-device", "");
     let (session, given_switches) = (Arc::clone(session), given("--midi-input", ""));
     let watch = move |stop: Stop| {
         let (mut midi, first) = (MidiIn::new(switches), session.choices.load().midi_input.clone());
@@ -59,7 +60,7 @@ pub fn spawn(parts: ProcessorParts, session: &Arc<Session>, arguments: &Argument
         }
     };
     [
-        Thread::spawn("tactus-audio", move |stop| audio.run(parts, &stop)),
+        Thread::spawn("tactus-audio", move |stop| audio.run(parts, output_name.as_deref(), &stop)),
         Thread::spawn("tactus-devices", watch),
     ]
 }
@@ -69,7 +70,6 @@ struct Audio {
     /// What the command line asks for. Its device holds until the user changes these choices.
     given: Request,
     first_choices: Arc<Choices>,
-    output_name: Option<String>,
     host: Standalone,
 }
 
@@ -90,13 +90,7 @@ impl Audio {
         input.ok()
     }
 
-    fn open_output(&self, sample_rate: u32) -> Option<Output> {
-        let output = Output::open(self.output_name.as_deref(), sample_rate);
-        self.session.update(|devices| devices.output_failure = output.as_ref().err().cloned());
-        output.ok()
-    }
-
-    fn run(mut self, parts: ProcessorParts, stop: &Stop) {
+    fn run(mut self, parts: ProcessorParts, output_name: Option<&str>, stop: &Stop) {
         let activation = |sample_rate| Activation { sample_rate, max_block: MAX_BLOCK, mode: Mode::Realtime };
         let (status, mut processor) =
             (Arc::clone(&parts.status), Processor::new(parts, activation(SILENT_RATE)));
@@ -108,9 +102,15 @@ impl Audio {
             processor.activate(activation(sample_rate));
             self.host.port.iter_mut().for_each(Ports::reset);
             status.has_crashed.store(false, Relaxed);
-            let output = self.open_output(sample_rate);
+            let session = Arc::clone(&self.session);
+            let open = || {
+                let output = Output::open(output_name, sample_rate);
+                session.update(|devices| devices.output_failure = output.as_ref().err().cloned());
+                output.ok()
+            };
             // On a thread of its own, since the worker would inherit its priority.
             ready = std::thread::scope(|scope| {
+                let output = Reopened::new(scope, open);
                 scope.spawn(|| self.play(&mut processor, &request, input, output, stop)).join().ok().flatten()
             });
         }
@@ -122,7 +122,7 @@ impl Audio {
         processor: &mut Processor,
         request: &Request,
         mut input: Option<Input>,
-        mut output: Option<Output>,
+        mut output: Reopened<Output>,
         stop: &Stop,
     ) -> Option<Input> {
         raise_priority();
@@ -143,11 +143,7 @@ impl Audio {
             let now = Instant::now();
             self.host.begin_block(now, len, input.as_ref().map_or(SILENT_RATE, |input| input.sample_rate));
             super::process(processor, &status, &mut [&mut *block], now, &mut self.host);
-            // A failed output stays closed until the input changes: opening one would interrupt the count.
-            if let Some(Err(cause)) = output.as_mut().map(|output| output.write(block)) {
-                output = None;
-                self.session.update(|devices| devices.output_failure = Some(cause.clone()));
-            }
+            output.with(|output| output.write(block).is_ok());
 
             if !Arc::ptr_eq(&choices, &self.session.choices.load()) {
                 choices = self.session.choices.load_full();

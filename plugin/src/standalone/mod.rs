@@ -3,8 +3,10 @@
 mod arguments;
 mod card;
 mod jack;
+mod reopened;
 mod settings_file;
 
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -29,6 +31,11 @@ const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 pub fn run() -> ExitCode {
     let given: Vec<String> = std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
+    if given.iter().any(|argument| argument == "--help" || argument == "-h") {
+        // A reader such as `head` may leave early.
+        _ = writeln!(std::io::stdout(), "{}", arguments::HELP);
+        return ExitCode::SUCCESS;
+    }
     let mut instance = Instance::default();
     let (project, audio) = (instance.project.clone(), Arc::clone(&instance.remote.audio));
     let state = Arc::clone(&project.state);

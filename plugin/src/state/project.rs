@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use nice_plug::prelude::{ParamPtr, Params};
+use nice_plug::prelude::{BoolParam, Param, ParamPtr, Params};
 use serde_json::json;
 
 use super::command::Command;
@@ -15,13 +15,17 @@ use crate::params::TactusParams;
 pub struct Project {
     pub params: Arc<TactusParams>,
     pub state: Arc<State>,
+    /// As [`editor_notice`](crate::system::editor_notice) gives it.
+    pub editor_notice: Option<Arc<BoolParam>>,
 }
 
-// The pointers are into `params`, which lives as long as this does.
+// The pointers are into `params` and the notice, which live as long as this does.
 #[allow(unsafe_code)]
 unsafe impl Params for Project {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
-        self.params.param_map()
+        let notice =
+            self.editor_notice.iter().map(|notice| ("no_editor".into(), notice.as_ptr(), String::new()));
+        self.params.param_map().into_iter().chain(notice).collect()
     }
 
     /// Reads a snapshot, so it waits for no other thread.

@@ -33,10 +33,8 @@ pub fn choose(
     if least > most {
         return Err(format!("it has no channel {least}, only {most}"));
     }
-    // A sound server takes any count, so its largest says nothing of the hardware.
-    let takes_any = (1..=16).all(|count| ranges.iter().any(|range| range.channels() == count));
     let channels =
-        if takes_any { usual.as_ref().map_or(2, |usual| usual.channels()).max(least) } else { most };
+        if takes_any(ranges) { usual.as_ref().map_or(2, |usual| usual.channels()).max(least) } else { most };
     let wanted = request.sample_rate.or(usual.map(|usual| usual.sample_rate())).unwrap_or(USUAL_RATE);
     let wanted = wanted.clamp(*Resampler::RATES.start(), *Resampler::RATES.end());
     let candidates = ranges.iter().filter(|range| range.channels() >= least).filter_map(|range| {
@@ -57,6 +55,18 @@ pub fn choose(
         SupportedBufferSize::Unknown => BufferSize::Default,
     };
     Ok((StreamConfig { channels: range.channels(), sample_rate, buffer_size }, range.sample_format()))
+}
+
+/// The channels that can be picked from. A sound server does not say which of them the hardware has.
+pub fn channels(ranges: &[SupportedStreamConfigRange]) -> u16 {
+    const MOST_OF_A_SERVER: u16 = 32;
+    let most = ranges.iter().map(|range| range.channels()).max().unwrap_or(0);
+    if takes_any(ranges) { most.min(MOST_OF_A_SERVER) } else { most }
+}
+
+/// A sound server takes any count of channels, so its largest says nothing of the hardware.
+fn takes_any(ranges: &[SupportedStreamConfigRange]) -> bool {
+    (1..=16).all(|count| ranges.iter().any(|range| range.channels() == count))
 }
 
 #[cfg(test)]
@@ -103,9 +113,10 @@ mod tests {
     }
 
     #[test]
-    fn a_sound_server_is_opened_with_no_more_channels_than_are_needed() {
+    fn a_sound_server_is_opened_with_no_more_channels_than_are_needed_but_offers_more() {
         let ranges: Vec<_> =
             (1..=64).map(|channels| range(channels, [1, 768_000], [1, 1 << 20], F32)).collect();
         assert_eq!([None, Some(5)].map(|channel| chosen(&ranges, (2, 48_000), channel).unwrap().0), [2, 5]);
+        assert_eq!(channels(&ranges), 32);
     }
 }

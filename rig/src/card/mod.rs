@@ -107,7 +107,7 @@ impl Input {
             let build =
                 |config| with_sample_type!(format, capture(device, config, request.channel, failed.clone()));
             let (_stream, samples) = start(config, build)?;
-            let StreamConfig { sample_rate, channels, .. } = config;
+            let (sample_rate, channels) = (config.sample_rate, choice::channels(&ranges));
             Ok(Self { sample_rate, channels, samples, failures, last_heard: Instant::now(), _stream })
         })
     }

@@ -35,7 +35,7 @@ impl Source {
     }
 
     /// `form` is an extension and then FFmpeg's options. Those before a `|` come before the input.
-    fn encode(&self, form: &str) -> PathBuf {
+    fn encode(&self, form: &str) -> Result<PathBuf, String> {
         let (extension, options) = form.split_once(' ').unwrap_or((form, ""));
         let (before, after) = options.split_once('|').unwrap_or(("", options));
         let path = self.0.path(&format!("take.{extension}"));
@@ -49,12 +49,20 @@ impl Source {
             .args(["-strict", "-2"])
             .args(after.split_whitespace());
         let run = ffmpeg.arg(&path).output().unwrap();
-        assert!(run.status.success(), "{form}: {}", text(&run.stderr));
-        path
+        if run.status.success() { Ok(path) } else { Err(format!("{form}: {}", text(&run.stderr))) }
     }
 
     fn bytes(&self, form: &str) -> Vec<u8> {
-        fs::read(self.encode(form)).unwrap()
+        fs::read(self.encode(form).unwrap()).unwrap()
+    }
+
+    /// Homebrew's FFmpeg has no libvorbis, and FFmpeg 9 refuses Opus in CAF. All else has to be written.
+    fn can_write(&self, form: &str) -> bool {
+        let is_optional = form.contains("libvorbis") || form == "caf -c:a libopus";
+        let refusal = is_optional.then(|| self.encode(form).err()).flatten();
+        refusal
+            .inspect(|refusal| eprintln!("left out, since this FFmpeg cannot write it: {refusal}"))
+            .is_none()
     }
 
     fn bursts(&self, contents: &[u8]) -> Result<(Vec<f64>, Option<Damage>), String> {
@@ -91,7 +99,8 @@ impl Source {
     }
 
     fn assert_forms(&self, late: f64, forms: &[impl AsRef<str>]) {
-        self.assert_on_time(late, forms.iter().map(|form| (form.as_ref(), self.bytes(form.as_ref()))));
+        let forms = forms.iter().map(AsRef::as_ref).filter(|form| self.can_write(form));
+        self.assert_on_time(late, forms.map(|form| (form, self.bytes(form))));
     }
 }
 
@@ -166,14 +175,25 @@ fn a_delay_that_is_not_declared_stays() {
     let Some(source) = Source::new() else { return };
     let delayed = |samples: f64, forms: &[&str]| source.assert_forms(samples / 48_000.0, forms);
     delayed(1024.0, &["aac", "m4a -frag_duration 500000 -movflags empty_moov"]);
-    delayed(1105.0, &["w64 -c:a libmp3lame", "caf -c:a libmp3lame"]);
-    delayed(481.0, &["mp2", "caf -c:a mp2"]);
-    delayed(312.0, &["caf -c:a libopus"]);
+    delayed(1105.0, &["w64 -c:a libmp3lame"]);
+    delayed(481.0, &["mp2"]);
+    // Later versions of FFmpeg declare it in CAF's packet table.
+    for (form, samples) in
+        [("caf -c:a libmp3lame", 1105.0), ("caf -c:a mp2", 481.0), ("caf -c:a libopus", 312.0)]
+    {
+        let Some(file) = source.can_write(form).then(|| source.bytes(form)) else { continue };
+        let table = file.windows(4).rposition(|id| id == b"pakt");
+        delayed(
+            if table.is_some_and(|at| file[at + 28..at + 32] != [0; 4]) { 0.0 } else { samples },
+            &[form],
+        );
+    }
     // FFmpeg declares it in Matroska from version 6 on.
     for (form, samples) in
         [("mkv -c:a aac", 1024.0), ("mkv -c:a libmp3lame", 1105.0), ("webm -c:a libvorbis", 128.0)]
     {
-        let is_declared = source.bytes(form)[..1000].windows(2).any(|id| id == b"\x56\xAA");
+        let is_declared =
+            source.can_write(form) && source.bytes(form)[..1000].windows(2).any(|id| id == b"\x56\xAA");
         delayed(if is_declared { 0.0 } else { samples }, &[form]);
     }
 }
@@ -209,13 +229,17 @@ fn faults_in_metadata_do_not_matter() {
     let Some(source) = Source::new() else { return };
     let tagged = |form: &str| source.bytes(&format!("{form} -metadata title=A_title_of_some_length"));
     let (junk, huge) = (&[0xEE; 24], &[0x7F, 0xFF, 0xFF, 0xFF]);
+    // The first mention of the tags is in the index.
+    let mut matroska = tagged("mkv -c:a flac");
+    let tags = matroska[..1000].windows(4).rposition(|id| id == b"\x12\x54\xC3\x67").unwrap();
+    matroska[tags + 4] = 0x45;
     let mut files = vec![
         ("mdat to the end", patched(source.bytes("m4a -movflags faststart"), b"mdat", -4, &[0; 4])),
         ("mdat over the index", patched(source.bytes("m4a"), b"mdat", -4, &[0; 4])),
         ("video header", patched(source.bytes("mp4 VIDEO |"), b"avcC", -4, junk)),
         ("video table", patched(source.bytes("mp4 VIDEO |"), b"stts", 8, huge)),
         ("Matroska video", patched(source.bytes("mkv VIDEO | -c:a flac"), b"V_MPEG4", 0, junk)),
-        ("Matroska tags' size", patched(tagged("mkv -c:a flac"), b"\x12\x54\xC3\x67\x40", 4, &[0x45])),
+        ("Matroska tags' size", matroska),
         ("ID3 size", patched(tagged("mp3"), b"ID3", 6, &[0x7F; 4])),
         ("ID3 frame", patched(tagged("mp3"), b"TIT2", 4, huge)),
         ("ID3 before FLAC", [b"ID3\x09\0\0\0\0\0\x18", &junk[..], &tagged("flac")].concat()),
@@ -283,7 +307,6 @@ fn sound_that_cannot_be_decoded_is_refused_with_its_cause() {
         ("mp4 VIDEO | -an", "holds no audio"),
         ("webm VIDEO | -an", "holds no audio"),
         ("w64 -c:a adpcm_yamaha", "WAV format 0x0020"),
-        ("ogg -c:a libspeex -ar 16000", "no Vorbis, Opus or FLAC"),
         ("opus -ac 3 -mapping_family 255", "unusual order of channels"),
         ("avi -c:a libmp3lame", "AVI files are not read"),
         ("ts -c:a mp2", "transport stream"),
@@ -291,6 +314,8 @@ fn sound_that_cannot_be_decoded_is_refused_with_its_cause() {
         let message = source.bursts(&source.bytes(form)).unwrap_err();
         assert!(message.contains(cause), "{form}: {message}");
     }
+    let speex = patched(source.bytes("opus"), b"OpusHead", 0, b"Speex   ");
+    assert!(source.bursts(&speex).unwrap_err().contains("no Vorbis, Opus or FLAC"));
     let whole = source.bytes("m4a");
     assert!(source.bursts(&whole[..whole.len() / 2]).unwrap_err().contains("it has no index"));
 }
