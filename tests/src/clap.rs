@@ -13,6 +13,7 @@ use clap_sys::entry::clap_plugin_entry;
 use clap_sys::ext::gui::{
     CLAP_EXT_GUI, CLAP_WINDOW_API_X11, clap_plugin_gui, clap_window, clap_window_handle,
 };
+use clap_sys::ext::params::{CLAP_EXT_PARAMS, CLAP_PARAM_IS_AUTOMATABLE, clap_plugin_params};
 use clap_sys::ext::render::{CLAP_EXT_RENDER, CLAP_RENDER_OFFLINE, CLAP_RENDER_REALTIME, clap_plugin_render};
 use clap_sys::ext::state::{CLAP_EXT_STATE, clap_plugin_state};
 use clap_sys::plugin::clap_plugin;
@@ -74,10 +75,20 @@ impl Clap {
 
     /// Sets a parameter at a sample of the next block. Give them in order of time.
     pub fn automate(&mut self, timing: u32, id: &str, value: f64) {
-        // Hosts store this hash in projects, so it is as much a promise as the ID.
-        let hash =
-            id.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) & !(1 << 31);
-        self.to_plugin.push(&ParamValueEvent::new(timing, ClapId::new(hash), Pckn::match_all(), value));
+        self.to_plugin.push(&ParamValueEvent::new(timing, ClapId::new(hash(id)), Pckn::match_all(), value));
+    }
+
+    pub fn is_automatable(&self, id: &str) -> bool {
+        let plugin = self.plugin();
+        unsafe {
+            let (params, mut info) =
+                (plugin.extension::<clap_plugin_params>(CLAP_EXT_PARAMS), std::mem::zeroed());
+            (0..params.count.unwrap()(plugin.0)).any(|index| {
+                params.get_info.unwrap()(plugin.0, index, &mut info)
+                    && info.id == hash(id)
+                    && info.flags & CLAP_PARAM_IS_AUTOMATABLE != 0
+            })
+        }
     }
 
     fn deactivate(&mut self) {
@@ -166,6 +177,11 @@ impl Host for Clap {
     fn storage(&self) -> Box<dyn Storage> {
         Box::new(self.plugin())
     }
+}
+
+/// Hosts store this in projects, so it is as much a promise as the parameter's ID.
+fn hash(id: &str) -> u32 {
+    id.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) & !(1 << 31)
 }
 
 struct RawPlugin(*const clap_plugin);

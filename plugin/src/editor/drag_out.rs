@@ -40,8 +40,9 @@ struct Source {
     is_finished: bool,
 }
 
-/// Offers `file` to whatever is under the pointer, and returns once it has been dropped.
-pub fn drag(file: &Path) -> Outcome<()> {
+/// Offers `file` to whatever is under the pointer, and returns once it has been dropped. The drop waits until `written`
+/// returns, so the file may still be on its way.
+pub fn drag(file: &Path, written: impl FnOnce() -> Outcome<()>) -> Outcome<()> {
     let (connection, screen) = RustConnection::connect(None)?;
     let (root, window) = (connection.setup().roots[screen].root, connection.generate_id()?);
     connection.create_window(
@@ -82,13 +83,16 @@ pub fn drag(file: &Path) -> Outcome<()> {
         }
         source.serve()?;
     }
+    let written = written();
     source.serve()?;
+    source.is_accepted &= written.is_ok();
     source.send(target, if source.is_accepted { atoms.XdndDrop } else { atoms.XdndLeave }, [0; 4])?;
     let dropped = Instant::now();
     while source.is_accepted && !source.is_finished && dropped.elapsed() < PATIENCE {
         source.serve()?;
     }
-    Ok(source.connection.flush()?)
+    source.connection.flush()?;
+    written
 }
 
 impl Source {

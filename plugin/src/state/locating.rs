@@ -30,7 +30,7 @@ pub fn locate(
     reporter: &Reporter,
 ) -> Result<Located, String> {
     let (heard, offset, evidence) =
-        Tagging::new(options.as_for(take), reporter)?.locate(take, path_text(path)?, is_chosen)?;
+        Tagging::new(options.used_for(take), reporter)?.locate(take, path_text(path)?, is_chosen)?;
     Ok(Located { heard, offset, evidence })
 }
 

@@ -14,7 +14,7 @@ use crate::take::Take;
 type Analysis = Result<(Arc<Evidence>, Arc<[f64]>), Arc<str>>;
 
 pub enum Finished {
-    Analysed(Result<Evidence, String>),
+    Analysed(Result<Box<Evidence>, String>),
     Fitted(Box<Take>),
 }
 
@@ -49,8 +49,9 @@ impl Refitter {
             let subject = Arc::clone(self.subject.insert(Arc::clone(take)));
             self.jobs.start("Reading", move |reporter| {
                 Ok(Finished::Analysed(
-                    Tagging::new(options.as_for(&subject), reporter)
-                        .and_then(|tagging| tagging.evidence(&subject)),
+                    Tagging::new(options.used_for(&subject), reporter)
+                        .and_then(|tagging| tagging.evidence(&subject))
+                        .map(Box::new),
                 ))
             });
         }
@@ -98,7 +99,7 @@ impl Refitter {
             Finished::Fitted(take) => {
                 return current.is_some_and(|current| Arc::ptr_eq(current, &subject)).then_some(*take);
             }
-            Finished::Analysed(evidence) => self.adopt(subject, evidence),
+            Finished::Analysed(evidence) => self.adopt(subject, evidence.map(|evidence| *evidence)),
         }
         None
     }

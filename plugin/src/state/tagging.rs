@@ -26,7 +26,7 @@ pub struct TagOptions {
 
 impl TagOptions {
     /// Those with which the `take` was tagged, as far as the project still has them.
-    pub fn as_for(self, take: &Take) -> Self {
+    pub fn used_for(self, take: &Take) -> Self {
         let Some(with) = &take.tagged_with else { return self };
         let song = self.song.filter(|song| with.song.as_ref() == Some(&song.name));
         Self {

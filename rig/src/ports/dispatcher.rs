@@ -28,6 +28,8 @@ pub enum Signal {
     Silence,
 }
 
+// The ring holds only one, and a box would be freed on the clock's thread.
+#[allow(clippy::large_enum_variant)]
 pub enum Connection {
     Midi(Option<MidiOut>),
     /// With the OSC address of the host's tempo.

@@ -13,6 +13,8 @@ const RATE: u32 = 48_000;
 const FIRST_RELEASE: &str = include_str!("../../fixtures/state-0.1.0.json");
 /// Saved by the first release whose takes have pins. Never edit it.
 const WITH_PINS: &str = include_str!("../../fixtures/state-with-pins.json");
+/// Saved by the first release with a set list, whose takes keep the settings that they were tagged with. Never edit it.
+const WITH_SONGS: &str = include_str!("../../fixtures/state-with-songs.json");
 
 fn parse(json: impl AsRef<[u8]>) -> Value {
     serde_json::from_slice(json.as_ref()).unwrap()
@@ -21,7 +23,7 @@ fn parse(json: impl AsRef<[u8]>) -> Value {
 #[test]
 fn each_released_state_opens_and_loses_nothing() {
     let _lock = among_others();
-    let states = [FIRST_RELEASE, WITH_PINS].into_iter();
+    let states = [FIRST_RELEASE, WITH_PINS, WITH_SONGS].into_iter();
     for (state, mut host) in states.flat_map(|state| both(RATE).map(move |host| (state, host))) {
         let old = parse(state);
         assert!(host.load(state.as_bytes()));
@@ -143,6 +145,13 @@ fn a_damaged_profile_is_kept_in_the_project_and_the_shipped_model_plays_on() {
         assert_eq!(host.bounce(&samples), followed(&samples, RATE, Settings::default()));
         assert!(profile_in(&host.save()) == cut_off);
     }
+}
+
+/// Ardour takes no other change for a reason to ask about saving.
+#[test]
+fn the_parameter_that_marks_a_project_as_changed_is_automatable() {
+    let _lock = among_others();
+    assert!(Clap::default().is_automatable("edited"));
 }
 
 #[test]
