@@ -9,6 +9,8 @@ const RATE: u32 = 48_000;
 
 /// The process's threads and open files (ports and sockets are among those), where the system tells.
 fn resources() -> Option<[usize; 2]> {
+    // Under Wine, the same folders list Wine's own.
+    cfg!(target_os = "linux").then_some(())?;
     // A thread stays listed for a moment after it has been joined.
     std::thread::sleep(std::time::Duration::from_millis(50));
     let threads = std::fs::read_dir("/proc/self/task").ok()?.flatten();
