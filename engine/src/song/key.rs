@@ -4,12 +4,10 @@
 //! wrong key would keep each other up.
 
 use super::Sung;
-use super::reference::{BLOCK, Reference};
+use super::reference::{BINS, BLOCK, Reference, bin};
 use crate::math::{add_scaled, dot, gaussian, sum, vectorized};
 use crate::params::Params;
 
-/// Quarters of a semitone in an octave.
-pub const BINS: usize = 48;
 /// The probability of any other key in a step.
 const CHANGE: f32 = 1e-5;
 /// The share of steps whose pitch says nothing.
@@ -19,10 +17,6 @@ const LEAST_JUMPS: f32 = 100.0;
 const ANY: Bins = [1.0 / BINS as f32; BINS];
 
 pub type Bins = [f32; BINS];
-
-pub fn bin(semitones: f32) -> usize {
-    (semitones * (BINS / 12) as f32).round() as usize % BINS
-}
 
 /// The likelihood of a sung pitch, against that of any, for each sum of a rehearsed pitch and a key.
 pub struct Fit([f32; 2 * BINS]);

@@ -1,6 +1,7 @@
 //! Following and tagging a song that has been rehearsed.
 
 mod aligner;
+mod joining;
 mod key;
 mod path;
 mod reference;

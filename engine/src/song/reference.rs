@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use super::{Position, Rehearsal, key};
+use super::{Position, Rehearsal};
 use crate::frontend::melody::{COLOURS, Sung};
 use crate::hmm::CELLS;
 use crate::math::{add_scaled, vectorized};
@@ -11,6 +11,8 @@ use crate::params::Params;
 
 /// Cells that are worked on together: a quarter of a beat.
 pub const BLOCK: usize = CELLS / 4;
+/// Quarters of a semitone in an octave.
+pub const BINS: usize = 48;
 /// A beat this many times as long as the usual one was held on purpose. Shorter ones differ from night to night.
 const HELD: f64 = 1.6;
 /// The most beats that one held beat counts for.
@@ -71,7 +73,7 @@ impl Reference {
                 .map(|&(start, span)| (span == 0.25).then_some((4.0 * start.rem_euclid(1.0)) as u8))
                 .collect(),
             blocks,
-            pitches: cells.iter().map(|cell| key::bin(cell.pitch) as u8).collect(),
+            pitches: cells.iter().map(|cell| bin(cell.pitch) as u8).collect(),
             voicings: each(&|cell| cell.voicing),
             rises: each(&|cell| cell.rise),
             colours: std::array::from_fn(|band| each(&|cell| cell.colour[band])),
@@ -127,6 +129,10 @@ impl Reference {
         let position = Position { beat: position.beat + moved, bar: position.bar + further };
         Bar { position, downbeat: downbeat + f64::from(moved), ..bar }
     }
+}
+
+pub fn bin(semitones: f32) -> usize {
+    (semitones * (BINS / 12) as f32).round() as usize % BINS
 }
 
 /// What the `takes` sing at a `share` of the way through a beat. Each has that beat's seconds, and the semitones by

@@ -1,24 +1,19 @@
 //! A take of a song with its beats. No model has a part in it, so it outlasts them all.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::{Path, Reference};
 use crate::Settings;
 use crate::frontend::melody::{MelodyStream, Sung};
 use crate::network::STEP_SECONDS;
-use crate::params::Params;
 
 /// The seconds that a beat may last.
 const BEAT_SECONDS: Range<f64> = 0.1..30.0;
-/// A beat that aligns within this many beats of one of the form's is that one.
-const SAME_BEAT: f64 = 0.35;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rehearsal {
     steps: Vec<Sung>,
     beats: Vec<(f64, u8)>,
-    numbers: Vec<Option<u32>>,
+    pub(super) numbers: Vec<Option<u32>>,
     /// The median length of a beat, in seconds.
     pub(super) period: f64,
 }
@@ -98,18 +93,6 @@ impl Rehearsal {
     #[expect(clippy::type_complexity, reason = "they are the arguments of `from_parts`")]
     pub fn parts(&self) -> (&[Sung], &[(f64, u8)], &[Option<u32>]) {
         (&self.steps, &self.beats, &self.numbers)
-    }
-
-    /// Numbers its beats by those of a song's earlier rehearsals, so that it can join them.
-    pub fn joining(mut self, earlier: &Arc<Reference>) -> Result<Self, RehearsalError> {
-        let path =
-            Path::find(earlier, &self.steps, None, &Params::SHIPPED).ok_or(RehearsalError::OtherSong)?;
-        let number = |&(time, _): &(f64, u8)| {
-            let beats = path.beats_at(time).filter(|beats| (beats - beats.round()).abs() < SAME_BEAT)?;
-            u32::try_from(beats.round() as i64).ok()
-        };
-        self.numbers = self.beats.iter().map(number).collect();
-        Ok(self)
     }
 
     pub fn bpm(&self) -> f64 {
