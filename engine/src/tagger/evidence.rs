@@ -12,6 +12,9 @@ use crate::params::Params;
 use crate::prior::TempoPrior;
 use crate::{Settings, Timing};
 
+/// A song that goes on for longer with no gap is given no click, since fitting one takes 50 MB for each hour.
+const LONGEST_CLICK_SECONDS: f64 = 7200.0;
+
 /// A take as a [`Tagger`](super::Tagger) heard it. It holds about 0.9 MB for each minute.
 #[derive(Clone)]
 pub struct Evidence {
@@ -106,7 +109,7 @@ fn clicks(take: &Take, support: &[Support], params: &Params) -> Vec<Click> {
     };
     songs::find(take, &[], params)
         .into_iter()
-        .filter(|_| take.timing != Timing::Free)
+        .filter(|span| take.timing != Timing::Free && span.end - span.start <= LONGEST_CLICK_SECONDS)
         .filter_map(fit)
         .collect()
 }
