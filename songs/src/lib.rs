@@ -15,4 +15,5 @@ pub use groove::{Groove, Note, Part};
 pub use rehearsals::Rehearsals;
 pub use set::{Entry, SetList};
 pub use song::{Drums, Song};
+pub use song_file::{SOURCES, TIMINGS};
 pub use style::Style;

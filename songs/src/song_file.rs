@@ -16,9 +16,10 @@ use crate::document::{self, Kind};
 use crate::{Drums, Rehearsals, Song};
 
 const KIND: Kind = Kind { name: "song", key: "tactus_song", version: 1 };
-const TIMINGS: [(&str, Timing); 3] =
+/// The names that files have for these.
+pub const TIMINGS: [(&str, Timing); 3] =
     [("auto", Timing::Auto), ("click", Timing::Click), ("free", Timing::Free)];
-const SOURCES: [(&str, Source); 3] =
+pub const SOURCES: [(&str, Source); 3] =
     [("auto", Source::Auto), ("voice", Source::Voice), ("band", Source::Band)];
 
 /// A misspelt key is refused, since it would otherwise be ignored until the night.

@@ -51,6 +51,11 @@ pub fn fill(ui: &mut Ui) {
     ui.set_min_height(ui.available_height());
 }
 
+/// A button whose `help` shows even while it is disabled.
+pub fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
+    ui.add_enabled(is_enabled, Button::new(name)).on_hover_text(help).on_disabled_hover_text(help)
+}
+
 /// The button for the step that comes next.
 pub fn primary(ui: &mut Ui, is_enabled: bool, name: &str) -> Response {
     let button = Button::new(RichText::new(name).font(bold(14.0)).color(BACKGROUND)).fill(MINT);

@@ -7,7 +7,7 @@ use egui::{Button, DragValue, Label, Response, RichText, ScrollArea, Ui, vec2};
 use tactus_engine::{Settings, Source, Timing};
 use tactus_songs::{Drums, Entry, Rehearsals, SetList, Song};
 
-use super::form::{Knobs, card, fill, job_status, menu, row, switch, text, two_columns};
+use super::form::{Knobs, card, fill, job_status, menu, row, switch, text, tool, two_columns};
 use super::picker::Picker;
 use super::theme::{RED, TEXT};
 use super::view::View;
@@ -77,10 +77,6 @@ fn has_suffix(path: &Path, suffixes: &[&str]) -> bool {
     path.extension().is_some_and(|own| suffixes.iter().any(|suffix| own.eq_ignore_ascii_case(suffix)))
 }
 
-fn button(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> bool {
-    ui.add_enabled(is_enabled, Button::new(name)).on_hover_text(help).on_disabled_hover_text(help).clicked()
-}
-
 fn set_list(ui: &mut Ui, ask @ Ask { view, .. }: Ask) -> Option<Question> {
     let (set, state, mut question) = (view.state.set(), &view.state.songs, None);
     // A new job would cancel the one that is running.
@@ -88,10 +84,11 @@ fn set_list(ui: &mut Ui, ask @ Ask { view, .. }: Ask) -> Option<Question> {
     fill(ui);
     ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing.x = 4.0;
-        if button(ui, is_idle, "Open…", "Put a set list's file in the place of this one.") {
+        if tool(ui, is_idle, "Open…", "Put a set list's file in the place of this one.").clicked() {
             question = Some(ask.to_open(|path| has_suffix(path, &[SetList::SUFFIX]), SongCommand::OpenSet));
         }
-        if button(ui, is_idle && !set.is_empty(), "Save…", "Write one file with all of its songs.") {
+        if tool(ui, is_idle && !set.is_empty(), "Save…", "Write one file with all of its songs.").clicked()
+        {
             question = Some(ask.to_save(format!("Set list.{}", SetList::SUFFIX), SongCommand::SaveSet));
         }
         let commands = [
@@ -124,7 +121,7 @@ fn set_list(ui: &mut Ui, ask @ Ask { view, .. }: Ask) -> Option<Question> {
     ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing.x = 4.0;
         offer(ui, view, [(true, "New", "Add a song with nothing but a name.", SongCommand::New)]);
-        if button(ui, is_idle, "Add…", "Add a song from its file.") {
+        if tool(ui, is_idle, "Add…", "Add a song from its file.").clicked() {
             question = Some(ask.to_open(|path| has_suffix(path, &[Song::SUFFIX]), SongCommand::Open));
         }
         let (index, id) = (view.song_index(), set.get(view.song_index()).map(Entry::id));
@@ -145,7 +142,7 @@ fn set_list(ui: &mut Ui, ask @ Ask { view, .. }: Ask) -> Option<Question> {
 /// Buttons, each with whether it is enabled, its name, its help and its command.
 fn offer<const N: usize>(ui: &mut Ui, view: &View, buttons: [(bool, &str, &str, SongCommand); N]) {
     for (is_enabled, name, help, command) in buttons {
-        if button(ui, is_enabled, name, help) {
+        if tool(ui, is_enabled, name, help).clicked() {
             view.song_command(command);
         }
     }
@@ -180,7 +177,7 @@ fn song(ui: &mut Ui, ask @ Ask { view, .. }: Ask) -> Option<Question> {
             })
         });
         form.learning(ui, song);
-        if button(ui, !view.state.songs.job.is_running(), "Save song…", "Write it as a file of its own.") {
+        if tool(ui, !view.state.songs.job.is_running(), "Save song…", "Write it as a file of its own.").clicked() {
             let name = format!("{}.{}", song.name, Song::SUFFIX);
             question = Some(ask.to_save(name, move |path| SongCommand::Save(id, path)));
         }
@@ -263,7 +260,7 @@ impl Form<'_> {
                 0 => "None".into(),
                 count => format!("{count}, of {} bars", song.rehearsals.last_bar_number()),
             }));
-            if !song.rehearsals.is_empty() && button(ui, true, "Forget", "Remove them all.") {
+            if !song.rehearsals.is_empty() && tool(ui, true, "Forget", "Remove them all.").clicked() {
                 self.edit(|song| song.rehearsals = Rehearsals::default());
             }
             response

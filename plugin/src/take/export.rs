@@ -17,6 +17,11 @@ pub enum Export {
     Click,
 }
 
+/// A take's name comes from the project, and must not lead out of a folder.
+pub(super) fn without_separators(name: &str) -> String {
+    name.replace(['/', '\\', ':'], "_")
+}
+
 impl Export {
     pub fn all(tempos: Tempos) -> impl Iterator<Item = Self> {
         let [first, _midi, rest @ ..] = Format::ALL.map(Self::Format);
@@ -49,10 +54,9 @@ impl Export {
         matches!(self, Self::Format(Format::Wav) | Self::DawProject(_) | Self::Click)
     }
 
-    /// The name comes from the project, and must not lead out of a folder.
     pub fn file_name(self, take: &Take) -> String {
         let tagged = if self == Self::Format(Format::Wav) { " (tagged)" } else { "" };
-        format!("{}{tagged}.{}", take.tags.name, self.suffix()).replace(['/', '\\', ':'], "_")
+        without_separators(&format!("{}{tagged}.{}", take.tags.name, self.suffix()))
     }
 
     /// Gives a remark for the user if the file could not hold every beat.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use tactus_engine::{Settings, Source, TempoRange, Timing};
+use tactus_songs::{SOURCES, TIMINGS};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TaggedWith {
@@ -15,9 +16,6 @@ pub struct TaggedWith {
     pub profile: Option<String>,
     pub song: Option<String>,
 }
-
-const SOURCES: [(&str, Source); 2] = [("voice", Source::Voice), ("band", Source::Band)];
-const TIMINGS: [(&str, Timing); 2] = [("click", Timing::Click), ("free", Timing::Free)];
 
 impl TaggedWith {
     pub fn new(Settings { source, tempo, meter, tightness, .. }: Settings, timing: Timing) -> Self {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use tactus_takes::warp::{Options, Survey, Target, Warp};
 
 use super::data::Take;
+use super::export::without_separators;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum WarpTarget {
@@ -23,13 +24,12 @@ pub struct Warping {
 }
 
 impl Warping {
-    /// The take's name comes from the project, and must not lead out of a folder.
     pub fn file_stem(&self, take: &Take) -> String {
         let target = match &self.target {
             WarpTarget::Tempo(bpm) => format!("{bpm} BPM"),
             WarpTarget::Take(path) => format!("on {}", path.file_stem().unwrap_or_default().display()),
         };
-        format!("{} ({target})", take.tags.name).replace(['/', '\\', ':'], "_")
+        without_separators(&format!("{} ({target})", take.tags.name))
     }
 
     pub(super) fn plan(&self, take: &Take) -> Result<(Survey, Warp), String> {

@@ -271,6 +271,12 @@ fn a_file_that_is_cut_off_or_holed_gives_what_is_there() {
         assert_eq!(damage, Some(Damage::CutOff), "{form}");
         assert_close(&times[..2], &[0.25, 1.25], 0.002, form);
     }
+    let with_hole = |form| {
+        let mut holed = source.bytes(form);
+        let hole = holed.len() * 2 / 5..holed.len() / 2;
+        holed[hole].fill(0);
+        source.bursts(&holed).unwrap()
+    };
     for form in [
         "mkv -c:a flac -cluster_time_limit 200",
         "webm -cluster_time_limit 200",
@@ -278,18 +284,12 @@ fn a_file_that_is_cut_off_or_holed_gives_what_is_there() {
         fragmented,
         "mp4 -c:a libopus -frag_duration 200000 -movflags empty_moov",
     ] {
-        let mut holed = source.bytes(form);
-        let hole = holed.len() * 2 / 5..holed.len() / 2;
-        holed[hole].fill(0);
-        let (times, damage) = source.bursts(&holed).unwrap();
+        let (times, damage) = with_hole(form);
         assert_eq!(damage, Some(Damage::Gaps), "{form}");
         assert_close(&times[times.len() - 1..], &[3.25], 0.002, form);
     }
     for form in ["aac", "mp2", "mp3"] {
-        let mut holed = source.bytes(form);
-        let hole = holed.len() * 2 / 5..holed.len() / 2;
-        holed[hole].fill(0);
-        let (times, damage) = source.bursts(&holed).unwrap();
+        let (times, damage) = with_hole(form);
         assert_eq!(damage, Some(Damage::Losses), "{form}");
         assert_close(&times[times.len() - 1..], &[3.26], 0.05, form);
     }

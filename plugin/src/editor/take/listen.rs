@@ -5,10 +5,9 @@ use std::ops::Range;
 use egui::{Button, Key, RichText, Ui, vec2};
 
 use super::timeline::Timeline;
-use super::tool;
 use crate::action::Action;
 use crate::editor::actions::is_pressed;
-use crate::editor::form::primary;
+use crate::editor::form::{primary, tool};
 use crate::editor::theme::SKY;
 use crate::editor::view::View;
 use crate::state::{TakeAudio, TakeCommand};

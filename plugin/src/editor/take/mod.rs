@@ -14,8 +14,7 @@ use std::path::{Path, PathBuf};
 
 use egui::containers::menu::{MenuButton, MenuConfig};
 use egui::{
-    Align, Button, Event, Key, Label, Layout, Modifiers, PopupCloseBehavior, Response, RichText, Ui,
-    UiBuilder, vec2,
+    Align, Button, Event, Key, Label, Layout, Modifiers, PopupCloseBehavior, RichText, Ui, UiBuilder, vec2,
 };
 use tactus_takes::Tempos;
 
@@ -24,6 +23,7 @@ use self::timeline::Timeline;
 use super::picker::Picker;
 use super::theme::{BACKGROUND, DIM, GAP, RED, bold, panel};
 use super::view::View;
+use crate::editor::form::tool;
 use crate::state::{TakeAudio, TakeCommand};
 use crate::take::{Export, Take, WarpTarget, Warping};
 
@@ -291,10 +291,6 @@ fn hint(take: Option<&Take>) -> String {
     let names =
         Vec::from_iter(named.filter_map(|(kind, name)| Some(format!("the {kind} \"{}\"", name.as_ref()?))));
     if names.is_empty() { HINT.into() } else { format!("Tagged with {}.", names.join(" and ")) }
-}
-
-fn tool(ui: &mut Ui, is_enabled: bool, name: &str, help: &str) -> Response {
-    ui.add_enabled(is_enabled, Button::new(name)).on_hover_text(help).on_disabled_hover_text(help)
 }
 
 #[cfg(test)]

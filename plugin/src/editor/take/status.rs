@@ -3,8 +3,7 @@
 use egui::{Align, Layout, Ui};
 
 use super::scale::clock;
-use super::tool;
-use crate::editor::form::{Knobs, job_status, switch};
+use crate::editor::form::{Knobs, job_status, switch, tool};
 use crate::editor::theme::{AMBER, GAP, RED};
 use crate::editor::view::View;
 use crate::state::{Command, JobStatus, TakeAudio, TakeCommand};

@@ -8,8 +8,8 @@ use tactus_takes::limits::MAX_SECONDS;
 
 use super::listen::{TapOver, obstacle};
 use super::timeline::Timeline;
-use super::{Handover, ROW, tool};
-use crate::editor::form::menu;
+use super::{Handover, ROW};
+use crate::editor::form::{menu, tool};
 use crate::editor::view::View;
 use crate::state::TakeCommand;
 use crate::take::{Edit, Take};

@@ -3,8 +3,8 @@
 use egui::{Align, Button, DragValue, Label, Layout, Ui, vec2};
 use tactus_takes::warp::Warp;
 
-use super::{Purpose, ROW, tool};
-use crate::editor::form::primary;
+use super::{Purpose, ROW};
+use crate::editor::form::{primary, tool};
 use crate::editor::theme::GAP;
 use crate::editor::view::View;
 use crate::take::{Take, WarpTarget, Warping};
